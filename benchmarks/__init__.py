@@ -1,0 +1,1 @@
+"""Benchmarks of nsopt; run ``python -m benchmarks --help``."""

@@ -1,0 +1,42 @@
+"""The command line."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from . import compare, decomposition, paper, scale, soak, trust
+from .problems import SETS
+from .solvers import PEERS
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="command")
+    for module in (paper, compare, scale, decomposition, trust, soak):
+        command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
+        command.set_defaults(run=module.main)
+        command.add_argument("--json", metavar="FILE", help="also write the figures here")
+        if module in (compare, trust):
+            solvers = ["adaptive", *PEERS] if module is compare else ["adaptive"]
+            command.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+            command.add_argument("--solvers", nargs="+", default=solvers)
+            command.add_argument("--max-n", type=int, default=sys.maxsize)
+        if module is compare:
+            command.add_argument("--plot", metavar="FILE", help="draw performance profiles")
+        if module is soak:
+            command.add_argument("--solves", type=int, default=10_000)
+            command.add_argument("--first-seed", type=int, default=0)
+    arguments = vars(parser.parse_args())
+    run, output = arguments.pop("run"), arguments.pop("json")
+    figures = run(**arguments)
+    if output:
+        Path(output).write_text(json.dumps(figures, indent=1) + "\n")
+    return 1 if figures.get("failed") else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

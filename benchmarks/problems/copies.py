@@ -1,0 +1,54 @@
+"""Copies of a problem in other coordinates or units."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint
+
+from .problem import Array, Problem
+
+
+def _substituted(problem: Problem, label: str, matrix: Array, shift: Array) -> Problem:
+    """The unconstrained problem in ``z``, where ``x = matrix @ (z - shift)``."""
+
+    def oracle(z: Array) -> tuple[float, Array]:
+        value, slope = problem.oracle(matrix @ (z - shift))
+        with np.errstate(invalid="ignore", over="ignore"):
+            return value, slope @ matrix
+
+    start = np.linalg.solve(matrix, problem.x0) + shift
+    return Problem(f"{problem.name} {label}", oracle, start, problem.f_star)
+
+
+def shifted(problem: Problem, rng: np.random.Generator) -> Problem:
+    n = len(problem.x0)
+    return _substituted(problem, "shifted", np.eye(n), 5 * rng.normal(size=n))
+
+
+def rotated(problem: Problem, rng: np.random.Generator) -> Problem:
+    n = len(problem.x0)
+    rotation = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    return _substituted(problem, "rotated", rotation, rng.normal(size=n))
+
+
+def unevenly_scaled(problem: Problem, rng: np.random.Generator) -> Problem:
+    n = len(problem.x0)
+    units = 10.0 ** rng.permutation(np.linspace(-2, 2, n))
+    return _substituted(problem, "scaled", np.diag(units), rng.normal(size=n) / units)
+
+
+def in_other_units(
+    problem: Problem, factor: float = 1.0, constant: float = 0.0, stretch: Any = 1.0
+) -> Problem:
+    """``factor * f(z / stretch) + constant``."""
+
+    def oracle(z: Array) -> tuple[float, Array]:
+        value, slope = problem.oracle(z / stretch)[:2]
+        with np.errstate(over="ignore"):
+            return factor * value + constant, factor / stretch * slope
+
+    f_star = factor * problem.f_star + constant
+    box = problem.bounds
+    bounds = None if box is None else Bounds(box.lb * stretch, box.ub * stretch)
+    rows = tuple(LinearConstraint(c.A / stretch, c.lb, c.ub) for c in problem.constraints)
+    return Problem(problem.name, oracle, problem.x0 * stretch, f_star, bounds, rows)

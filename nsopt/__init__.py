@@ -1,0 +1,25 @@
+"""Minimise nonsmooth convex functions from values and subgradients.
+
+Start with `minimize_nonsmooth`.
+"""
+
+from ._bundle import Bundle
+from ._check import check_subgradient
+from ._minimize import minimize_nonsmooth
+from ._plot import plot_convergence
+from ._scipy_methods import adaptive, cpba, fdsa, fla, fpba, fpcpa
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bundle",
+    "adaptive",
+    "check_subgradient",
+    "cpba",
+    "fdsa",
+    "fla",
+    "fpba",
+    "fpcpa",
+    "minimize_nonsmooth",
+    "plot_convergence",
+]

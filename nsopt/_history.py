@@ -1,0 +1,37 @@
+"""The record of a run, with one entry per oracle call."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+
+class Entry(NamedTuple):
+    fun: float
+    best: float
+    model_error: float
+    mu: float
+    t: float
+    centre: int
+    cuts: int
+
+
+class History:
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        # Known only once the next step is, so the driver fills these in afterwards.
+        self.gaps: dict[int, float] = {}
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def arrays(self) -> OptimizeResult:
+        columns = OptimizeResult()
+        for position, name in enumerate(Entry._fields):
+            kind = int if name in ("centre", "cuts") else float
+            columns[name] = np.array([entry[position] for entry in self.entries], kind)
+        gaps = [np.inf]
+        for call in range(1, len(self) + 1):
+            gaps.append(self.gaps.get(call, gaps[-1]))
+        columns["gap"] = np.array(gaps[1:])
+        return columns

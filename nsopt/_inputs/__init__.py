@@ -1,0 +1,1 @@
+"""Checking and converting what the user passes, before the first oracle call."""

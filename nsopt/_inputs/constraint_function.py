@@ -1,0 +1,122 @@
+"""A constraint given as a function, and the test of whether it is affine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._master.data import Box
+from .._types import Array
+from .arrays import real_array, require_dense_fit
+
+_MAX_DIFFERENCED_VARIABLES = 20_000
+_AFFINE_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class ConstraintFunction:
+    """``lower <= fun(x, *args) <= upper``."""
+
+    name: str
+    fun: Callable[..., Any]
+    jac: Callable[..., Any] | None
+    args: tuple[Any, ...]
+    lower: Array
+    upper: Array
+
+    def values(self, x: Array) -> Array:
+        answer = self.fun(x.copy(), *self.args)
+        values = real_array(answer, f"The value of {self.name}").ravel()
+        if values.shape != self.lower.shape:
+            raise ValueError(
+                f"{self.name} returned {len(self.lower)} values at one point and "
+                f"{len(values)} at another."
+            )
+        return values
+
+    def jacobian(self, x: Array, rows: Array) -> Array:
+        assert self.jac is not None
+        answer = self.jac(x.copy(), *self.args)
+        name, shape = f"The Jacobian of {self.name}", (len(self.lower), len(x))
+        require_dense_fit(len(rows), len(x), self.name)
+        if sparse.issparse(answer) and answer.shape == shape:
+            return real_array(sparse.csr_array(answer)[rows, :], name)
+        matrix = real_array(answer, name)
+        if matrix.shape != shape and not (1 in shape and matrix.size == max(shape)):
+            raise ValueError(f"{name} has shape {matrix.shape}; it must be {shape}.")
+        return matrix.reshape(shape)[rows]
+
+
+@dataclass(frozen=True)
+class AffineRows:
+    """The `rows` of a constraint function, taken to be ``matrix @ x + constant``."""
+
+    function: ConstraintFunction
+    rows: Array
+    matrix: Array
+    constant: Array
+    magnitude: Array
+
+    def verify(self, x: Array) -> None:
+        """No probe can prove a function affine, so every point is one more."""
+        actual = self.function.values(x)[self.rows]
+        error = np.abs(self.matrix @ x + self.constant - actual)
+        size = self.magnitude + np.abs(self.matrix) @ np.abs(x)
+        wrong = self.rows[~(error <= _AFFINE_TOLERANCE * size)]
+        if not len(wrong):
+            return
+        name = self.function.name
+        if (self.function.lower == self.function.upper)[wrong].any():
+            raise ValueError(
+                f"{name} is an equality that is not affine, or whose jac is wrong. Only "
+                "affine equalities describe a convex set; relax it to an inequality."
+            )
+        raise ValueError(
+            f"{name} is not affine, so it needs a Jacobian: pass a callable jac that "
+            "returns a subgradient of each row. Finite differences give invalid cuts."
+        )
+
+
+def affine_rows(
+    function: ConstraintFunction, rows: Array, x: Array, box: Box | None
+) -> AffineRows:
+    """Read off the coefficients and try them near and far, always within `box`."""
+    n = len(x)
+    lower, upper = (-np.inf, np.inf) if box is None else box
+    reach = 2.0 ** np.ceil(np.log2(np.maximum(np.abs(x), 1.0)))
+    at_x = function.values(x)[rows]
+    with np.errstate(all="ignore"):
+        if function.jac is not None:
+            matrix = function.jacobian(x, rows)
+        else:
+            # Long steps keep the rounding of the constant term out of the slopes.
+            far = np.where(upper - x >= x - lower, x + 64 * reach, x - 64 * reach)
+            matrix = _differences(function, rows, x, np.clip(far, lower, upper), at_x)
+        magnitude = np.abs(at_x) + np.abs(matrix) @ reach
+        affine = AffineRows(function, rows, matrix, at_x - matrix @ x, magnitude)
+        rng = np.random.default_rng(0)
+        for distance in (0.1, 1.0, 10.0):
+            offset = distance * reach * rng.normal(size=n)
+            affine.verify(np.clip(x + offset, lower, upper))
+            affine.verify(np.clip(x - offset, lower, upper))
+    return affine
+
+
+def _differences(
+    function: ConstraintFunction, rows: Array, x: Array, far: Array, at_x: Array
+) -> Array:
+    if len(x) > _MAX_DIFFERENCED_VARIABLES:
+        raise ValueError(
+            f"{function.name} has no Jacobian, and the limit for finding one is "
+            f"{_MAX_DIFFERENCED_VARIABLES:,} variables. Pass jac or a LinearConstraint."
+        )
+    require_dense_fit(len(rows), len(x), function.name)
+    matrix = np.zeros((len(rows), len(x)))
+    probe = x.copy()
+    for i in np.flatnonzero(far != x):
+        probe[i] = far[i]
+        matrix[:, i] = (function.values(probe)[rows] - at_x) / (far[i] - x[i])
+        probe[i] = x[i]
+    return matrix

@@ -1,0 +1,59 @@
+"""The objective's arguments: the function or its pieces, `jac` and `combine`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+HOW_TO_SUPPLY = (
+    "Return (f, g) from the function, with jac=True, or pass a callable jac. Automatic "
+    "differentiation gives g; finite differences across a kink give invalid cuts."
+)
+
+
+class Objective(NamedTuple):
+    """Functions that return ``(f, g)``; `listed` if each of them is one piece."""
+
+    functions: list[Callable[..., Any]]
+    args: tuple[Any, ...]
+    combine: str | None
+    listed: bool
+
+
+@dataclass(frozen=True)
+class _WithJac:
+    fun: Callable[..., Any]
+    jac: Callable[..., Any]
+
+    def __call__(self, x: Any, *args: Any) -> tuple[Any, Any]:
+        value = self.fun(x.copy(), *args)
+        if isinstance(value, tuple) and len(value) > 1:
+            raise TypeError(
+                "With a callable jac the function must return f alone. "
+                "If it returns (f, g), pass jac=True."
+            )
+        return value, self.jac(x, *args)
+
+
+def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
+    if combine is not None and not (isinstance(combine, str) and combine in ("sum", "max")):
+        raise ValueError(f"combine must be 'sum', 'max' or None, not {combine!r}.")
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
+        fun, jac = (fun.fun, True) if hasattr(fun, "fun") else (fun, jac)
+    if not callable(jac) and (isinstance(jac, str) or jac != 1):
+        raise ValueError(f"A subgradient is required. {HOW_TO_SUPPLY}")
+    extra = args if isinstance(args, tuple) else (args,)
+    if callable(fun):
+        function = _WithJac(fun, jac) if callable(jac) else fun
+        return Objective([function], extra, combine, listed=False)
+
+    pieces = list(fun) if isinstance(fun, Iterable) else []
+    if not pieces or not all(callable(piece) for piece in pieces):
+        raise TypeError(
+            "fun_and_subgrad must be callable, or a non-empty sequence of callables."
+        )
+    if combine is None:
+        raise ValueError("The objective comes in pieces: pass combine='sum' or 'max'.")
+    if callable(jac):
+        raise ValueError("With a sequence of pieces, each returns (f, g); drop jac.")
+    return Objective(pieces, extra, combine, listed=True)

@@ -1,0 +1,113 @@
+"""The options: their defaults, the methods they belong to, and their checks."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+DEFAULT_MAXFEV = 20_000
+
+
+@dataclass(frozen=True)
+class Options:
+    tol: float = 1e-6
+    maxiter: float = math.inf
+    maxfev: float = math.inf
+    maxtime: float = math.inf
+    f_target: float = -math.inf
+    f_lower: float = -math.inf
+    noise: float = 0.0
+    max_cuts: float | None = None
+    disp: bool = False
+    workers: Any = 1
+    warm_start: Any = None
+    mu: float | None = None
+    kappa: float = 0.8
+    momentum: str = "nesterov"
+    sigma: float = 0.5
+
+
+_METHOD_SPECIFIC = {"mu", "kappa", "momentum", "sigma"}
+
+
+def _whole_from(least: int) -> tuple[Callable[[float], bool], str]:
+    return (
+        lambda v: v >= least and (v == math.inf or v.is_integer()),
+        f"a whole number, at least {least}",
+    )
+
+
+_FINITE_NONNEGATIVE = (lambda v: 0 <= v < math.inf, "a finite number, at least 0")
+_FRACTION = (lambda v: 0 < v < 1, "a number strictly between 0 and 1")
+_VALUE = (lambda v: v < math.inf, "a number below infinity")
+_NUMBERS: dict[str, tuple[Callable[[float], bool], str]] = {
+    "tol": _FINITE_NONNEGATIVE,
+    "maxiter": _whole_from(0),
+    "maxfev": _whole_from(1),
+    "maxtime": (lambda v: v >= 0, "a number of seconds, at least 0"),
+    "f_target": _VALUE,
+    "f_lower": _VALUE,
+    "noise": _FINITE_NONNEGATIVE,
+    "max_cuts": _whole_from(2),
+    "mu": (lambda v: 0 < v < math.inf, "a positive finite number"),
+    "kappa": _FRACTION,
+    "sigma": _FRACTION,
+}
+
+
+def read_options(given: Mapping[str, Any], specific: frozenset[str]) -> Options:
+    """Check `given`, for a method that takes the `specific` options."""
+    known = (Options.__dataclass_fields__.keys() - _METHOD_SPECIFIC) | specific
+    unknown = [str(name) for name in given if name not in known]
+    if unknown:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=5
+        )
+    values = {
+        name: _checked(name, value)
+        for name, value in given.items()
+        if name in known and value is not None
+    }
+    if "maxiter" not in values:
+        values.setdefault("maxfev", DEFAULT_MAXFEV)
+    return Options(**values)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _NUMBERS:
+        accepts, wanted = _NUMBERS[name]
+        number = _as_number(value)
+        if accepts(number):
+            return number
+    elif name == "momentum":
+        wanted = "'nesterov' or 'guler'"
+        if isinstance(value, str) and value.lower() in ("nesterov", "guler"):
+            return value.lower()
+    elif name == "workers":
+        wanted = "a positive integer, -1 for all cores, or a map-like callable"
+        if callable(value):
+            return value
+        number = _as_number(value)
+        if number.is_integer() and (number >= 1 or number == -1):
+            return int(number)
+    elif name == "disp":
+        wanted = "True or False"
+        if isinstance(value, int | np.integer | np.bool_):
+            return bool(value)
+    else:
+        return value
+    raise ValueError(f"The option {name} must be {wanted}, not {value!r}.")
+
+
+def _as_number(value: Any) -> float:
+    """NaN, which no check accepts, unless `value` is one real number."""
+    if isinstance(value, str | bytes | bool | complex):
+        return math.nan
+    try:
+        return float(np.asarray(value).item())
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

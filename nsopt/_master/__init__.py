@@ -1,0 +1,1 @@
+"""Master problems: the next point, from the cuts so far."""

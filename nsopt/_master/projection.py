@@ -1,0 +1,83 @@
+"""Projection on the bounds and linear rows, and the proof that they are empty."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from .._status import Finished, Status
+from .._types import EPS, Array
+from .data import Box, Rows
+from .dual_bound import dual_bound
+from .solve import solve_master
+
+# Rows that disagree by less, relative to their terms, were meant to agree.
+_CONSISTENT = 1e-9
+_REFINEMENTS = 3
+_EMPTY = "The constraints are infeasible: no point satisfies them all."
+
+
+def unit_rows(matrix: Array, offsets: Array) -> Rows:
+    """The constraints ``offsets + matrix @ x <= 0`` with rows of length one."""
+    largest = np.abs(matrix).max(axis=1, initial=0.0)
+    if (offsets[largest == 0] > _CONSISTENT).any():
+        raise Finished(Status.INFEASIBLE, _EMPTY)
+    kept = largest > 0
+    matrix, offsets = matrix[kept] / largest[kept, None], offsets[kept] / largest[kept]
+    norms = np.linalg.norm(matrix, axis=1)
+    count = len(norms)
+    owner = np.zeros(count, dtype=np.intp)
+    return Rows(matrix / norms[:, None], offsets / norms, np.ones(count), owner, 0, True)
+
+
+def project(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
+    """The nearest feasible point, and how far the rows must give way to admit it."""
+    inside = x if box is None else np.clip(x, *box)
+    if (rows.offsets + rows.slopes @ inside <= 0).all():
+        return inside, 0.0
+    ones, zeros = np.ones(len(x)), np.zeros(len(rows.offsets))
+    step = solve_master(rows, box, ones, x, 1.0, zeros)
+    if step.feasible:
+        return step.x, 0.0
+    point, give = _least_violation(rows, box, inside)
+    widened = rows._replace(offsets=rows.offsets - give)
+    step = solve_master(widened, box, ones, x, 1.0, zeros)
+    return (step.x if step.feasible else point), give
+
+
+def _least_violation(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
+    """Minimise the worst violation with HiGHS, whose answers are checked.
+
+    Its tolerances are absolute, so each round is scaled to the violation left.
+    """
+    n = len(x)
+    lower, upper = (np.full(n, -np.inf), np.full(n, np.inf)) if box is None else box
+    matrix = np.column_stack([rows.slopes, -np.ones(len(rows.offsets))])
+    cost = np.append(np.zeros(n), 1.0)
+    weights = None
+    for rounds_left in range(_REFINEMENTS, -1, -1):
+        values = rows.offsets + rows.slopes @ x
+        worst = max(values.max(), 0.0)
+        size = (np.abs(rows.offsets) + np.abs(rows.slopes) @ np.abs(x))[values >= worst / 2]
+        size = size.max(initial=0.0)
+        if worst <= 64 * EPS * size or not rounds_left:
+            break
+        room = np.column_stack([lower - x, upper - x]) / worst
+        answer = linprog(
+            cost,
+            matrix,
+            -values / worst,
+            bounds=np.vstack([room, [0.0, np.inf]]),
+            options={"maxiter": 100 * (n + len(values))},
+        )
+        if answer.status != 0:
+            break
+        x = np.clip(x + worst * answer.x[:n], lower, upper)
+        weights = np.maximum(-answer.ineqlin.marginals, 0.0)
+    if worst <= _CONSISTENT * size:
+        return x, 2 * worst
+    if weights is not None and dual_bound(rows, box, weights, x, np.ones(n), 1e-11) > 0:
+        raise Finished(Status.INFEASIBLE, _EMPTY)
+    raise Finished(
+        Status.STALLED,
+        "No further progress: rounding hides whether the constraints can be met. The "
+        f"nearest point found misses them by {worst:.1e}; rescale them.",
+    )

@@ -1,0 +1,68 @@
+"""Ouorou's accelerated methods: one subproblem each, around the same momentum."""
+
+from .._inputs.options import Options
+from .._model import Model
+from .level import LevelRule
+from .momentum import Momentum
+from .protocol import Memory, Steps, Trial
+from .step_size import first_t, next_t, within_range
+
+
+def fpcpa(model: Model, options: Options, memory: Memory) -> Steps:
+    """Algorithm 1: the model's proximal point."""
+    return _proximal(model, options, memory, null_steps=False)
+
+
+def fpba(model: Model, options: Options, memory: Memory) -> Steps:
+    """As fpcpa, but the centre waits until ``f(z) - m(z) <= mu / 2 |z - x|^2``."""
+    return _proximal(model, options, memory, null_steps=True)
+
+
+def _proximal(model: Model, options: Options, memory: Memory, null_steps: bool) -> Steps:
+    x = Momentum(model, options.momentum, memory)
+    t = first_t(model, options, memory)
+    while True:
+        memory["t"] = t
+        step = model.prox(x.centre, t)
+        f_best = model.f_best
+        y = yield Trial(step, 1 / t, 1.0, x.moves)
+        d = y.x - x.centre
+        epsilon = max(d.dot(d) / (2 * t), 0.01 * model.tolerance)
+        error = model.value(y) - max(step.model, model.f_lower)
+        if not null_steps or error <= epsilon or y.fraction < 1:
+            x.advance(y)
+        t = next_t(model, options, t, step, f_best, y)
+
+
+def fla(model: Model, options: Options, memory: Memory) -> Steps:
+    """Algorithm 2: the projection on the model's level set."""
+    x = Momentum(model, options.momentum, memory)
+    level = LevelRule(model, options.kappa, memory)
+    t = first_t(model, options, memory)
+    while True:
+        memory["t"] = t
+        t_min = 1e-9 * t
+        step = level.step(x.centre, t, t_min)
+        if step.t > 2 * t_min:  # else the centre was in the level set already
+            t = within_range(model, step.t)
+        y = yield Trial(step, 1.0, step.t, x.moves)
+        level.observe(y)
+        x.advance(y)
+
+
+def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
+    """Algorithm 3: the proximal point if it is below the level, else the projection."""
+    x = Momentum(model, options.momentum, memory)
+    level = LevelRule(model, options.kappa, memory)
+    t = first_t(model, options, memory)
+    mu_min = min(1e-10 * model.first_slope, 1 / t)
+    while True:
+        memory["t"] = t
+        step = level.step(x.centre, t, t_min=t)
+        multiplier = step.t / t
+        if step.model < model.f_lower and multiplier == 1:
+            step = model.prox(x.centre, t)
+        y = yield Trial(step, 1 / t, multiplier, x.moves)
+        level.observe(y)
+        x.advance(y)
+        t = within_range(model, y.fraction / max(mu_min, 1 / (t * multiplier)))

@@ -1,0 +1,46 @@
+"""The stability centre of the accelerated methods."""
+
+import math
+
+from .._model import Model, Point
+from .._types import Array
+from .protocol import Memory
+
+_ESCAPE = 1000.0
+_PATIENCE = 100
+
+
+class Momentum:
+    """``x+ = y+ + (lam - 1) / lam+ (y+ - y) + beta (y+ - x)``.
+
+    ``beta`` is 0 for Nesterov's rule and ``lam / lam+`` for Güler's.
+
+    Model errors can feed the momentum without end, so it restarts at the best point
+    if it leaves the domain, escapes far beyond all progress, or long finds nothing.
+    """
+
+    def __init__(self, model: Model, rule: str, memory: Memory) -> None:
+        self._model = model
+        start = model.incumbent.x
+        self._guler = rule == "guler"
+        self._memory = memory
+        self.moves = 0
+        self.centre: Array = memory.get("centre", start)
+        self._last: Array = memory.get("last", start)
+        self._lam: float = memory.get("lam", 1.0)
+        self._fruitless: float = memory.get("fruitless", 0)
+
+    def advance(self, point: Point) -> None:
+        y, lam, best = point.x, self._lam, self._model.incumbent
+        self._lam = (1 + math.sqrt(1 + 4 * lam * lam)) / 2
+        centre = y + (lam - 1) / self._lam * (y - self._last)
+        if self._guler:
+            centre += lam / self._lam * (y - self.centre)
+        self._fruitless = 0 if point is best else self._fruitless + 1
+        away = centre - best.x
+        escaped = math.sqrt(away.dot(away)) > _ESCAPE * self._model.reach
+        if point.fraction < 1 or escaped or self._fruitless > _PATIENCE:
+            centre, y, self._lam, self._fruitless = best.x, best.x, 1.0, 0
+        self.centre, self._last = centre, y
+        self.moves += 1
+        self._memory.update(centre=centre, last=y, lam=self._lam, fruitless=self._fruitless)

@@ -1,0 +1,27 @@
+"""What passes between the driver and a method."""
+
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+from .._inputs.options import Options
+from .._master.data import Step
+from .._model import Model, Point
+
+
+class Trial(NamedTuple):
+    """A step to evaluate, taken from centre number `centre` with parameter `mu`.
+
+    `t` is the sum of the cuts' multipliers, as in the paper.
+    """
+
+    step: Step
+    mu: float
+    t: float
+    centre: int
+
+
+# Numbers and arrays that a method keeps current, and finds again on a warm start.
+# It replaces the arrays and never writes into them.
+Memory = dict[str, Any]
+Steps = Generator[Trial, Point, None]
+Generate = Callable[[Model, Options, Memory], Steps]

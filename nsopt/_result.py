@@ -1,0 +1,136 @@
+"""Building the `OptimizeResult`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ._bundle import Bundle
+from ._convexity import contradiction_message
+from ._history import History
+from ._inputs.options import Options
+from ._inputs.problem import Problem
+from ._lower_bound import proven_lower_bound
+from ._model import Point
+from ._nonlinear import Separator
+from ._state import State
+from ._status import Finished, Status
+from ._types import Array
+from ._warm_start import Saved, save
+
+
+@dataclass
+class Run:
+    """A run so far: at any moment, enough to make a result of."""
+
+    problem: Problem
+    method: str
+    options: Options
+    saved: Saved | None
+    history: History
+    separator: Separator
+    start: Array | None = None
+    first: Point | None = None
+    state: State | None = None
+    nit: int = 0
+    converged: bool = False
+
+
+def intermediate_result(run: Run, state: State) -> OptimizeResult:
+    result = _at_point(run, state.best)
+    combine = run.problem.objective.combine
+    result.update(
+        gap=float(state.stopping.gap),
+        bundle=save(state, run.method, combine, run.options.noise),
+    )
+    return result
+
+
+def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
+    """Only with `search` is time spent on improving the lower bound."""
+    status, message, state = end.status, end.message, run.state
+    doubt, lower_bound = _doubt(run), -math.inf
+    if state is None:
+        result = _at_point(run, run.first or _unevaluated(run))
+        result.update(gap=math.inf, bundle=run.saved and Bundle(run.saved))
+    else:
+        if not doubt and status != Status.UNBOUNDED:
+            lower_bound = _lower_bound(run, state, search)
+        result = intermediate_result(run, state)
+        if state.best.feasible:
+            result.gap = math.inf if doubt else min(result.gap, result.fun - lower_bound)
+        primal = _primal(run, state)
+        if primal is not None:
+            result.primal = primal
+    if doubt and (run.converged or status == Status.INFEASIBLE):
+        status, message = Status.STALLED, f"No further progress. {doubt}"
+    elif doubt:
+        message = f"{message} {doubt}"
+    result.update(
+        success=status == Status.CONVERGED,
+        status=int(status),
+        message=message,
+        lower_bound=lower_bound,
+        history=run.history.arrays(),
+    )
+    return result
+
+
+def _unevaluated(run: Run) -> Point:
+    x0, box = run.problem.x0, run.problem.box
+    x = run.start if run.start is not None else x0 if box is None else np.clip(x0, *box)
+    return Point(x, math.nan, np.full(len(x), math.nan), 0.0, 0.0, False)
+
+
+def _at_point(run: Run, point: Point) -> OptimizeResult:
+    constraints, calls = run.problem.constraints, len(run.history)
+    linear = constraints.matrix @ point.x - constraints.limits
+    return OptimizeResult(
+        x=point.x.copy(),
+        fun=point.fun,
+        jac=point.jac.copy(),
+        nit=run.nit,
+        nfev=calls,
+        njev=calls,
+        maxcv=float(linear.max(initial=point.violation)),
+    )
+
+
+def _doubt(run: Run) -> str:
+    """Why the cuts cannot be trusted, or the empty string."""
+    if run.separator.nonconvex:
+        return (
+            f"The values of {run.separator.nonconvex} contradict convexity. Check its "
+            "jac, and that a function bounded above is convex and one bounded below concave."
+        )
+    if run.state is None:
+        return ""
+    size = run.state.convexity.contradiction(run.state.best, run.state.model.tolerance)
+    if not size:
+        return ""
+    stale = " The cuts of warm_start may also be from another function." if run.saved else ""
+    return contradiction_message(size) + stale
+
+
+def _lower_bound(run: Run, state: State, search: bool) -> float:
+    options, best, cuts = run.options, state.best, state.cuts
+    bound, weights = proven_lower_bound(state.model, state.stopping.scale, search)
+    size = float(weights.dot(cuts.sizes[: cuts.size]))
+    bound -= options.noise + state.convexity.uncertainty(best, size)
+    if not best.feasible:
+        return max(bound, options.f_lower)
+    if options.f_lower <= best.fun + options.noise + state.model.tolerance:
+        bound = max(bound, options.f_lower)
+    return min(bound, best.fun)
+
+
+def _primal(run: Run, state: State) -> Any:
+    if not any(state.cuts.primals.values()):
+        return None
+    groups = state.cuts.primal()
+    if not all(groups):
+        return None
+    items = [item for group in groups for item in group or ()]
+    return items if run.problem.objective.combine == "sum" else items[0]

@@ -1,0 +1,46 @@
+"""How many cuts the bundle keeps, and how many one call adds."""
+
+from typing import NamedTuple
+
+MEMORY_BUDGET = 2**29  # bytes of subgradients, unless max_cuts asks for more
+_MEMORY_LIMIT = 2**32
+_CUTS = 300
+_MAX_GROUPS = 50
+_CUTS_PER_GROUP = 20
+_MAX_ROWS_OF_MAXIMUM = 1000
+_MAX_CONSTRAINT_ROWS = 50
+
+
+class Sizing(NamedTuple):
+    pieces: int
+    groups: int
+    rows_per_call: int
+    constraint_rows_per_call: int
+    capacity: int
+
+
+def sizing(
+    n: int,
+    pieces: int,
+    combine: str | None,
+    max_cuts: float | None,
+    max_calls: float,
+    nonlinear: bool,
+) -> Sizing:
+    """Half of the bundle at most is new, so the rest can hold the aggregates."""
+    summed = combine == "sum"
+    rows = min(pieces, _MAX_GROUPS if summed else _MAX_ROWS_OF_MAXIMUM)
+    if max_cuts is None:
+        wanted = _CUTS + (rows - 1) * (_CUTS_PER_GROUP if summed else 4)
+        max_cuts = min(wanted, max(MEMORY_BUDGET // (8 * n), 4))
+    else:
+        most = (max_calls + 1) * (rows + nonlinear * _MAX_CONSTRAINT_ROWS)
+        if 8 * n * min(max_cuts, most) > _MEMORY_LIMIT:
+            raise ValueError(
+                f"max_cuts={max_cuts:.0f} is too large for {n:,} variables: the limit is "
+                f"{_MEMORY_LIMIT // (8 * n):,} cuts, or {_MEMORY_LIMIT >> 30} GiB."
+            )
+    capacity = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
+    rows = min(rows, max(capacity // (4 if summed or nonlinear else 2), 1))
+    walls = min(_MAX_CONSTRAINT_ROWS, capacity // 4) * nonlinear
+    return Sizing(pieces, rows if summed else 1, rows, walls, capacity)

@@ -1,0 +1,139 @@
+"""The stopping test.
+
+Any multipliers give an affine minorant of f on the feasible set, with slope p and
+with error e at the best point, so ``f(best) - f(z) <= e + |p| |z - best|``. The gap
+is that bound for a radius R, a few times the distance travelled. That a minimiser
+lies within R is the only estimate in it.
+
+Norms weigh each variable by the largest share it has had in a subgradient, so a
+variable in small units cannot hide a long descent.
+"""
+
+import math
+
+import numpy as np
+
+from ._inputs.options import Options
+from ._master.data import Step
+from ._master.dual_bound import aggregate
+from ._master.solve import solve_master
+from ._model import Model, Point
+from ._types import EPS, Array
+
+_RADIUS_FACTOR = 3.0
+_LEAST_SHARE = 1e-9
+_ROUNDING = 64 * EPS
+_CERTIFICATE_PASSES = 40
+
+
+class StoppingTest:
+    def __init__(self, model: Model, options: Options, origin: Point) -> None:
+        self._model = model
+        self._tol = max(options.tol, 4 * EPS)
+        self.origin = origin
+        self._first_slope = float(np.linalg.norm(origin.jac))
+        self.scale = np.full(len(origin.x), _LEAST_SHARE)
+        self.gap = math.inf
+        self.requested = self.rounding = 0.0
+        self._wait = self._failures = 0
+        self._measured: Point | None = None
+        self.observe(origin)
+
+    def observe(self, point: Point) -> None:
+        """Update the units, and the model's view of the tolerance and of distance."""
+        model = self._model
+        length = math.sqrt(point.jac.dot(point.jac))
+        if length:
+            np.maximum(self.scale, np.abs(point.jac) / length, out=self.scale)
+        best = model.incumbent
+        if best is not self._measured:
+            self._measured = best
+            self._moved = best.x - self.origin.x
+            travelled = math.sqrt(self._moved.dot(self._moved))
+            model.reach = max(travelled, model.first_radius)
+            # Against what f has shown of its range: 1 + |f| alone would be far too
+            # loose for a tiny f, or one that rides on a large constant.
+            hinted = 0.01 * self._first_slope * model.first_radius
+            variation = max(abs(self.origin.fun - best.fun), hinted)
+            self.requested = self._tol * min(1 + abs(best.fun), variation)
+            model.tolerance = max(self.requested, self.rounding, 4 * EPS * abs(best.fun))
+
+    def radius(self) -> float:
+        """After a short journey, long enough that the slope must have nearly vanished."""
+        model = self._model
+        moved, slope = self.scale * self._moved, self.origin.jac / self.scale
+        flat = max(self._tol, 1e-6) * math.sqrt(slope.dot(slope))
+        least = model.first_radius
+        if flat * least > model.tolerance:
+            least = model.tolerance / flat
+        return max(_RADIUS_FACTOR * math.sqrt(moved.dot(moved)), least)
+
+    def passed(self, best: Point, step: Step) -> bool:
+        """Update `gap` from the method's `step`, or from a better certificate."""
+        model = self._model
+        radius = self.radius()
+        slope = step.slope / self.scale
+        error = best.fun - step.floor - step.slope.dot(best.x - step.x)
+        gap = error + math.sqrt(slope.dot(slope)) * radius
+        self.gap = max(min(gap, best.fun - model.f_lower), 0.0)
+        if best.fun - model.f_lower <= model.tolerance:
+            return True
+        self._wait -= 1
+        if gap <= model.tolerance and self._verify(best, step, radius):
+            return True
+        rough = _ROUNDING * (abs(best.fun) + math.sqrt(best.jac.dot(best.jac)) * model.reach)
+        if best.fun - step.model > max(model.tolerance, 4 * rough) or self._wait > 0:
+            return False
+        # Each search costs master problems, so failures make them rarer.
+        self._failures += 1
+        self._wait = 1 + self._failures // 3
+        return self._verify(best, step, radius) or self._search(best, step, radius)
+
+    def _search(self, best: Point, step: Step, radius: float) -> bool:
+        """The proximal step of this size has nearly the multipliers of least gap."""
+        model = self._model
+        t = 2 * radius * radius / max(model.tolerance, 1e-150)
+        cuts = model.cuts
+        long_step = solve_master(
+            cuts.rows(),
+            model.box,
+            self.scale**-2,
+            best.x,
+            t,
+            step.weights,
+            accuracy=0.05,
+            max_passes=_CERTIFICATE_PASSES,
+        )
+        return self._verify(best, long_step, radius)
+
+    def _verify(self, best: Point, step: Step, radius: float) -> bool:
+        """The gap from the multipliers and the cuts alone, trusting no solver."""
+        model, cuts = self._model, self._model.cuts
+        rows, weights = cuts.rows(), cuts.normalised(step.weights)
+        value, slope, terms = aggregate(rows, weights, best.x)
+        gap = best.fun - value
+        if model.box is not None:
+            bound = np.where(slope > 0, model.box.lower, model.box.upper)
+            stopped = step.x == bound
+            gap += slope[stopped].dot((best.x - bound)[stopped])
+            slope[stopped] = 0.0
+        gap += float(np.linalg.norm(slope / self.scale)) * radius
+
+        sway = float(np.linalg.norm(terms / self.scale)) * radius / _RADIUS_FACTOR
+        self.rounding = _ROUNDING * (abs(best.fun) / 8 + float(terms.dot(np.abs(best.x))) + sway)
+        model.tolerance = max(self.requested, self.rounding)
+        passed = gap <= model.tolerance
+        self.gap = max(float(gap), 0.0) if passed else min(self.gap, float(gap))
+        if passed:
+            cuts.weights[: cuts.size] = weights
+        return bool(passed)
+
+    def message(self, best: Point) -> str:
+        if best.fun - self._model.f_lower <= self._model.tolerance:
+            return "Converged: f is within the tolerance of f_lower."
+        if self.gap > self.requested or self.rounding > self.requested > 0:
+            return (
+                f"Converged as far as rounding allows: the estimated gap is {self.gap:.1e}, "
+                "and a smaller tol cannot be resolved."
+            )
+        return "Converged: the estimated gap is within the tolerance."
