@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from ._master.data import Rows
 from ._model import Point
 from ._types import EPS, SINGLE_EPS, Array
 
 # An oracle's sums round many times, in terms that we cannot see.
 _DOUBLE_ROUNDING = 1e3 * EPS
 _SINGLE_ROUNDING = 16 * SINGLE_EPS
+_MAX_WITNESSES = 200
+_WITNESS_ENTRIES = 2**15
 
 
 class ConvexityWatch:
@@ -17,21 +20,33 @@ class ConvexityWatch:
         self._allowed = 2 * noise  # one value too high, and one too low
         self._first_size = abs(first.fun)
         self._worst = {_DOUBLE_ROUNDING: 0.0, _SINGLE_ROUNDING: 0.0}
-        self._values: list[float] = []
+        witnesses = min(max(_WITNESS_ENTRIES // len(first.x), 2), _MAX_WITNESSES)
+        self._points = np.empty((witnesses, len(first.x)))
+        self._values = np.zeros(witnesses)
+        self._calls = 0
 
-    def observe(self, point: Point, model_value: float, witnesses: tuple[Point, ...]) -> None:
-        """Hold the old cuts against the new value, and the new cut against old ones."""
-        self._values.append(point.fun)
-        if model_value > point.fun:
-            self._record(model_value - point.fun, point, witnesses[0])
-        for witness in witnesses:
-            excess = point.fun + point.jac.dot(witness.x - point.x) - witness.fun
-            if excess > 0:
-                self._record(float(excess), point, witness)
+    def observe(self, point: Point, model_value: float, best: Point) -> None:
+        """Hold the earlier cuts, worth `model_value` there, against a new value."""
+        if model_value - point.fun > self._allowed:
+            self._record(model_value - point.fun, point.x, point.fun, point, best)
+        slot = self._calls % len(self._values)
+        self._points[slot], self._values[slot] = point.x, point.fun
+        self._calls += 1
 
-    def _record(self, excess: float, new: Point, old: Point) -> None:
-        terms = (np.abs(new.jac) + np.abs(old.jac)).dot(np.abs(new.x) + np.abs(old.x))
-        size = self._first_size + abs(new.fun) + abs(old.fun) + terms
+    def audit(self, rows: Rows, best: Point, thorough: bool) -> None:
+        """Hold all cuts against the best value and, if `thorough`, the recent ones."""
+        seen = slice(self._calls * thorough)
+        points = np.vstack([best.x, self._points[seen]])
+        values = np.append(best.fun, self._values[seen])
+        excesses = rows.model(points) - values
+        for index in np.flatnonzero(excesses > self._allowed).tolist():
+            self._record(float(excesses[index]), points[index], values[index], best, best)
+
+    def _record(self, excess: float, x: Array, fun: float, near: Point, best: Point) -> None:
+        size = self._first_size + abs(fun) + abs(best.fun)
+        if excess <= _DOUBLE_ROUNDING * size:
+            return
+        size += (np.abs(near.jac) + np.abs(best.jac)).dot(np.abs(x) + np.abs(best.x))
         for rounding, worst in self._worst.items():
             if excess > max(worst, self._allowed + rounding * size):
                 self._worst[rounding] = excess
@@ -47,7 +62,7 @@ class ConvexityWatch:
         return rounding + self._worst[_DOUBLE_ROUNDING]
 
     def _single_precision(self, point: Point) -> bool:
-        return looks_single(np.array(self._values[-50:])) or looks_single(point.jac)
+        return looks_single(self._values) or looks_single(point.jac)
 
     def contradiction(self, point: Point, tolerance: float) -> float:
         """The size of the worst one, or 0 if none matters at `tolerance`."""

@@ -1,5 +1,8 @@
 """The bundle during a run: linear constraints first, then the cuts in reused slots."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from ._master.curvature import Gram
@@ -33,7 +36,10 @@ class CutStore:
         self.weights, self.lp_weights = np.zeros((2, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
         self.primals: dict[int, Items] = {}
-        self._write(slice(0, self.fixed), linear.slopes, linear.offsets, 0.0, pieces)
+        if self.fixed:
+            first = slice(self.fixed)
+            self.slopes[first], self.offsets[first] = linear.slopes, linear.offsets
+            self.norms[first], self.owner[first] = 1.0, pieces
 
     def rows(self) -> Rows:
         m = self.size
@@ -48,48 +54,57 @@ class CutStore:
 
     def next_call(self) -> None:
         """Cuts added from now until the next call cannot displace each other."""
-        self.last_used[self.weights.nonzero()] = self._clock
+        self.last_used[self.weights[: self.size].nonzero()] = self._clock
         self._clock += 1
 
-    def add_at(
-        self, x: Array, values: Array, slopes: Array, owner: Array | int,
-        primals: list[Items] | None = None,
+    def add_tangents(
+        self, x: Array, values: Sequence[float], slopes: Sequence[Array],
+        owners: Sequence[int], primals: Sequence[Items],
     ) -> None:
-        """Add tangents at `x`, lowered by their rounding so that they stay valid."""
-        sizes = np.abs(values) + np.abs(slopes).dot(np.abs(x))
-        self.add(slopes, values - slopes.dot(x) - 2 * EPS * sizes, sizes, owner, primals)
+        """Add cuts made at `x`, lowered by their rounding so that they stay valid."""
+        extent = np.abs(x)
+        for slot, value, slope, owner, items in zip(
+            self._slots(len(values)), values, slopes, owners, primals, strict=True
+        ):
+            size = abs(value) + float(np.abs(slope).dot(extent))
+            offset = value - float(slope.dot(x)) - 2 * EPS * size
+            self._write(slot, slope, offset, size, owner, items)
 
-    def add(
-        self, slopes: Array, offsets: Array, sizes: Array, owner: Array | int,
-        primals: list[Items] | None,
-    ) -> None:
-        count = len(offsets)
-        slots: slice | Array
-        if self.size + count <= self._limit:
-            self._reserve(self.size + count)
-            slots = slice(self.size, self.size + count)
-            numbers, size = range(self.size, self.size + count), self.size + count
-        else:
-            self._reserve(self._limit)
-            slots = self._free_slots(count)
-            numbers, size = slots.tolist(), self._limit
-            self.gram.forget(slots)
-        self._write(slots, slopes, offsets, sizes, owner)
-        self.primals.update(zip(numbers, primals or [None] * count, strict=True))
-        self.size = size
+    def append(self, slope: Array, offset: float, size: float, owner: int, items: Items) -> int:
+        (slot,) = self._slots(1)
+        self._write(slot, slope, offset, size, owner, items)
+        return slot
 
     def _write(
-        self, slots: slice | Array, slopes: Array, offsets: Array, sizes: Array | float,
-        owner: Array | int,
+        self, slot: int, slope: Array, offset: float, size: float, owner: int, items: Items
     ) -> None:
-        self.offsets[slots] = -np.inf  # so that Ctrl-C cannot leave half a cut
-        self.slopes[slots] = slopes
-        self.norms[slots] = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
-        self.sizes[slots] = sizes
-        self.owner[slots] = owner
-        self.last_used[slots] = self._clock
-        self.weights[slots] = self.lp_weights[slots] = 0.0
-        self.offsets[slots] = offsets
+        self.offsets[slot] = -math.inf  # so that Ctrl-C cannot leave half a cut
+        self.slopes[slot] = slope
+        self.norms[slot] = math.sqrt(slope.dot(slope))
+        self.sizes[slot] = size
+        self.owner[slot] = owner
+        self.last_used[slot] = self._clock
+        self.primals[slot] = items
+        self.offsets[slot] = offset
+        self.size = max(self.size, slot + 1)
+
+    def _slots(self, count: int) -> Sequence[int]:
+        """Empty slots, then the cuts unused for longest, then slots won by merging."""
+        end = self.size + count
+        if end > len(self.offsets):
+            self._reserve(min(end, self._limit))
+        if end <= self._limit:
+            return range(self.size, end)
+        old = self.fixed + (self.last_used[self.fixed : self.size] < self._clock).nonzero()[0]
+        idle = old[self.weights[old] == 0]
+        idle = idle[self.last_used[idle].argsort(kind="stable")]
+        slots = [*range(self.size, self._limit), *idle[:count].tolist()][:count]
+        while len(slots) < count:
+            slots.append(self._merge_lightest(old[self.weights[old] > 0]))
+        reused = np.array(slots)
+        self.lp_weights[reused] = 0.0
+        self.gram.forget(reused)
+        return slots
 
     def _reserve(self, size: int) -> None:
         room = len(self.offsets)
@@ -98,17 +113,6 @@ class CutStore:
             self.slopes = np.pad(self.slopes, [(0, growth), (0, 0)])
             for name in _COLUMNS:
                 setattr(self, name, np.pad(getattr(self, name), (0, growth)))
-
-    def _free_slots(self, count: int) -> Array:
-        """Empty slots, then the cuts unused for longest, then slots won by merging."""
-        old = np.flatnonzero(self.last_used[self.fixed : self.size] < self._clock)
-        old += self.fixed
-        idle = old[self.weights[old] == 0]
-        idle = idle[self.last_used[idle].argsort(kind="stable")]
-        slots = [*range(self.size, self._limit), *idle[:count].tolist()][:count]
-        while len(slots) < count:
-            slots.append(self._merge_lightest(old[self.weights[old] > 0]))
-        return np.array(slots)
 
     def _merge_lightest(self, active: Array) -> int:
         """Aggregate two cuts of the fullest piece, which keeps the last step optimal."""
@@ -124,15 +128,18 @@ class CutStore:
         items = combined(shares.tolist(), [self.primals[freed], self.primals[kept]])
         stamp = self.last_used[kept]
         slope, offset = shares @ self.slopes[pair], shares @ self.offsets[pair]
-        self._write(pair[1:], slope[None], offset, shares @ self.sizes[pair], owner)
-        self.primals[kept], self.last_used[kept] = items, stamp
+        self._write(kept, slope, offset, shares @ self.sizes[pair], owner, items)
+        self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
         self.gram.forget(pair)
         return freed
 
     def normalised(self, weights: Array) -> Array:
         """Multipliers that sum to one in each piece, from any nonnegative ones."""
-        weights, owner = weights[: self.size], self.owner[: self.size]
+        weights = weights[: self.size]
+        if self.pieces == 1 and not self.constrained and (total := np.add.reduce(weights)):
+            return weights / total
+        owner = self.owner[: self.size]
         totals = np.bincount(owner, weights, self.pieces + 1)
         totals[-1] = 1.0
         if not totals.all():

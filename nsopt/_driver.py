@@ -126,7 +126,7 @@ class _Driver:
         """Evaluate the trial, stepping back towards the best point while it fails."""
         run, model, step = self._run, state.model, trial.step
         x = target = state.feasible_trial(step)
-        if (x == state.last.x).all():
+        if x.item(0) == state.last.x.item(0) and x.tobytes() == state.last.x.tobytes():
             return state.last, False
         anchor, fraction = model.incumbent.x, 1.0
         for shrink in _STEPS_BACK:

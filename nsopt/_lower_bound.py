@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._master.data import Accuracy
 from ._master.dual_bound import dual_bound
 from ._master.solve import solve_master
 from ._model import Model
@@ -26,7 +27,7 @@ def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float,
     for stretch in _STRETCHES:
         t = stretch * radius / steepness
         step = solve_master(
-            rows, model.box, metric, x, t, weights, accuracy=0.1, max_passes=_MAX_PASSES
+            rows, model.box, metric, x, t, weights, accuracy=Accuracy(0.1), max_passes=_MAX_PASSES
         )
         weights = cuts.normalised(step.weights)
         bound = dual_bound(rows, model.box, weights, x, scale)

@@ -28,7 +28,147 @@ def minimize_nonsmooth(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> OptimizeResult:
-    """DOC"""
+    """Minimise a convex function, smooth or not, from values and subgradients.
+
+    Parameters
+    ----------
+    fun_and_subgrad : callable or sequence of callables
+        ``fun_and_subgrad(x, *args)`` returns ``(f, g)``: the value, and any one
+        subgradient. It may return ``(f, g, primal)``, where ``primal`` is a dense or
+        sparse array to be averaged (see `primal` below). Outside its domain it may
+        return ``inf`` or NaN for ``f``. For an objective in pieces, see `combine`.
+    x0 : array_like, shape (n,)
+        The start. It is projected onto the bounds and linear constraints.
+    args : tuple, optional
+        Extra arguments of the function and of `jac`.
+    method : str, optional
+        ``'adaptive'`` (the default), ``'fpcpa'``, ``'fla'``, ``'fdsa'``, ``'fpba'`` or
+        ``'cpba'``, in any letter case. The four that start with ``f`` take the suffix
+        ``1`` for Nesterov's momentum or ``2`` for Güler's.
+    jac : True or callable, optional
+        With a callable, the function returns ``f`` alone and ``jac(x, *args)``
+        returns ``g``. Finite differences are not offered: across a kink they give
+        invalid cuts.
+    bounds : scipy.optimize.Bounds or sequence of (min, max), optional
+        ``None`` in a pair means no bound. The function is never called outside them.
+    constraints : constraint or sequence of constraints, optional
+        `scipy.optimize.LinearConstraint`, `scipy.optimize.NonlinearConstraint` or
+        scipy's dicts, describing a convex set. Equalities must be affine. Constraints
+        that are not affine need a callable ``jac``, which may return subgradients, and
+        trial points may violate them.
+    combine : {'sum', 'max'}, optional
+        The objective is the sum or the maximum of K pieces, given as a sequence of K
+        functions, or as one that returns values of shape (K,), subgradients of shape
+        (K, n) and optionally K primal items.
+    tol : float, optional
+        Success means that ``f - f*`` is estimated to be at most ``tol * (1 + |f|)``.
+        That is tightened where `f` is tiny or rides on a large constant, and floored
+        at what rounding can resolve. It also bounds the violation of nonlinear
+        constraints. The default is 1e-6.
+    callback : callable, optional
+        Called after each iteration as ``callback(xk)`` with the best point, or, if its
+        one parameter is named so, as ``callback(intermediate_result)`` with the fields
+        ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``maxcv``, ``gap`` and
+        ``bundle``. Raising `StopIteration` ends the run.
+    options : dict, optional
+        For all methods:
+
+        maxiter, maxfev, maxtime : int, int, float
+            Limits on iterations, calls and seconds. Unless `maxiter` is given,
+            `maxfev` defaults to 20,000.
+        f_target : float
+            Stop with success once ``f <= f_target``.
+        f_lower : float
+            A known lower bound on the optimum. It enters the model as a constant cut.
+        noise : float
+            A bound on the error in `f`. Contradictions within it are tolerated, and
+            success is to within it. The default is 0.
+        max_cuts : int
+            The cap on the bundle, at least 2. Beyond it, cuts are dropped or merged.
+            The default is 300, more for pieces, and never over 512 MiB of subgradients.
+        disp : bool
+            Print a progress table and a summary.
+        workers : int or map-like callable
+            Evaluate a sequence of pieces in so many processes (-1 for one per core),
+            or by ``workers(function, pieces)``. No effect on a single function.
+        warm_start : OptimizeResult
+            Resume from an earlier result for the same function, in place of `x0`. The
+            bounds, constraints and method may differ.
+
+        For some methods:
+
+        mu : float
+            The proximity parameter (the first one, where it varies), for all but
+            ``fla``. By default the first step has length ``max(1, |x0|)``.
+        kappa : float
+            The level parameter of ``fla`` and ``fdsa``. The default is 0.8.
+        momentum : {'nesterov', 'guler'}
+            For ``fpcpa``, ``fla``, ``fdsa`` and ``fpba``. The default is Nesterov's.
+        sigma : float
+            The descent test of ``cpba``. The default is 0.5.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With these fields:
+
+        x, fun, jac
+            The best feasible point seen, and the function's answer there. If no point
+            was feasible, the least infeasible one.
+        success, status, message
+            Status 0 is success. 1: a limit was reached. 2: the constraints are
+            infeasible. 3: the objective appears unbounded. 4: no further progress.
+            5: NaN or infinity that stepping back did not cure. 99: stopped by the
+            callback, or by an exception.
+        nit, nfev, njev
+            Iterations and points evaluated. All pieces at one point count once.
+        maxcv
+            The largest violation of a constraint at `x`.
+        gap
+            The estimate of ``fun - f*`` that the stopping test used.
+        lower_bound
+            A proven lower bound on the optimum, or ``-inf``.
+        history
+            Arrays with one entry per call: ``fun``, ``best``, ``gap``, and of the step
+            that led to the call its ``model_error`` (`f` less the model), ``mu``, ``t``
+            (the sum of the cuts' multipliers), ``centre`` (how often the centre had
+            moved) and ``cuts``. The first call has no step, so these are ``inf`` or 0.
+        bundle
+            What `warm_start` reads, or None if no call succeeded.
+        primal
+            Only if the function returned primal items: their combination by the final
+            multipliers. For ``combine='sum'``, a list with one per piece.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a bad argument, before the first call, or a malformed answer.
+
+    Warns
+    -----
+    scipy.optimize.OptimizeWarning
+        For an option that the method does not know.
+
+    See Also
+    --------
+    check_subgradient : Test a function's subgradients.
+    plot_convergence : Draw a result's history.
+
+    Notes
+    -----
+    An exception from the function or the callback, `KeyboardInterrupt` included,
+    propagates unchanged and carries the result so far as ``exc.partial_result``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nsopt import minimize_nonsmooth
+    >>> def distance(x):
+    ...     return np.abs(x - [1, -2]).sum(), np.sign(x - [1, -2])
+    >>> result = minimize_nonsmooth(distance, [0, 0], bounds=[(None, None), (-1, 1)])
+    >>> result.success, result.x.round(4), round(result.fun, 4)
+    (True, array([ 1., -1.]), 1.0)
+    """
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}.")
     name, given = _read_method(method, {"tol": tol, **(options or {})})

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._cuts import CutStore
-from ._master.data import Box, Level, Step
+from ._master.data import Accuracy, Box, Level, Step
+from ._master.shortcut import shortcut
 from ._master.solve import solve_master
 from ._types import Array
 
@@ -37,14 +38,14 @@ class Model:
         self.f_lower = f_lower
         self.incumbent = first
         self.euclidean = np.ones(len(first.x))
-        self.first_radius = max(1.0, float(np.linalg.norm(origin.x)))
-        self.first_slope = float(np.linalg.norm(origin.jac)) or 1.0
+        self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
+        self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or 1.0
         # The driver keeps these two current.
         self.tolerance = 0.0
         self.reach = self.first_radius
         self.penalty = self.first_slope
         self.nonlinear = False
-        self._lowest: tuple[Array, float] | None = None
+        self._lowest: tuple[Array | None, float] = None, f_lower
 
     def value(self, point: Point) -> float:
         """f, plus an exact penalty for being outside the nonlinear constraints."""
@@ -56,81 +57,64 @@ class Model:
 
     def at(self, x: Array) -> float:
         """The model's value, without `f_lower`."""
-        rows = self.cuts.rows()
-        tops = np.full(rows.pieces + 1, -np.inf)
-        np.maximum.at(tops, rows.owner, rows.offsets + rows.slopes.dot(x))
-        return float(tops[:-1].sum())
+        return float(self.cuts.rows().model(x))
 
     def prox(
-        self, centre: Array, t: float, metric: Array | None = None, accuracy: float = 1e-6
+        self, centre: Array, t: float, metric: Array | None = None, accuracy: float = 1e-4
     ) -> Step:
         """Minimise the model plus ``|x - centre|^2 / (2 t)``."""
         metric = self.euclidean if metric is None else metric
-        step = self._solve(centre, t, metric, None, accuracy)
+        step = self._master(centre, t, metric, None, accuracy, self.cuts.weights)
         if step.model < self.f_lower:
             # Under the constant cut, the answer is the nearest point on it.
             level = Level(self.f_lower, 1e-12 * t, t)
-            step = self._solve(centre, t, metric, level, accuracy)
+            step = self._master(centre, t, metric, level, accuracy, self.cuts.weights)
         return step
 
-    def level_step(self, centre: Array, level: float, t: float, t_min: float) -> Step:
-        """Project on ``model <= level``, searching from `t`, which stays above `t_min`.
-
-        Where that set is empty or out of reach, the step's model is above `level`.
-        """
-        t_max = max(self._far_t(self.f_best - level), 2 * t_min)
-        limits = Level(level, t_min, t_max)
-        return self._solve(centre, min(max(t, t_min), t_max), self.euclidean, limits, 1e-6)
+    def level_step(self, centre: Array, level: Level, t: float) -> Step:
+        """Project on ``model <= level``, searching from the step size `t`."""
+        t = min(max(t, level.t_min), level.t_max)
+        return self._master(centre, t, self.euclidean, level, 1e-3, self.cuts.weights)
 
     def minimum(self) -> float:
         """The model's minimum, as a proximal step too long to be held back."""
-        if self._lowest is not None:
-            x, value = self._lowest
-            if self.at(x) <= value and not self.nonlinear:
-                return value
-        cuts = self.cuts
-        known = self.f_lower if self._lowest is None else self._lowest[1]
-        gap = min(self.f_best - known, self.first_slope * self.reach)
-        step = solve_master(
-            cuts.rows(),
-            self.box,
-            self.euclidean,
-            self.incumbent.x,
-            self._far_t(gap),
-            cuts.normalised(cuts.lp_weights),
-            accuracy=0.1,
-            gram=cuts.gram,
-        )
-        cuts.lp_weights[: cuts.size] = step.weights
-        self._cover_multipliers(step)
-        self._lowest = step.x, max(step.model, self.f_lower)
-        return self._lowest[1]
+        x, known = self._lowest
+        if x is not None and not self.nonlinear and self.at(x) <= known:
+            return known
+        t = self.far_t(min(self.f_best - known, self.first_slope * self.reach))
+        lp_weights = self.cuts.lp_weights
+        step = self._master(self.incumbent.x, t, self.euclidean, None, 1e-5, lp_weights)
+        solved = step.model - step.floor <= 1e-3 * (self.f_best - step.floor)
+        value = max(step.model if solved else min(step.floor, known), self.f_lower)
+        self._lowest = step.x if solved else None, value
+        return value if value > -math.inf else step.floor
 
     def too_short(self, promised: float) -> bool:
         """Whether a step that `promised` this decrease tells nothing at this tolerance."""
         return self.incumbent.feasible and promised < 0.01 * self.tolerance
 
-    def _far_t(self, decrease: float) -> float:
+    def far_t(self, decrease: float) -> float:
         """The step size at which `decrease` is worth going 1,000 times `reach`."""
         return 1e6 * self.reach * self.reach / max(decrease, self.tolerance, 1e-150)
 
-    def _solve(
-        self, centre: Array, t: float, metric: Array, level: Level | None, accuracy: float
+    def _master(
+        self, centre: Array, t: float, metric: Array, level: Level | None, accuracy: float,
+        multipliers: Array,
     ) -> Step:
+        """Solve from `multipliers`, and leave the new ones in their place."""
         cuts = self.cuts
-        weights = cuts.normalised(cuts.weights)
-        step = solve_master(
-            cuts.rows(), self.box, metric, centre, t, weights, level, accuracy, cuts.gram
-        )
-        cuts.weights[: cuts.size] = step.weights
-        self._cover_multipliers(step)
+        weights, goal = cuts.normalised(multipliers), Accuracy(accuracy, self.f_best)
+        problem = cuts.rows(), self.box, metric, centre, t, weights, level, goal
+        step = shortcut(*problem) or solve_master(*problem, cuts.gram)
+        multipliers[: cuts.size] = step.weights
+        if self.nonlinear:
+            self._cover_multipliers(step)
         return step
 
     def _cover_multipliers(self, step: Step) -> None:
         """The penalty is exact while it exceeds the constraints' multipliers."""
-        if self.nonlinear:
-            cuts = self.cuts
-            walls = cuts.owner[cuts.fixed : cuts.size] == cuts.pieces
-            needed = 2 * float(step.weights[cuts.fixed :].dot(walls))
-            if math.isfinite(needed):
-                self.penalty = max(needed, 0.9 * self.penalty + 0.1 * needed)
+        cuts = self.cuts
+        walls = cuts.owner[cuts.fixed : cuts.size] == cuts.pieces
+        needed = 2 * float(step.weights[cuts.fixed :].dot(walls))
+        if math.isfinite(needed):
+            self.penalty = max(needed, 0.9 * self.penalty + 0.1 * needed)

@@ -1,6 +1,7 @@
 """The one gateway to the user's objective: it turns a point into cuts."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,13 +20,11 @@ _LARGEST = 1e140
 
 
 class Evaluation(NamedTuple):
-    """The objective at a point, and the rows that enter the bundle."""
+    """The objective at a point, and its cuts as values, slopes, owners and items."""
 
     fun: float
     jac: Array
-    values: Array
-    slopes: Array
-    primals: list[Items]
+    cuts: tuple[Sequence[float], Sequence[Array], Sequence[int], Sequence[Items]]
     fault: str
 
 
@@ -44,11 +43,10 @@ class Oracle:
         functions, args, combine, listed = self._objective
         if combine is None:
             fun, jac, primal = call_piece(functions[0], x, args)
-            self._size(len(x), 1)
+            if self.sizing is None:
+                self._size(len(x), 1)
             items = None if primal is None else self._checked([primal])
-            return Evaluation(
-                fun, jac, np.array([fun]), jac[None], [items], _fault(fun, jac)
-            )
+            return Evaluation(fun, jac, ([fun], [jac], [0], [items]), _fault(fun, jac))
         if listed:
             values, slopes, primals = zip(*self._evaluator(x), strict=True)
             given = any(item is not None for item in primals)
@@ -100,7 +98,8 @@ def _grouped_sum(pieces: Pieces, groups: int) -> Evaluation:
     items: list[Items] = [primals and primals[a:b] for a, b in pairwise(edges)]
     fun, jac = float(values.sum()), slopes.sum(axis=0)
     totals = np.add.reduceat(values, edges[:-1])
-    return Evaluation(fun, jac, totals, slopes, items, _fault(fun, slopes.ravel()))
+    cuts = totals.tolist(), list(slopes), range(groups), items
+    return Evaluation(fun, jac, cuts, _fault(fun, slopes.ravel()))
 
 
 def _highest(pieces: Pieces, rows: int) -> Evaluation:
@@ -112,16 +111,16 @@ def _highest(pieces: Pieces, rows: int) -> Evaluation:
     # A piece below the top may be -inf or have no subgradient here.
     usable = (np.abs(values[order]) < _LARGEST) & (np.abs(slopes).max(axis=1) < _LARGEST)
     items: list[Items] = [primals and [primals[piece]] for piece in order[usable]]
-    return Evaluation(
-        fun, jac, values[order[usable]], slopes[usable], items, _fault(fun, jac)
-    )
+    cuts = values[order[usable]].tolist(), list(slopes[usable]), [0] * len(items), items
+    return Evaluation(fun, jac, cuts, _fault(fun, jac))
 
 
 def _fault(fun: float, slope: Array) -> str:
     """What makes an answer unusable, or the empty string."""
     if not abs(fun) < _LARGEST:
         return f"the function value {'NaN' if math.isnan(fun) else fun}"
-    steepest = np.abs(slope).max()
+    sizes = np.abs(slope)
+    steepest = sizes.item(sizes.argmax())
     if not steepest < _LARGEST:
         return f"a subgradient containing {'NaN' if math.isnan(steepest) else steepest}"
     return ""

@@ -4,7 +4,7 @@ import math
 
 from ._model import Model
 
-_FUTILE_CALLS = 25
+_FUTILE_CALLS = 30
 _PATIENCE = 1000
 
 

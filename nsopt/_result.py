@@ -39,6 +39,11 @@ class Run:
 
 
 def intermediate_result(run: Run, state: State) -> OptimizeResult:
+    state.convexity.audit(state.cuts.rows(), state.best, thorough=False)
+    return _at_best(run, state)
+
+
+def _at_best(run: Run, state: State) -> OptimizeResult:
     result = _at_point(run, state.best)
     combine = run.problem.objective.combine
     result.update(
@@ -51,6 +56,8 @@ def intermediate_result(run: Run, state: State) -> OptimizeResult:
 def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
     """Only with `search` is time spent on improving the lower bound."""
     status, message, state = end.status, end.message, run.state
+    if state is not None:
+        state.convexity.audit(state.cuts.rows(), state.best, thorough=True)
     doubt, lower_bound = _doubt(run), -math.inf
     if state is None:
         result = _at_point(run, run.first or _unevaluated(run))
@@ -58,7 +65,7 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
     else:
         if not doubt and status != Status.UNBOUNDED:
             lower_bound = _lower_bound(run, state, search)
-        result = intermediate_result(run, state)
+        result = _at_best(run, state)
         if state.best.feasible:
             result.gap = math.inf if doubt else min(result.gap, result.fun - lower_bound)
         primal = _primal(run, state)

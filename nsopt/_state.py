@@ -35,7 +35,6 @@ class State:
         self.best = self.last = first
         # Constraint cuts are not stored, as the constraints may change: these are.
         self.outside_points: list[Array] = []
-        self._owners = np.arange(sizing.groups) if sizing.groups > 1 else 0
 
     def absorb(
         self, point: Point, evaluation: Evaluation, separation: Separation, predicted: float
@@ -46,14 +45,12 @@ class State:
             better = point.fun < self.best.fun or not self.best.feasible
         else:
             better = point.violation < self.best.violation and not self.best.feasible
-        self.convexity.observe(point, predicted, (self.best, self.stopping.origin))
+        self.convexity.observe(point, predicted, self.best)
         if better:
             self.best = point
         self.last = point
         self.cuts.next_call()
-        self.cuts.add_at(
-            point.x, evaluation.values, evaluation.slopes, self._owners, evaluation.primals
-        )
+        self.cuts.add_tangents(point.x, *evaluation.cuts)
         if point.distance:
             self.fence(point.x, separation)
         if model.nonlinear:
@@ -64,10 +61,11 @@ class State:
 
     def fence(self, x: Array, separation: Separation) -> None:
         """Add the deepest cuts that part `x` from the nonlinear constraints."""
-        deepest = slice(self.sizing.constraint_rows_per_call)
+        count = min(len(separation.values), self.sizing.constraint_rows_per_call)
+        values, slopes = separation.values[:count].tolist(), list(separation.slopes[:count])
         cuts = self.cuts
         cuts.constrained = self.model.nonlinear = True
-        cuts.add_at(x, separation.values[deepest], separation.slopes[deepest], cuts.pieces)
+        cuts.add_tangents(x, values, slopes, [cuts.pieces] * count, [None] * count)
         self.outside_points = [*self.outside_points[-(self.sizing.capacity // 2) :], x]
 
     def feasible_trial(self, step: Step) -> Array:

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ._inputs.options import Options
-from ._master.data import Step
+from ._master.data import Accuracy, Step
 from ._master.dual_bound import aggregate
 from ._master.solve import solve_master
 from ._model import Model, Point
@@ -31,63 +31,67 @@ class StoppingTest:
         self._model = model
         self._tol = max(options.tol, 4 * EPS)
         self.origin = origin
-        self._first_slope = float(np.linalg.norm(origin.jac))
+        self._first_slope = math.sqrt(origin.jac.dot(origin.jac))
         self.scale = np.full(len(origin.x), _LEAST_SHARE)
         self.gap = math.inf
         self.requested = self.rounding = 0.0
         self._wait = self._failures = 0
         self._measured: Point | None = None
-        self.observe(origin)
 
     def observe(self, point: Point) -> None:
         """Update the units, and the model's view of the tolerance and of distance."""
         model = self._model
         length = math.sqrt(point.jac.dot(point.jac))
         if length:
-            np.maximum(self.scale, np.abs(point.jac) / length, out=self.scale)
+            self.scale = np.maximum(self.scale, np.abs(point.jac) / length)
         best = model.incumbent
-        if best is not self._measured:
-            self._measured = best
-            self._moved = best.x - self.origin.x
-            travelled = math.sqrt(self._moved.dot(self._moved))
-            model.reach = max(travelled, model.first_radius)
-            # Against what f has shown of its range: 1 + |f| alone would be far too
-            # loose for a tiny f, or one that rides on a large constant.
-            hinted = 0.01 * self._first_slope * model.first_radius
-            variation = max(abs(self.origin.fun - best.fun), hinted)
-            self.requested = self._tol * min(1 + abs(best.fun), variation)
-            model.tolerance = max(self.requested, self.rounding, 4 * EPS * abs(best.fun))
+        if best is self._measured:
+            return
+        self._measured = best
+        self._moved = best.x - self.origin.x
+        model.reach = max(math.sqrt(self._moved.dot(self._moved)), model.first_radius)
+        # Against what f has shown of its range: 1 + |f| alone would be far too
+        # loose for a tiny f, or one that rides on a large constant.
+        hinted = 0.01 * self._first_slope * model.first_radius
+        variation = max(abs(self.origin.fun - best.fun), hinted)
+        self.requested = self._tol * min(1 + abs(best.fun), variation)
+        model.tolerance = max(self.requested, self.rounding, 4 * EPS * abs(best.fun))
+        self._rough = 4 * _ROUNDING * (abs(best.fun) + length * model.reach)
+        self._radius = self._measure_radius()
 
-    def radius(self) -> float:
+    def _measure_radius(self) -> float:
         """After a short journey, long enough that the slope must have nearly vanished."""
         model = self._model
-        moved, slope = self.scale * self._moved, self.origin.jac / self.scale
+        moved = self.scale * self._moved
+        travelled = _RADIUS_FACTOR * math.sqrt(moved.dot(moved))
+        slope = self.origin.jac / self.scale
         flat = max(self._tol, 1e-6) * math.sqrt(slope.dot(slope))
-        least = model.first_radius
-        if flat * least > model.tolerance:
-            least = model.tolerance / flat
-        return max(_RADIUS_FACTOR * math.sqrt(moved.dot(moved)), least)
+        if flat * model.first_radius > model.tolerance:
+            return max(travelled, model.tolerance / flat)
+        return max(travelled, model.first_radius)
 
     def passed(self, best: Point, step: Step) -> bool:
         """Update `gap` from the method's `step`, or from a better certificate."""
         model = self._model
-        radius = self.radius()
         slope = step.slope / self.scale
-        error = best.fun - step.floor - step.slope.dot(best.x - step.x)
-        gap = error + math.sqrt(slope.dot(slope)) * radius
+        error = best.fun - step.floor - float(step.slope.dot(best.x - step.x))
+        gap = error + math.sqrt(slope.dot(slope)) * self._radius
         self.gap = max(min(gap, best.fun - model.f_lower), 0.0)
         if best.fun - model.f_lower <= model.tolerance:
             return True
         self._wait -= 1
-        if gap <= model.tolerance and self._verify(best, step, radius):
+        promised = best.fun - step.model
+        if gap > model.tolerance and (self._wait > 0 or promised > max(model.tolerance, self._rough)):
+            return False
+        radius = self._radius = self._measure_radius()
+        if self._verify(best, step, radius):
             return True
-        rough = _ROUNDING * (abs(best.fun) + math.sqrt(best.jac.dot(best.jac)) * model.reach)
-        if best.fun - step.model > max(model.tolerance, 4 * rough) or self._wait > 0:
+        if self._wait > 0:
             return False
         # Each search costs master problems, so failures make them rarer.
         self._failures += 1
         self._wait = 1 + self._failures // 3
-        return self._verify(best, step, radius) or self._search(best, step, radius)
+        return self._search(best, step, radius)
 
     def _search(self, best: Point, step: Step, radius: float) -> bool:
         """The proximal step of this size has nearly the multipliers of least gap."""
@@ -101,7 +105,7 @@ class StoppingTest:
             best.x,
             t,
             step.weights,
-            accuracy=0.05,
+            accuracy=Accuracy(0.05, best.fun),
             max_passes=_CERTIFICATE_PASSES,
         )
         return self._verify(best, long_step, radius)

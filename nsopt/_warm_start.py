@@ -7,10 +7,10 @@ import numpy as np
 
 from ._bundle import Bundle
 from ._inputs.objective import Objective
+from ._master.data import Rows
 from ._model import Point
 from ._nonlinear import Separator
 from ._state import State
-from ._types import Array
 
 Saved = dict[str, Any]
 
@@ -80,9 +80,11 @@ def restore(state: State, saved: Saved, method: str, separator: Separator, noise
     _require_same("the number of groups that max_cuts allows", saved["groups"], state.sizing.groups)
     first = state.last
     _require_agreement(saved, first, noise)
-    cuts, kept = state.cuts, slice(state.sizing.capacity)
-    cuts.add(*(saved[key][kept] for key in ("slopes", "offsets", "sizes", "owner", "primals")))
-    cuts.weights[cuts.fixed : cuts.size] = saved["weights"][kept]
+    cuts = state.cuts
+    columns = [saved[key] for key in ("slopes", "offsets", "sizes", "owner", "primals")]
+    for index, weight in enumerate(saved["weights"][: state.sizing.capacity]):
+        slot = cuts.append(*(column[index] for column in columns))
+        cuts.weights[slot] = weight
     state.stopping.scale = np.maximum(state.stopping.scale, saved["scale"])
     state.convexity.inherit(saved["contradiction"])
 
@@ -108,10 +110,9 @@ def _require_same(what: str, before: Any, now: Any) -> None:
 
 
 def _require_agreement(saved: Saved, first: Point, noise: float) -> None:
-    tops: Array = np.full(saved["groups"], -np.inf)
-    np.maximum.at(tops, saved["owner"], saved["offsets"] + saved["slopes"] @ first.x)
+    rows = Rows(saved["slopes"], saved["offsets"], saved["sizes"], saved["owner"], saved["groups"], False)
     new_cut = first.fun + first.jac @ (saved["x"] - first.x)
-    excess = max(tops.sum() - first.fun, new_cut - saved["fun"])
+    excess = max(float(rows.model(first.x)) - first.fun, new_cut - saved["fun"])
     size = abs(first.fun) + abs(saved["fun"]) + np.abs(first.jac) @ np.abs(first.x)
     single = saved["fun"] == np.float32(saved["fun"]) and first.fun == np.float32(first.fun)
     rounding = (2e-6 if single else 1e-10) * size + 1e-13 * abs(saved["origin"][1])

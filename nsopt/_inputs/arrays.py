@@ -12,6 +12,8 @@ MAX_DENSE_ENTRIES = 2**25
 
 def real_array(value: Any, name: str) -> Array:
     """A writable float64 copy of `value`."""
+    if type(value) is np.ndarray and value.dtype.char == "d":
+        return value.astype(float, order="C")
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if array.dtype.kind == "O":

@@ -1,6 +1,9 @@
 """What goes into a master problem and what comes out."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from .._types import Array
 
@@ -19,6 +22,15 @@ class Rows(NamedTuple):
     pieces: int
     constrained: bool
 
+    def model(self, points: Array) -> Array:
+        """The model's value at a point, or at each row of `points`."""
+        values = points.dot(self.slopes.T) + self.offsets
+        if self.pieces == 1 and not self.constrained:
+            return values.max(axis=-1)
+        tops = np.full((self.pieces + 1, *points.shape[:-1]), -np.inf)
+        np.maximum.at(tops, self.owner, values.T)
+        return tops[:-1].sum(axis=0)
+
 
 class Box(NamedTuple):
     lower: Array
@@ -31,6 +43,31 @@ class Level(NamedTuple):
     value: float
     t_min: float
     t_max: float
+
+    def miss(self, reached: float, t: float) -> float:
+        """How far the model is above `value`, or 0 if `t` may not move to mend that."""
+        miss = reached - self.value
+        blocked = t >= self.t_max * (1 - 1e-4) if miss > 0 else t <= self.t_min * (1 + 1e-4)
+        return 0.0 if blocked else miss
+
+    def clamped(self, t: float) -> float:
+        """`t`, or exactly the limit that it is at but for rounding."""
+        if t <= self.t_min * (1 + 1e-4):
+            return self.t_min
+        return self.t_max if t >= self.t_max * (1 - 1e-4) else t
+
+
+class Accuracy(NamedTuple):
+    """Allow a duality gap of `relative` times the decrease below `baseline`.
+
+    The proximal term is the least that counts as that decrease.
+    """
+
+    relative: float
+    baseline: float = -math.inf
+
+    def allowed(self, floor: float, proximal: float) -> float:
+        return self.relative * max(self.baseline - floor, proximal)
 
 
 class Step(NamedTuple):

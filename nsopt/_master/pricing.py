@@ -26,13 +26,13 @@ class Priced(NamedTuple):
 
 
 def pricer(
-    rows: Rows, base: Array, room: Box | None, centre: Array, reach: Array
+    rows: Rows, base: Array, room: Box | None, centre: Array, stride: float
 ) -> Callable[[Array, Array], Priced]:
+    """`stride` is the length of a step before any slopes cancel."""
     slopes, _, norms, owner, pieces, constrained = rows
     if constrained:
         walls = np.flatnonzero(owner == pieces)
         wall_sizes, centre_size = np.abs(slopes[walls]), np.abs(centre)
-        faint = 1e-12 * reach.min()
 
     def price(raw: Array, weights: Array) -> Priced:
         d = raw if room is None else np.minimum(np.maximum(raw, room.lower), room.upper)
@@ -42,9 +42,8 @@ def pricer(
             return Priced(d, values, values - floor, model, floor, model - floor, True)
         feasible, slackness = True, 0.0
         if constrained:
-            steepness = weights.dot(norms)
             sizes = centre_size + np.abs(d)
-            least = 1e-4 * sizes.max() + faint * steepness
+            least = 1e-4 * sizes.max() + 1e-12 * stride
             relaxation = _RELAXATION * (wall_sizes.dot(sizes) + least)
             slack = values[walls] - relaxation
             values[walls] = slack
@@ -58,7 +57,7 @@ def pricer(
         np.maximum.at(tops, owner, excess)
         gap = float(tops[:pieces].sum())
         if constrained:
-            excess[walls] *= steepness or 1.0  # in the units of f
+            excess[walls] *= weights.dot(norms) or 1.0  # in the units of f
         model = float(means.sum()) + gap
         return Priced(d, values, excess, model, floor, gap + slackness, feasible)
 

@@ -17,6 +17,8 @@ _EMPTY = "The constraints are infeasible: no point satisfies them all."
 
 def unit_rows(matrix: Array, offsets: Array) -> Rows:
     """The constraints ``offsets + matrix @ x <= 0`` with rows of length one."""
+    if not len(offsets):
+        return Rows(matrix, offsets, offsets, np.zeros(0, dtype=np.intp), 0, True)
     largest = np.abs(matrix).max(axis=1, initial=0.0)
     if (offsets[largest == 0] > _CONSISTENT).any():
         raise Finished(Status.INFEASIBLE, _EMPTY)
@@ -31,7 +33,7 @@ def unit_rows(matrix: Array, offsets: Array) -> Rows:
 def project(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
     """The nearest feasible point, and how far the rows must give way to admit it."""
     inside = x if box is None else np.clip(x, *box)
-    if (rows.offsets + rows.slopes @ inside <= 0).all():
+    if not len(rows.offsets) or (rows.offsets + rows.slopes @ inside <= 0).all():
         return inside, 0.0
     ones, zeros = np.ones(len(x)), np.zeros(len(rows.offsets))
     step = solve_master(rows, box, ones, x, 1.0, zeros)

@@ -7,6 +7,8 @@ together are linearly independent, and the terms of every slack are at most
 1/16, so that their noise is below that tolerance.
 """
 
+import math
+
 import numpy as np
 import quadprog
 from scipy.optimize import nnls
@@ -16,6 +18,40 @@ from .._types import Array
 # quadprog takes a direction of squared length under its tolerance for zero and
 # reports "inconsistent". Shrinking the objective lengthens the directions only.
 _STRETCH = 2.0**40
+
+MAX_SIMPLEX = 100
+_SLACK = 2.0**-8
+# Columns: the sum from above, the sum from below, then each variable.
+_SIMPLEX = _SLACK * np.hstack([np.tile([-1.0, 1.0], (MAX_SIMPLEX, 1)), np.eye(MAX_SIMPLEX)])
+
+
+def solve_on_simplex(
+    hessian: Array, gradient: Array, weights: Array, low: float, high: float
+) -> Array | None:
+    """``weights + z >= 0`` for the best ``z`` whose sum is in ``[low, high]``.
+
+    The objective is as in `solve_qp`. `weights` sum to 1, ``-1 < low`` and ``high < 16``.
+    """
+    size = len(weights)
+    shrink = _STRETCH**-2 / (hessian.item(-1) or 1.0)
+    hessian *= shrink
+    gradient *= shrink
+    if not math.isfinite(gradient.dot(hessian).dot(gradient)):
+        return None
+    limits = np.empty(size + 2)
+    limits[0], limits[1], limits[2:] = -high * _SLACK, low * _SLACK, weights * -_SLACK
+    fixed = int(low == high)  # then the sum is one equality, not two dependent rows
+    try:
+        z, _, _, _, _, active = quadprog.solve_qp(
+            hessian, gradient, _SIMPLEX[:size, fixed : size + 2], limits[fixed:], fixed
+        )
+    except ValueError:
+        return None
+    z += weights
+    for column in active.tolist():  # counted from 1
+        if column + fixed > 2:
+            z[column + fixed - 3] = 0.0
+    return np.maximum(z, 0.0)
 
 
 def solve_qp(
@@ -27,7 +63,7 @@ def solve_qp(
     ``z = 0`` is feasible. Returns the solution and the active constraints, or
     None if neither solver gives an ascent direction.
     """
-    if not np.isfinite(gradient.dot(inverse_factor).dot(limits.dot(normals.T))):
+    if not math.isfinite(gradient.dot(inverse_factor).dot(limits.dot(normals.T))):
         return None  # quadprog would ignore a NaN
     try:
         z, _, _, _, _, active = quadprog.solve_qp(

@@ -21,13 +21,14 @@ import numpy as np
 
 from .._types import EPS, Array
 from .curvature import GRAM_RIDGE, Gram
-from .data import Box, Level, Rows, Step
+from .data import Accuracy, Box, Level, Rows, Step
 from .line_search import best_fraction
 from .newton import MAX_STRETCH, Stretch, newton_move
 from .pricing import pricer
 
 _MAX_IDLE_PASSES = 4
 _SPARE_ROWS = 8
+_PRECISE = Accuracy(1e-7)
 
 
 def solve_master(
@@ -38,11 +39,11 @@ def solve_master(
     t: float,
     weights: Array,
     level: Level | None = None,
-    accuracy: float = 1e-7,
+    accuracy: Accuracy = _PRECISE,
     gram: Gram | None = None,
     max_passes: int = 200,
 ) -> Step:
-    """Solve from the multipliers `weights`, to a relative duality gap of `accuracy`.
+    """Solve from the multipliers `weights`, to `accuracy`.
 
     If rounding or `max_passes` prevents that, the best pass is returned.
     """
@@ -50,18 +51,21 @@ def solve_master(
     base = rows.offsets + slopes.dot(centre)
     raw = weights.dot(slopes) * metric * -t
     room = None if box is None else Box(box.lower - centre, box.upper - centre)
-    price = pricer(rows, base, room, centre, t * metric)
+    stride = 0.0
+    if rows.constrained:
+        stride = t * metric.min() * weights.dot(rows.norms * (rows.owner < rows.pieces))
+    price = pricer(rows, base, room, centre, stride)
     best = None
     idle, precise, shape, last_error = 0, False, b"", math.inf
 
     for passes in range(max_passes + 1):
         priced = price(raw, weights)
         d, excess = priced.d, priced.excess
-        miss = 0.0 if level is None else _level_miss(level, priced.floor, t)
+        miss = 0.0 if level is None else level.miss(priced.floor, t)
         error = priced.error + abs(miss)
         pull = d / metric
         steepness = weights.dot(rows.norms)
-        allowed = accuracy * pull.dot(d) / t
+        allowed = accuracy.allowed(priced.floor, pull.dot(d) / t)
         if error > allowed:
             allowed += 2 * EPS * (weights.dot(np.abs(base)) + steepness * math.sqrt(d.dot(d)))
         solved = priced.feasible and not error > allowed
@@ -125,13 +129,6 @@ def solve_master(
     if box is not None:
         x = np.minimum(np.maximum(x, box.lower), box.upper)
     return Step(x, priced.model, priced.floor, pull / -t, t, weights, priced.feasible)
-
-
-def _level_miss(level: Level, reached: float, t: float) -> float:
-    """How far the model is above the level, or 0 if `t` may not move to mend that."""
-    miss = reached - level.value
-    blocked = t >= level.t_max * (1 - 1e-6) if miss > 0 else t <= level.t_min * (1 + 1e-6)
-    return 0.0 if blocked else miss
 
 
 def _working_set(

@@ -2,19 +2,21 @@
 
 import math
 
-from .._master.data import Step
+from .._master.data import Level, Step
 from .._model import Model, Point
 from .._types import Array
 from .protocol import Memory
 
-_MAX_RETARGETS = 4
+_MAX_RETARGETS = 6
+_MAX_STRETCH = 16.0
 
 
 class LevelRule:
     """``f_low`` is the model's minimum if `f_lower` or a box makes that finite.
 
-    Otherwise it is a target. It rises to whatever the step's multipliers prove
-    within `reach` of the best point, and falls when the function keeps pace with it.
+    Otherwise ``f_best - f_low`` is a target gap. It shrinks to what the model offers
+    once the cuts, not the step size, keep a step from the level, and doubles when a
+    step gains half of what it aimed at.
     """
 
     def __init__(self, model: Model, kappa: float, memory: Memory) -> None:
@@ -30,16 +32,18 @@ class LevelRule:
         for _ in range(_MAX_RETARGETS):
             self._f_best = model.f_best
             aim = self._kappa * max(self._gap, 0.1 * model.tolerance)
-            step = model.level_step(centre, self._f_best - aim, t, t_min)
-            if self._exact or aim < model.tolerance:
+            t_max = max(model.far_t(aim), 2 * t_min)
+            if not self._exact:
+                t_max = max(min(t_max, _MAX_STRETCH * t), 2 * t_min)
+            step = model.level_step(centre, Level(self._f_best - aim, t_min, t_max), t)
+            if self._exact or step.t < t_max * 0.999 or aim < model.tolerance:
                 break
-            at_best = step.floor + step.slope.dot(model.incumbent.x - step.x)
-            steepness = math.sqrt(step.slope.dot(step.slope))
-            within_reach = model.f_best - at_best + steepness * model.reach * R1
-            self._gap = min(self._gap, within_reach)
-            if within_reach >= aim * R2:
-                break
-            self._gap *= R3
+            reached = model.f_best - step.model
+            proximal = step.t * step.slope.dot(step.slope)
+            if proximal <= 0.1 * reached:
+                self._gap = min(reached, self._gap)
+            else:
+                t = step.t
         self._memory["gap"] = self._gap
         return step
 
@@ -47,9 +51,6 @@ class LevelRule:
         gained = self._f_best - self._model.value(point)
         if point.fraction < 1:
             self._gap *= point.fraction
-        elif gained >= R4 * self._kappa * self._gap:
+        elif gained >= 0.5 * self._kappa * self._gap:
             self._gap *= 2
-        elif gained > 0:
-            self._gap -= gained * R5
         self._gap = max(self._gap, 0.1 * self._model.tolerance)
-R1,R2,R3,R4,R5=1,1,.5,.9,1

@@ -1,0 +1,39 @@
+"""Small functions with known minima, shared by the tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.problems.classic import paper_problems
+
+PAPER = {problem.name: problem for problem in paper_problems()}
+
+
+@dataclass
+class Distance:
+    """The weighted 1-norm distance to `centre`, plus a constant."""
+
+    centre: object
+    weights: object = 1.0
+    constant: float = 0.0
+
+    def __call__(self, x):
+        offset = x - np.asarray(self.centre, dtype=float)
+        weights = np.asarray(self.weights, dtype=float)
+        value = (weights * np.abs(offset)).sum() + self.constant
+        return value, weights * np.where(offset >= 0, 1.0, -1.0)
+
+
+class Recorder:
+    def __init__(self, oracle):
+        self.oracle, self.points, self.values = oracle, [], []
+
+    def __call__(self, x, *args):
+        self.points.append(x.copy())
+        answer = self.oracle(x, *args)
+        self.values.append(answer[0])
+        return answer
+
+
+def never_called(x):
+    raise AssertionError("the oracle was called")

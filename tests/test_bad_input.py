@@ -1,0 +1,120 @@
+"""Mistakes get an error that names the cause, where possible before any call."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+import nsopt
+from nsopt import minimize_nonsmooth
+
+from .oracles import Distance, never_called
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ({"x0": []}, "x0 is empty"),
+        ({"x0": [[1, 2], [3, 4]]}, "one dimension"),
+        ({"x0": [1j, 0]}, "complex"),
+        ({"x0": [np.nan, 0]}, "NaN"),
+        ({"x0": ["a", "b"]}, "real numbers"),
+        ({"x0": None}, "real numbers"),
+        ({"bounds": [(0, 1), (3, 2)]}, "lb <= ub"),
+        ({"bounds": [(0, 1)] * 3}, "3 entries"),
+        ({"bounds": (0, 1)}, "pair per variable"),
+        ({"bounds": Bounds(np.nan, 1)}, "NaN"),
+        ({"constraints": LinearConstraint([1, 1, 1], 0, 1)}, "3 columns"),
+        ({"constraints": LinearConstraint([1, np.nan], 0, 1)}, "NaN"),
+        ({"constraints": LinearConstraint([1, 1], 1, 0)}, "lb <= ub"),
+        ({"constraints": [len]}, "LinearConstraint"),
+        ({"constraints": {"type": "le", "fun": sum}}, "'eq' or 'ineq'"),
+        ({"constraints": {"type": "eq"}}, "callable 'fun'"),
+        ({"jac": False}, "finite differences"),
+        ({"jac": None}, "finite differences"),
+        ({"jac": "2-point"}, "finite differences"),
+        ({"method": "bfgs"}, "Unknown method 'bfgs'.*adaptive"),
+        ({"method": "cpba2"}, "Unknown method"),
+        ({"method": "fla1", "options": {"momentum": "guler"}}, "momentum"),
+        ({"combine": "mean"}, "combine"),
+        ({"fun_and_subgrad": [never_called] * 2}, "combine"),
+        ({"fun_and_subgrad": 3}, "callable"),
+        ({"callback": 3}, "callback"),
+        ({"tol": -1}, "tol"),
+        ({"options": [1]}, "options"),
+    ],
+)
+def test_bad_arguments(arguments, text):
+    with pytest.raises((TypeError, ValueError), match=text):
+        minimize_nonsmooth(**{"fun_and_subgrad": never_called, "x0": [0, 0]} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("maxiter", -1),
+        ("maxfev", 0),
+        ("maxfev", 2.5),
+        ("maxtime", "1"),
+        ("f_target", np.nan),
+        ("f_lower", np.inf),
+        ("noise", -1),
+        ("max_cuts", 1),
+        ("disp", "yes"),
+        ("workers", 0),
+        ("warm_start", {"x": 0}),
+        ("mu", 0),
+        ("kappa", 1),
+        ("momentum", "polyak"),
+        ("sigma", 0),
+    ],
+)
+def test_bad_option_values(name, value):
+    method = "cpba" if name == "sigma" else "fdsa"
+    with pytest.raises(ValueError, match=name):
+        minimize_nonsmooth(never_called, [0], method=method, options={name: value})
+
+
+@pytest.mark.parametrize(
+    ("answer", "text"),
+    [
+        (1.0, "no subgradient"),
+        ((1.0, None), "no subgradient"),
+        ((np.ones(2), 1.0), "swapped"),
+        ((1.0, np.ones(3)), "length 2"),
+        ((np.ones(3), np.ones((3, 2))), "combine"),
+        ((1j, np.ones(2)), "complex"),
+        ((1.0, np.ones(2), 0, 0), "4 items"),
+        ((1.0, np.ones(2), "note"), "primal"),
+    ],
+)
+def test_bad_answers(method, answer, text):
+    with pytest.raises((TypeError, ValueError), match=text):
+        minimize_nonsmooth(lambda x: answer, [0, 0], method=method)
+    with pytest.raises((TypeError, ValueError), match=text):
+        minimize(lambda x: answer, [0, 0], jac=True, method=getattr(nsopt, method))
+
+
+def test_scipy_without_jac_says_how_to_supply_one():
+    with pytest.raises(ValueError, match="jac=True"):
+        minimize(never_called, [0], method=nsopt.adaptive)
+
+
+@pytest.mark.parametrize(
+    ("n", "constraints"),
+    [
+        (100_000, LinearConstraint(sparse.identity(100_000, format="csr"), 0, 1)),
+        (3000, LinearConstraint(sparse.identity(3000, format="csr"), 0, 1)),
+        (100_000, {"type": "eq", "fun": np.sum}),
+    ],
+)
+def test_constraints_too_large_for_dense_storage_are_refused(n, constraints):
+    with pytest.raises(ValueError, match="limit"):
+        minimize_nonsmooth(never_called, np.zeros(n), constraints=constraints)
+
+
+def test_max_cuts_is_refused_only_if_memory_would_run_out():
+    options = {"max_cuts": 10**9}
+    assert minimize_nonsmooth(Distance([1]), [0], options=options).success
+    with pytest.raises(ValueError, match="max_cuts.*limit"):
+        minimize_nonsmooth(Distance(1), np.zeros(10**6), options=options)

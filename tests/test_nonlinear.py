@@ -1,0 +1,126 @@
+"""Constraints given as functions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.optimize import Bounds, NonlinearConstraint
+
+from benchmarks.problems.classic import rosen_suzuki_parts
+from nsopt import minimize_nonsmooth
+
+from .oracles import Distance, Recorder, never_called
+
+
+def disc(scale=1.0, lower=-np.inf, centre=0.0):
+    return NonlinearConstraint(
+        lambda x: scale * (x - centre) @ (x - centre),
+        lower,
+        scale,
+        jac=lambda x: 2 * scale * (x - centre),
+    )
+
+
+@pytest.mark.parametrize("x0", [np.zeros(4), np.full(4, 10.0)])
+@pytest.mark.parametrize("convert", [np.array, sparse.csr_matrix])
+def test_rosen_suzuki(method, x0, convert):
+    rows = {
+        "type": "ineq",
+        "fun": lambda x: -rosen_suzuki_parts(x)[0][1:],
+        "jac": lambda x: convert(-rosen_suzuki_parts(x)[1][1:]),
+    }
+    result = minimize_nonsmooth(
+        lambda x: [part[0] for part in rosen_suzuki_parts(x)], x0, method=method, constraints=rows
+    )
+    assert result.success and result.fun == pytest.approx(-44, rel=1e-5)
+    assert result.maxcv == max(rosen_suzuki_parts(result.x)[0][1:].max(), 0) <= 1e-6
+    assert result.lower_bound <= -44 + 1e-10
+
+
+@pytest.mark.parametrize("constraint", [disc(), disc(1e-6), disc(1e6), disc(lower=0)])
+@pytest.mark.parametrize("x0", [[0, 0], [3, 3], [-50, 20]])
+@pytest.mark.parametrize("weight", [1, 1e6])
+def test_the_unit_disc_at_any_scale(method, constraint, x0, weight):
+    result = minimize_nonsmooth(Distance([3, 3], weight), x0, method=method, constraints=constraint)
+    assert result.success and result.maxcv <= 1e-6
+    assert result.fun / weight == pytest.approx(6 - np.sqrt(2), rel=1e-5)
+
+
+def test_a_nonsmooth_constraint(method):
+    target = np.array([3.0, -2.0, 0.5, 0.2, -0.1])
+    ball = NonlinearConstraint(lambda x: np.abs(x).sum(), -np.inf, 2, jac=np.sign)
+    result = minimize_nonsmooth(
+        lambda x: ((x - target) @ (x - target), 2 * (x - target)),
+        np.full(5, 4.0),
+        method=method,
+        constraints=ball,
+    )
+    assert result.success
+    assert_allclose(result.x, [1.5, -0.5, 0, 0, 0], atol=5e-3)
+
+
+def test_a_pure_feasibility_problem(method):
+    result = minimize_nonsmooth(lambda x: (0, [0, 0]), [9, 4], method=method, constraints=disc())
+    assert result.success and result.x @ result.x <= 1 + 1e-6
+
+
+def test_discs_that_do_not_meet(method):
+    apart = [disc(), disc(centre=np.array([3.0, 0.0]))]
+    result = minimize_nonsmooth(Distance([0, 5]), [1, 1], method=method, constraints=apart)
+    assert result.status == 2 and result.maxcv > 1
+
+
+def test_a_limit_returns_the_best_feasible_point(method):
+    oracle = Recorder(Distance([3, 3]))
+    result = minimize_nonsmooth(oracle, [0, 0.5], method=method, constraints=disc(), options={"maxfev": 4})
+    assert result.status == 1 and result.maxcv <= 1e-6 and min(oracle.values) < result.fun
+
+
+def test_linear_dicts_need_no_jac(method):
+    def within_bounds(x, total):
+        assert x.min() >= 0 and x.max() <= 1
+        return x.sum() - total
+
+    oracle = Recorder(Distance([1, 2, -3], [1, 2, 1]))
+    constraints = [
+        {"type": "eq", "fun": within_bounds, "args": (1,)},
+        {"type": "ineq", "fun": lambda x: [x[0] - x[1], 7]},
+    ]
+    result = minimize_nonsmooth(oracle, [0, 0, 9], method=method, bounds=Bounds(0, 1), constraints=constraints)
+    assert result.success
+    assert_allclose(result.x, [0.5, 0.5, 0], atol=1e-5)
+    assert_allclose(np.sum(oracle.points, axis=1), 1, atol=1e-10)
+
+
+def test_affine_equalities_and_convex_rows_in_one_constraint(method):
+    both = NonlinearConstraint(
+        lambda x: [x[0] - 0.6, x @ x], [0, -np.inf], [0, 1], jac=lambda x: [[1, 0], 2 * x]
+    )
+    result = minimize_nonsmooth(Distance([3, 3]), [5, 5], method=method, constraints=both)
+    assert_allclose(result.x, [0.6, 0.8], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "text"),
+    [
+        ({"type": "eq", "fun": lambda x: x @ x - 1}, "equality that is not affine"),
+        (disc(lower=1), "equality that is not affine"),
+        ({"type": "ineq", "fun": lambda x: 1 - x @ x}, "needs a Jacobian"),
+        (NonlinearConstraint(lambda x: np.abs(x).sum(), -np.inf, 1), "needs a Jacobian"),
+    ],
+)
+def test_unusable_constraints_say_why(constraint, text):
+    with pytest.raises(ValueError, match=text):
+        minimize_nonsmooth(never_called, [0.3, 0.4], constraints=constraint)
+
+
+def test_a_kink_beyond_the_probes_is_caught_on_arrival():
+    far = {"type": "ineq", "fun": lambda x: min(1.0, 5000 - x[0])}
+    with pytest.raises(ValueError, match="needs a Jacobian"):
+        minimize_nonsmooth(Distance([9000]), [0], constraints=far)
+
+
+def test_a_nonconvex_constraint_gives_no_success(method):
+    outside = NonlinearConstraint(lambda x: x @ x, 1, np.inf, jac=lambda x: 2 * x)
+    result = minimize_nonsmooth(Distance([0, 0]), [0.3, 0.1], method=method, constraints=outside)
+    assert result.status == 4 and "constraint 0 contradict convexity" in result.message
