@@ -1,17 +1,19 @@
 """A proven lower bound on the optimum, from the final bundle."""
 
+import math
+
 import numpy as np
 
 from ._master.data import Accuracy
 from ._master.dual_bound import dual_bound
-from ._master.solve import solve_master
+from ._master.lengthening import lengthening_steps
 from ._model import Model
 from ._types import Array
 
-# Step sizes, against the natural one. The aggregate slope falls as 1 / t once the
-# step has reached the model's minimum, and so ends at rounding level.
-_STRETCHES = (1e8, 1e16)
-_MAX_PASSES = 60
+# Against the natural step size. Once the step has reached the model's minimum, the
+# aggregate slope falls as 1 / t, and so ends at rounding level.
+_LONGEST = 1e16
+_ENDLESS = 1e7  # in units of the reach: the model has no minimum worth finding
 
 
 def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float, Array]:
@@ -19,20 +21,21 @@ def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float,
     cuts, x = model.cuts, model.incumbent.x
     rows, weights = cuts.rows(), cuts.normalised(cuts.weights)
     best = dual_bound(rows, model.box, weights, x, scale), weights
-    metric = scale**-2
-    radius = model.reach * scale.max()
-    steepness = weights.dot(rows.norms) / scale.max()
-    if not (search and steepness > 0):
+    steepness = weights.dot(rows.norms)
+    if not (search and steepness > 0) or model.f_best - best[0] <= model.tolerance:
         return best
-    for stretch in _STRETCHES:
-        t = stretch * radius / steepness
-        step = solve_master(
-            rows, model.box, metric, x, t, weights, accuracy=Accuracy(0.1), max_passes=_MAX_PASSES
-        )
+    t = model.reach / steepness * scale.max() ** 2
+    slope = float(np.linalg.norm(weights.dot(rows.slopes)))
+    t_range = t * min(1e-3 * steepness / (slope or steepness), 1e6), t * _LONGEST
+    accuracy = Accuracy(1e-3, model.f_best)
+    for step in lengthening_steps(rows, model.box, scale**-2, x, t_range, weights, accuracy):
         weights = cuts.normalised(step.weights)
         bound = dual_bound(rows, model.box, weights, x, scale)
         if bound > best[0]:
             best = bound, weights
-        if bound > -np.inf and step.model - bound <= model.tolerance:
+        if bound > -math.inf:
+            if step.model - bound <= max(model.tolerance, 0.01 * (model.f_best - bound)):
+                break
+        elif not np.linalg.norm(scale * (step.x - x)) < _ENDLESS * model.reach:
             break
     return best

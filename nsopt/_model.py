@@ -91,7 +91,7 @@ class Model:
 
     def too_short(self, promised: float) -> bool:
         """Whether a step that `promised` this decrease tells nothing at this tolerance."""
-        return self.incumbent.feasible and promised < 0.01 * self.tolerance
+        return self.incumbent.feasible and promised < 0.2 * self.tolerance
 
     def far_t(self, decrease: float) -> float:
         """The step size at which `decrease` is worth going 1,000 times `reach`."""

@@ -16,14 +16,13 @@ import numpy as np
 from ._inputs.options import Options
 from ._master.data import Accuracy, Step
 from ._master.dual_bound import aggregate
-from ._master.solve import solve_master
+from ._master.lengthening import lengthening_steps
 from ._model import Model, Point
-from ._types import EPS, Array
+from ._types import EPS, TINY, Array
 
 _RADIUS_FACTOR = 3.0
 _LEAST_SHARE = 1e-9
 _ROUNDING = 64 * EPS
-_CERTIFICATE_PASSES = 40
 
 
 class StoppingTest:
@@ -94,21 +93,20 @@ class StoppingTest:
         return self._search(best, step, radius)
 
     def _search(self, best: Point, step: Step, radius: float) -> bool:
-        """The proximal step of this size has nearly the multipliers of least gap."""
-        model = self._model
-        t = 2 * radius * radius / max(model.tolerance, 1e-150)
-        cuts = model.cuts
-        long_step = solve_master(
-            cuts.rows(),
-            model.box,
-            self.scale**-2,
-            best.x,
-            t,
-            step.weights,
-            accuracy=Accuracy(0.05, best.fun),
-            max_passes=_CERTIFICATE_PASSES,
-        )
-        return self._verify(best, long_step, radius)
+        """A step of size ``2 R^2 / tolerance`` has nearly the multipliers of least gap."""
+        model, metric = self._model, self.scale**-2
+        moved, slope = self.scale * (step.x - best.x), step.slope / self.scale
+        t_now = math.sqrt(moved.dot(moved) / (slope.dot(slope) + TINY))
+        t_range = t_now, 2 * radius * radius / max(model.tolerance, 1e-150)
+        rows, accuracy = model.cuts.rows(), Accuracy(0.05, best.fun)
+        for longer in lengthening_steps(
+            rows, model.box, metric, best.x, t_range, step.weights, accuracy
+        ):
+            if self._verify(best, longer, radius):
+                return True
+            if best.fun - longer.model > model.tolerance:
+                break
+        return False
 
     def _verify(self, best: Point, step: Step, radius: float) -> bool:
         """The gap from the multipliers and the cuts alone, trusting no solver."""
