@@ -73,6 +73,12 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
             result.primal = primal
     if doubt and (run.converged or status == Status.INFEASIBLE):
         status, message = Status.STALLED, f"No further progress. {doubt}"
+    elif status == Status.CONVERGED and _misses_linear_rows(run, result.x):
+        status = Status.STALLED
+        message = (
+            f"No further progress: rounding leaves the constraints violated by "
+            f"{result.maxcv:.1e}. Check that they are consistent, and rescale them."
+        )
     elif doubt:
         message = f"{message} {doubt}"
     result.update(
@@ -103,6 +109,12 @@ def _at_point(run: Run, point: Point) -> OptimizeResult:
         njev=calls,
         maxcv=float(linear.max(initial=point.violation)),
     )
+
+
+def _misses_linear_rows(run: Run, x: Array) -> bool:
+    matrix, limits = run.problem.constraints[:2]
+    rounding = 1e-12 * np.abs(matrix).dot(np.abs(x))
+    return bool((matrix.dot(x) - limits > max(run.options.tol, 1e-9) + rounding).any())
 
 
 def _doubt(run: Run) -> str:

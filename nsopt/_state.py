@@ -84,15 +84,11 @@ class State:
         owner = np.zeros(len(walls), dtype=np.intp)
         fences = Rows(rows.slopes[walls], rows.offsets[walls], rows.norms[walls], owner, 0, True)
         try:
-            x, give = project(fences, self.model.box, step.x)
-        except Finished as end:
-            if end.status != Status.INFEASIBLE or not self.best.feasible:
+            x, give = project(fences, self.model.box, step.x, slack=1e3 * EPS)
+        except Finished:
+            if not self.best.feasible:
                 raise
-            raise Finished(
-                Status.STALLED,
-                "No further progress: the constraints' cuts exclude a feasible point, "
-                "through rounding or because a constraint is not convex.",
-            ) from None
+            return self.last.x  # no call; the progress watch ends this if it lasts
         cuts.offsets[walls] -= give
         return x
 

@@ -60,13 +60,16 @@ class Level(NamedTuple):
 class Accuracy(NamedTuple):
     """Allow a duality gap of `relative` times the decrease below `baseline`.
 
-    The proximal term is the least that counts as that decrease.
+    That decrease is the one to the level, if any, and else at least the proximal term.
     """
 
     relative: float
     baseline: float = -math.inf
 
-    def allowed(self, floor: float, proximal: float) -> float:
+    def allowed(self, floor: float, proximal: float, level: Level | None) -> float:
+        if level is not None and self.baseline > level.value:
+            reached = max(floor, level.value) if floor < self.baseline else level.value
+            return self.relative * (self.baseline - reached)
         return self.relative * max(self.baseline - floor, proximal)
 
 

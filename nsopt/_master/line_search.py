@@ -17,7 +17,7 @@ def best_fraction(
     start = np.minimum(np.maximum(raw, room.lower), room.upper)
     end = np.minimum(np.maximum(raw + move, room.lower), room.upper)
     travel = end - start
-    if push.dot(travel) >= -ascent * (1 + 1e-6):
+    if not push.dot(travel) < -ascent * (1 + 1e-6):
         return 1.0
     moving = np.flatnonzero(travel)
     raw, move = raw[moving], move[moving]

@@ -127,7 +127,7 @@ def _multiplier_unit(
     rows: Rows, weights: Array, values: Array, curvature: Array
 ) -> float:
     """The likely size of a constraint's multiplier, which no simplex confines."""
-    violation = values[rows.owner == rows.pieces].max()
+    violation = values[rows.owner == rows.pieces].max(initial=0.0)
     reach = curvature.max()
     return max(weights.dot(rows.norms), violation / reach if reach else violation, 1e-100)
 

@@ -30,8 +30,13 @@ def unit_rows(matrix: Array, offsets: Array) -> Rows:
     return Rows(matrix / norms[:, None], offsets / norms, np.ones(count), owner, 0, True)
 
 
-def project(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
-    """The nearest feasible point, and how far the rows must give way to admit it."""
+def project(
+    rows: Rows, box: Box | None, x: Array, slack: float = _CONSISTENT
+) -> tuple[Array, float]:
+    """The nearest feasible point, and how far the rows must give way to admit it.
+
+    They give way by at most `slack`, relative to their terms.
+    """
     inside = x if box is None else np.clip(x, *box)
     if not len(rows.offsets) or (rows.offsets + rows.slopes @ inside <= 0).all():
         return inside, 0.0
@@ -39,13 +44,13 @@ def project(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
     step = solve_master(rows, box, ones, x, 1.0, zeros)
     if step.feasible:
         return step.x, 0.0
-    point, give = _least_violation(rows, box, inside)
+    point, give = _least_violation(rows, box, inside, slack)
     widened = rows._replace(offsets=rows.offsets - give)
     step = solve_master(widened, box, ones, x, 1.0, zeros)
     return (step.x if step.feasible else point), give
 
 
-def _least_violation(rows: Rows, box: Box | None, x: Array) -> tuple[Array, float]:
+def _least_violation(rows: Rows, box: Box | None, x: Array, slack: float) -> tuple[Array, float]:
     """Minimise the worst violation with HiGHS, whose answers are checked.
 
     Its tolerances are absolute, so each round is scaled to the violation left.
@@ -74,7 +79,7 @@ def _least_violation(rows: Rows, box: Box | None, x: Array) -> tuple[Array, floa
             break
         x = np.clip(x + worst * answer.x[:n], lower, upper)
         weights = np.maximum(-answer.ineqlin.marginals, 0.0)
-    if worst <= _CONSISTENT * size:
+    if worst <= slack * size:
         return x, 2 * worst
     if weights is not None and dual_bound(rows, box, weights, x, np.ones(n), 1e-11) > 0:
         raise Finished(Status.INFEASIBLE, _EMPTY)

@@ -48,7 +48,7 @@ def shortcut(
         values = base - slopes.dot(d)
         model, floor = values.item(values.argmax()), float(weights.dot(values))
         miss = 0.0 if level is None else level.miss(floor, t)
-        if model - floor + abs(miss) <= accuracy.allowed(floor, slope.dot(d)):
+        if model - floor + abs(miss) <= accuracy.allowed(floor, slope.dot(d), level):
             x = centre - d
             if box is not None:
                 x = np.minimum(np.maximum(x, box.lower), box.upper)

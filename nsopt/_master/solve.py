@@ -16,6 +16,7 @@ the loop's exit test is a check of the optimality conditions.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,17 @@ from .pricing import pricer
 _MAX_IDLE_PASSES = 4
 _SPARE_ROWS = 8
 _PRECISE = Accuracy(1e-7)
+_MAX_VARIABLES_FOR_BOUND_ROWS = 120
+_CLIPPING_PASSES = 4
+
+
+class _Problem(NamedTuple):
+    rows: Rows
+    box: Box | None
+    metric: Array
+    centre: Array
+    level: Level | None
+    accuracy: Accuracy
 
 
 def solve_master(
@@ -47,6 +59,46 @@ def solve_master(
 
     If rounding or `max_passes` prevents that, the best pass is returned.
     """
+    few_bounds = box is not None and len(centre) <= _MAX_VARIABLES_FOR_BOUND_ROWS
+    passes = min(max_passes, _CLIPPING_PASSES) if few_bounds else max_passes
+    problem = _Problem(rows, box, metric, centre, level, accuracy)
+    step, solved = _newton(problem, t, weights, gram, passes)
+    if solved or box is None or not few_bounds:
+        return step
+    return _with_bound_rows(problem, box, step, max_passes)
+
+
+def _with_bound_rows(problem: _Problem, box: Box, start: Step, max_passes: int) -> Step:
+    """A long step makes the problem nearly linear, and clipping then zigzags."""
+    rows, n = problem.rows, len(problem.centre)
+    limits = np.concatenate([box.upper, -box.lower])
+    finite = np.flatnonzero(limits < math.inf)
+    columns, signs = finite % n, np.where(finite < n, 1.0, -1.0)
+    extended = Rows(
+        np.concatenate([rows.slopes, np.eye(n)[columns] * signs[:, None]]),
+        np.concatenate([rows.offsets, -limits[finite]]),
+        np.concatenate([rows.norms, np.ones(len(finite))]),
+        np.concatenate([rows.owner, np.full(len(finite), rows.pieces)]),
+        rows.pieces,
+        True,
+    )
+    bounds = limits[finite] * signs
+    resistance = (start.slope - start.weights.dot(rows.slopes))[columns] * signs
+    resistance = np.maximum(resistance, 0.0) * (start.x[columns] == bounds)
+    weights = np.concatenate([start.weights, resistance])
+    step, _ = _newton(problem._replace(rows=extended, box=None), start.t, weights, None, max_passes)
+    weights, held = np.split(step.weights, [len(start.weights)])
+    x = np.clip(step.x, *box)
+    if step.feasible:
+        snap = (held > 0) & (np.abs(x[columns] - bounds) <= 1e-12 * np.abs(x - problem.centre).max())
+        x[columns[snap]] = bounds[snap]
+    return step._replace(x=x, weights=weights, model=float(rows.model(x)) if rows.pieces else 0.0)
+
+
+def _newton(
+    problem: _Problem, t: float, weights: Array, gram: Gram | None, max_passes: int
+) -> tuple[Step, bool]:
+    rows, box, metric, centre, level, accuracy = problem
     slopes = rows.slopes
     base = rows.offsets + slopes.dot(centre)
     raw = weights.dot(slopes) * metric * -t
@@ -55,7 +107,7 @@ def solve_master(
     if rows.constrained:
         stride = t * metric.min() * weights.dot(rows.norms * (rows.owner < rows.pieces))
     price = pricer(rows, base, room, centre, stride)
-    best = None
+    best, growth = None, 1.0
     idle, precise, shape, last_error = 0, False, b"", math.inf
 
     for passes in range(max_passes + 1):
@@ -65,7 +117,7 @@ def solve_master(
         error = priced.error + abs(miss)
         pull = d / metric
         steepness = weights.dot(rows.norms)
-        allowed = accuracy.allowed(priced.floor, pull.dot(d) / t)
+        allowed = accuracy.allowed(priced.floor, pull.dot(d) / t, level)
         if error > allowed:
             allowed += 2 * EPS * (weights.dot(np.abs(base)) + steepness * math.sqrt(d.dot(d)))
         solved = priced.feasible and not error > allowed
@@ -76,23 +128,25 @@ def solve_master(
 
         free = None if room is None else (d == raw)
         support = weights.nonzero()[0]
-        spare = _SPARE_ROWS + len(support) // 8
+        spare, inside = _SPARE_ROWS + len(support) // 8, 0.0
         if passes:
             previous, shape = shape, support.tobytes() + (b"" if free is None else free.tobytes())
             inside = np.abs(excess[support]).max(initial=0.0)
-            stuck = shape == previous and not miss and inside >= 0.5 * last_error
+            stuck = shape == previous and 0.9 < growth < 1.1 and inside >= 0.5 * last_error
             last_error = min(inside, last_error) if shape == previous else inside
             idle = idle + stuck if shape == previous else 0
             if idle > _MAX_IDLE_PASSES:
                 break
             squared = t * metric.max() * steepness * steepness
-            precise = precise or stuck or (passes > 2 and GRAM_RIDGE * squared > allowed)
+            blurred = GRAM_RIDGE * squared > allowed or (passes > 8 and not priced.feasible)
+            precise = precise or stuck or (passes > 2 and blurred)
             if precise:
                 # Rounding can make any row look violated until the support agrees.
-                spare = -1 if idle < 3 and inside > 0.01 * excess.max() and not miss else 0
+                spare = -1 if idle < 3 and inside > 0.01 * excess.max() else 0
         working, references = _working_set(rows, weights, support, excess, spare)
         stretch = None
-        if level is not None and miss:
+        growth = 1.0
+        if level is not None and miss and (spare >= 0 or abs(miss) > inside):
             stretch = Stretch(
                 raw / (-t * metric),
                 miss / t,
@@ -128,7 +182,7 @@ def solve_master(
     x = centre + priced.d
     if box is not None:
         x = np.minimum(np.maximum(x, box.lower), box.upper)
-    return Step(x, priced.model, priced.floor, pull / -t, t, weights, priced.feasible)
+    return Step(x, priced.model, priced.floor, pull / -t, t, weights, priced.feasible), solved
 
 
 def _working_set(

@@ -41,9 +41,8 @@ def fla(model: Model, options: Options, memory: Memory) -> Steps:
     t = first_t(model, options, memory)
     while True:
         memory["t"] = t
-        t_min = 1e-9 * t
-        step = level.step(x.centre, t, t_min)
-        if step.t > 2 * t_min:  # else the centre was in the level set already
+        step = level.step(x.centre, t, t_min=1e-9 * t)
+        if step.t > 1e-4 * t:  # else the centre was in the level set already
             t = within_range(model, step.t)
         y = yield Trial(step, 1.0, step.t, x.moves)
         level.observe(y)

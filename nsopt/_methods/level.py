@@ -38,14 +38,22 @@ class LevelRule:
             step = model.level_step(centre, Level(self._f_best - aim, t_min, t_max), t)
             if self._exact or step.t < t_max * 0.999 or aim < model.tolerance:
                 break
-            reached = model.f_best - step.model
-            proximal = step.t * step.slope.dot(step.slope)
-            if proximal <= 0.1 * reached:
-                self._gap = min(reached, self._gap)
+            offered = self._offered(step)
+            if offered < aim:
+                self._gap = offered
             else:
                 t = step.t
         self._memory["gap"] = self._gap
         return step
+
+    def _offered(self, step: Step) -> float:
+        """The most that the model offers near the best point, judged by a blocked step."""
+        model = self._model
+        reached, square = model.f_best - step.floor, float(step.slope.dot(step.slope))
+        if step.t * square <= 0.1 * reached:
+            return reached
+        towards_best = float(step.slope.dot(model.incumbent.x - step.x))
+        return reached - towards_best + math.sqrt(square) * model.reach
 
     def observe(self, point: Point) -> None:
         gained = self._f_best - self._model.value(point)
