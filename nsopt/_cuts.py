@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class CutStore:
         self.weights, self.lp_weights = np.zeros((2, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
         self.primals: dict[int, Items] = {}
+        self._keys: dict[int, Any] = {}
+        self._by_slope: dict[Any, int] = {}
         if self.fixed:
             first = slice(self.fixed)
             self.slopes[first], self.offsets[first] = linear.slopes, linear.offsets
@@ -62,13 +65,20 @@ class CutStore:
         owners: Sequence[int], primals: Sequence[Items],
     ) -> None:
         """Add cuts made at `x`, lowered by their rounding so that they stay valid."""
-        extent = np.abs(x)
-        for slot, value, slope, owner, items in zip(
-            self._slots(len(values)), values, slopes, owners, primals, strict=True
-        ):
+        extent, fresh = np.abs(x), []
+        for value, slope, owner, items in zip(values, slopes, owners, primals, strict=True):
             size = abs(value) + float(np.abs(slope).dot(extent))
             offset = value - float(slope.dot(x)) - 2 * EPS * size
-            self._write(slot, slope, offset, size, owner, items)
+            # Parallel cuts would share a multiplier, and so swell every later QP.
+            twin = self._by_slope.get(_key(slope, owner))
+            if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
+                fresh.append((slope, offset, size, owner, items))
+            elif offset > self.offsets[twin]:
+                self._write(twin, slope, offset, size, owner, items)
+            else:
+                self.last_used[twin] = self._clock
+        for slot, cut in zip(self._slots(len(fresh)), fresh, strict=True):
+            self._write(slot, *cut)
 
     def append(self, slope: Array, offset: float, size: float, owner: int, items: Items) -> int:
         (slot,) = self._slots(1)
@@ -79,6 +89,9 @@ class CutStore:
         self, slot: int, slope: Array, offset: float, size: float, owner: int, items: Items
     ) -> None:
         self.offsets[slot] = -math.inf  # so that Ctrl-C cannot leave half a cut
+        self._by_slope.pop(self._keys.get(slot), None)
+        self._keys[slot] = key = _key(slope, owner)
+        self._by_slope[key] = slot
         self.slopes[slot] = slope
         self.norms[slot] = math.sqrt(slope.dot(slope))
         self.sizes[slot] = size
@@ -95,12 +108,12 @@ class CutStore:
             self._reserve(min(end, self._limit))
         if end <= self._limit:
             return range(self.size, end)
-        old = self.fixed + (self.last_used[self.fixed : self.size] < self._clock).nonzero()[0]
-        idle = old[self.weights[old] == 0]
+        cuts = np.arange(self.fixed, self.size)
+        idle = cuts[(self.weights[cuts] == 0) & (self.last_used[cuts] < self._clock)]
         idle = idle[self.last_used[idle].argsort(kind="stable")]
         slots = [*range(self.size, self._limit), *idle[:count].tolist()][:count]
         while len(slots) < count:
-            slots.append(self._merge_lightest(old[self.weights[old] > 0]))
+            slots.append(self._merge_lightest(cuts[self.weights[cuts] > 0]))
         reused = np.array(slots)
         self.lp_weights[reused] = 0.0
         self.gram.forget(reused)
@@ -158,3 +171,7 @@ class CutStore:
             combined(weights[group].tolist(), [self.primals[slot] for slot in group])
             for group in groups
         ]
+
+
+def _key(slope: Array, owner: int) -> tuple[int, int]:
+    return int(owner), hash(slope.tobytes())
