@@ -3,8 +3,8 @@
 import numpy as np
 
 from ._master.data import Rows
-from ._model import Point
-from ._types import EPS, SINGLE_EPS, Array
+from ._model import Model, Point
+from ._types import EPS, SINGLE_EPS, TINY, Array
 
 # An oracle's sums round many times, in terms that we cannot see.
 _DOUBLE_ROUNDING = 1e3 * EPS
@@ -69,6 +69,29 @@ class ConvexityWatch:
         single = self._single_precision(point)
         worst = self._worst[_SINGLE_ROUNDING if single else _DOUBLE_ROUNDING]
         return worst if worst > tolerance else 0.0
+
+
+def telling_point(model: Model, best: Point) -> Array | None:
+    """Where one more call would best expose a false cut in the certificate.
+
+    A cut from a nonconvex function can block the descent and yet agree with every
+    value seen. It then passes through the graph near the best point at a steep angle,
+    and lies above it just beyond. Only a single model in a box is probed.
+    """
+    rows = model.cuts.rows()
+    if rows.pieces > 1 or rows.constrained:
+        return None
+    steepest, move = 0.0, None
+    for cut in model.cuts.weights[: len(rows.offsets)].nonzero()[0]:
+        turn = rows.slopes[cut] - best.jac
+        depth = best.fun - rows.offsets[cut] - rows.slopes[cut].dot(best.x)
+        sharpness = turn.dot(turn) / (max(depth, 0.0) + model.tolerance + TINY)
+        if sharpness > steepest:
+            steepest, move = sharpness, turn * (10 / sharpness)
+    if move is None or not np.linalg.norm(move) <= model.reach:
+        return None
+    x = best.x + move if model.box is None else np.clip(best.x + move, *model.box)
+    return None if (x == best.x).all() else x
 
 
 def looks_single(numbers: Array) -> bool:

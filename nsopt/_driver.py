@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from . import _warm_start
+from ._convexity import telling_point
 from ._display import Display
 from ._history import Entry, History
 from ._inputs.options import Options
@@ -123,28 +124,21 @@ class _Driver:
         return evaluation, separation, fault
 
     def _visit(self, state: State, trial: Trial) -> tuple[Point, bool]:
-        """Evaluate the trial, stepping back towards the best point while it fails."""
-        run, model, step = self._run, state.model, trial.step
-        x = target = state.feasible_trial(step)
+        """Evaluate the trial, stepping back towards the best point while it fails.
+
+        The flag says whether the call was informative, as `ProgressWatch` means it.
+        """
+        model = state.model
+        x = target = state.feasible_trial(trial.step)
         if x.item(0) == state.last.x.item(0) and x.tobytes() == state.last.x.tobytes():
             return state.last, False
         anchor, fraction = model.incumbent.x, 1.0
         for shrink in _STEPS_BACK:
-            evaluation, separation, fault = self._call(x)
-            predicted = step.model if x is step.x else model.at(x)
-            error = evaluation.fun - max(predicted, model.f_lower)
-            cuts = state.cuts.size - state.cuts.fixed
-            if not fault:
-                point = evaluated_point(x, evaluation, separation, run.options.tol, model)
-                state.absorb(point, evaluation, separation, predicted)
-            run.history.entries.append(
-                Entry(evaluation.fun, state.best.fun, error, trial.mu, trial.t, trial.centre, cuts)
-            )
-            if not fault:
-                run.nit += 1
-                rounding = max(state.stopping.rounding, 16 * EPS * abs(point.fun))
-                away = step.floor > model.f_best + model.tolerance
-                informative = error > rounding or away or not point.feasible
+            point = self._evaluate(state, trial, x)
+            if point is not None:
+                self._run.nit += 1
+                away = trial.step.floor > model.f_best + model.tolerance
+                informative = not self._foreseen(state) or away or not point.feasible
                 return point._replace(fraction=fraction) if fraction < 1 else point, informative
             self._check_limits()
             fraction *= shrink
@@ -154,6 +148,33 @@ class _Driver:
             if (x == anchor).all():
                 break
         raise self._blocked()
+
+    def _evaluate(self, state: State, trial: Trial, x: Array) -> Point | None:
+        """Call and record; None if the answer is unusable."""
+        run, model = self._run, state.model
+        evaluation, separation, fault = self._call(x)
+        predicted = trial.step.model if x is trial.step.x else model.at(x)
+        error = evaluation.fun - max(predicted, model.f_lower)
+        cuts, point = state.cuts.size - state.cuts.fixed, None
+        if not fault:
+            point = evaluated_point(x, evaluation, separation, run.options.tol, model)
+            state.absorb(point, evaluation, separation, predicted)
+        run.history.entries.append(
+            Entry(evaluation.fun, state.best.fun, error, trial.mu, trial.t, trial.centre, cuts)
+        )
+        return point
+
+    def _foreseen(self, state: State) -> bool:
+        """Whether the model gave the last value, up to rounding."""
+        last = self._run.history.entries[-1]
+        return last.model_error <= max(state.stopping.rounding, 16 * EPS * abs(last.fun))
+
+    def _confirm(self, state: State, trial: Trial) -> None:
+        """Spend one call on refuting the certificate, unless the model has proved exact."""
+        if self._run.nit and not self._foreseen(state) and not self._limit_reached():
+            x = telling_point(state.model, state.best)
+            if x is not None:
+                self._evaluate(state, trial, x)
 
     def _blocked(self) -> Finished:
         return Finished(
@@ -177,8 +198,9 @@ class _Driver:
         if best.feasible and best.fun < options.f_lower:
             _check_f_lower(state, options)
         if converged:
-            run.converged = True
-            raise Finished(Status.CONVERGED, stopping.message(best))
+            run.converged, message = True, stopping.message(best)
+            self._confirm(state, trial)
+            raise Finished(Status.CONVERGED, message)
         _check_bounded(state)
         self._check_limits()
         measure = stopping.gap if best.feasible else best.violation
@@ -188,19 +210,21 @@ class _Driver:
                 raise self._blocked()
             raise Finished(Status.STALLED, reason)
 
-    def _check_limits(self) -> None:
+    def _limit_reached(self) -> str:
         run, options = self._run, self._run.options
-        if len(run.history) >= options.maxfev:
-            limit = f"maxfev={options.maxfev:.0f} oracle calls"
-        elif run.nit >= options.maxiter:
-            limit = f"maxiter={options.maxiter:.0f} iterations"
-        elif self.seconds() >= options.maxtime:
-            limit = f"maxtime={options.maxtime:g} seconds"
-        else:
-            return
-        raise Finished(
-            Status.LIMIT, f"The limit of {limit} was reached. Resume with warm_start."
-        )
+        if len(run.history.entries) >= options.maxfev:
+            return f"maxfev={options.maxfev:.0f} oracle calls"
+        if run.nit >= options.maxiter:
+            return f"maxiter={options.maxiter:.0f} iterations"
+        if self.seconds() >= options.maxtime:
+            return f"maxtime={options.maxtime:g} seconds"
+        return ""
+
+    def _check_limits(self) -> None:
+        if limit := self._limit_reached():
+            raise Finished(
+                Status.LIMIT, f"The limit of {limit} was reached. Resume with warm_start."
+            )
 
     def _call_back(self, state: State) -> None:
         assert self._run.problem.callback is not None

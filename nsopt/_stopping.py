@@ -76,7 +76,7 @@ class StoppingTest:
         error = best.fun - step.floor - float(step.slope.dot(best.x - step.x))
         gap = error + math.sqrt(slope.dot(slope)) * self._radius
         self.gap = max(min(gap, best.fun - model.f_lower), 0.0)
-        if best.fun - model.f_lower <= model.tolerance:
+        if best.fun - model.f_lower <= self.requested:
             return True
         self._wait -= 1
         promised = best.fun - step.model
@@ -121,8 +121,14 @@ class StoppingTest:
             slope[stopped] = 0.0
         gap += float(np.linalg.norm(slope / self.scale)) * radius
 
-        sway = float(np.linalg.norm(terms / self.scale)) * radius / _RADIUS_FACTOR
-        self.rounding = _ROUNDING * (abs(best.fun) / 8 + float(terms.dot(np.abs(best.x))) + sway)
+        size = self._size(terms, best.x, radius)
+        if rows.constrained:
+            # Dependent constraints can have huge multipliers that cancel. Their
+            # rounding counts against the certificate, and must not excuse it.
+            terms = aggregate(rows, weights * (rows.owner < rows.pieces), best.x)[2]
+            fair = min(size, 4 * self._size(terms, best.x, radius))
+            gap, size = gap + 2 * EPS * (size - fair), fair
+        self.rounding = _ROUNDING * (abs(best.fun) / 8 + size)
         model.tolerance = max(self.requested, self.rounding)
         passed = gap <= model.tolerance
         self.gap = max(float(gap), 0.0) if passed else min(self.gap, float(gap))
@@ -130,8 +136,13 @@ class StoppingTest:
             cuts.weights[: cuts.size] = weights
         return bool(passed)
 
+    def _size(self, terms: Array, x: Array, radius: float) -> float:
+        """How much f moves, by slopes of size `terms`, over `x` and the journey to it."""
+        journey = float(np.linalg.norm(terms / self.scale)) * radius / _RADIUS_FACTOR
+        return float(terms.dot(np.abs(x))) + journey
+
     def message(self, best: Point) -> str:
-        if best.fun - self._model.f_lower <= self._model.tolerance:
+        if best.fun - self._model.f_lower <= self.requested:
             return "Converged: f is within the tolerance of f_lower."
         if self.gap > self.requested or self.rounding > self.requested > 0:
             return (

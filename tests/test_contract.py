@@ -47,7 +47,8 @@ def test_the_result_describes_the_best_call(solve):
     assert SHOR.error(result.fun) < 1e-5
     assert result.fun == min(oracle.values) == SHOR.oracle(result.x)[0]
     assert_array_equal(result.jac, SHOR.oracle(result.x)[1])
-    assert result.nfev == result.njev == len(oracle.points) == result.nit + 1
+    assert result.nfev == result.njev == len(oracle.points)
+    assert result.nfev - result.nit in (1, 2)  # the start, and perhaps a last check
     assert result.maxcv == 0 and 0 <= result.gap <= 1e-6 * (1 + result.fun)
     assert result.lower_bound <= SHOR.f_star
     assert "primal" not in result
@@ -108,7 +109,7 @@ def test_both_callback_forms_see_each_iteration(solve):
     solve(SHOR.oracle, SHOR.x0, callback=keep)
     assert len(points) == result.nit
     assert_array_equal(points, [seen.x for seen in results])
-    assert_array_equal([seen.fun for seen in results], result.history.best[1:])
+    assert_array_equal([seen.fun for seen in results], result.history.best[1 : result.nit + 1])
 
 
 @pytest.mark.parametrize("form", ["xk", "intermediate_result"])

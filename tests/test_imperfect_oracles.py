@@ -46,10 +46,10 @@ def test_a_reversed_subgradient(method, oracle):
     assert "subgradient" in result.message and "check_subgradient" in result.message
 
 
-@pytest.mark.parametrize("x0", [[-1.2, 1], [0, 0], [2, -1, 3]])
+@pytest.mark.parametrize("x0", [[-1.2, 1], [2, 2], [1.3, 0.7, 0.8, 1.9, 1.2]])
 def test_rosenbrock(method, x0):
     oracle = Recorder(lambda x: (rosen(x), rosen_der(x)))
-    result = minimize_nonsmooth(oracle, x0, method=method, options={"f_lower": -1})
+    result = minimize_nonsmooth(oracle, x0, method=method)
     assert result.status == 4 and "contradict convexity" in result.message
     assert result.fun == min(oracle.values) and result.lower_bound == -np.inf
 

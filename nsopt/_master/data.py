@@ -1,6 +1,5 @@
 """What goes into a master problem and what comes out."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,19 +57,19 @@ class Level(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """Allow a duality gap of `relative` times the decrease below `baseline`.
+    """Allow a duality gap of `relative` times the step's decrease below `baseline`.
 
-    That decrease is the one to the level, if any, and else at least the proximal term.
+    Without a baseline, the proximal term stands in for that decrease.
     """
 
     relative: float
-    baseline: float = -math.inf
+    baseline: float | None = None
 
     def allowed(self, floor: float, proximal: float, level: Level | None) -> float:
-        if level is not None and self.baseline > level.value:
-            reached = max(floor, level.value) if floor < self.baseline else level.value
-            return self.relative * (self.baseline - reached)
-        return self.relative * max(self.baseline - floor, proximal)
+        if self.baseline is None:
+            return self.relative * proximal
+        reached = floor if level is None else max(floor, level.value)
+        return self.relative * abs(self.baseline - reached)
 
 
 class Step(NamedTuple):

@@ -54,14 +54,15 @@ def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
     x = Momentum(model, options.momentum, memory)
     level = LevelRule(model, options.kappa, memory)
     t = first_t(model, options, memory)
-    mu_min = min(1e-10 * model.first_slope, 1 / t)
+    mu_min, last_t = min(1e-10 * model.first_slope, 1 / t), t
     while True:
         memory["t"] = t
-        step = level.step(x.centre, t, t_min=t)
-        multiplier = step.t / t
+        step = level.step(x.centre, last_t, t_min=t)
+        multiplier, last_t = step.t / t, step.t
         if step.model < model.f_lower and multiplier == 1:
             step = model.prox(x.centre, t)
         y = yield Trial(step, 1 / t, multiplier, x.moves)
         level.observe(y)
-        x.advance(y)
-        t = within_range(model, y.fraction / max(mu_min, 1 / (t * multiplier)))
+        t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
+        if x.advance(y):  # the steps were too long, and the paper's rule never shortens them
+            t = last_t = within_range(model, min(y.fraction, 0.1) * t)

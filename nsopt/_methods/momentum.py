@@ -30,7 +30,8 @@ class Momentum:
         self._lam: float = memory.get("lam", 1.0)
         self._fruitless: float = memory.get("fruitless", 0)
 
-    def advance(self, point: Point) -> None:
+    def advance(self, point: Point) -> bool:
+        """Move the centre, and say whether that took a restart."""
         y, lam, best = point.x, self._lam, self._model.incumbent
         self._lam = (1 + math.sqrt(1 + 4 * lam * lam)) / 2
         centre = y + (lam - 1) / self._lam * (y - self._last)
@@ -39,8 +40,10 @@ class Momentum:
         self._fruitless = 0 if point is best else self._fruitless + 1
         away = centre - best.x
         escaped = math.sqrt(away.dot(away)) > _ESCAPE * self._model.reach
-        if point.fraction < 1 or escaped or self._fruitless > _PATIENCE:
+        restart = point.fraction < 1 or escaped or self._fruitless > _PATIENCE
+        if restart:
             centre, y, self._lam, self._fruitless = best.x, best.x, 1.0, 0
         self.centre, self._last = centre, y
         self.moves += 1
         self._memory.update(centre=centre, last=y, lam=self._lam, fruitless=self._fruitless)
+        return restart
