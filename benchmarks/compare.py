@@ -55,7 +55,9 @@ def _cell(run: Measurement | None) -> str:
     return f"{run.calls} ({1e3 * run.oracle_seconds:.1f} + {1e3 * run.solver_seconds:.1f})"
 
 
-def _summarise(results: Results, groups: dict[str, list[str]], solvers: Sequence[str]) -> None:
+def _summarise(
+    results: Results, groups: dict[str, list[str]], solvers: Sequence[str]
+) -> None:
     first = solvers[0]
     rows = []
     for group, names in groups.items():
@@ -68,7 +70,9 @@ def _summarise(results: Results, groups: dict[str, list[str]], solvers: Sequence
     print_table([*header, "calls ratio", "time ratio", "fewer calls", "faster"], rows)
 
 
-def _summary_cells(tried: list[dict[str, Measurement]], solver: str, first: str) -> list[str]:
+def _summary_cells(
+    tried: list[dict[str, Measurement]], solver: str, first: str
+) -> list[str]:
     solved = [runs[solver] for runs in tried if runs[solver].solved]
     pairs = [
         (runs[first], runs[solver])
@@ -76,7 +80,11 @@ def _summary_cells(tried: list[dict[str, Measurement]], solver: str, first: str)
         if runs[solver].solved and first in runs and runs[first].solved
     ]
     counted = [(ours, theirs) for ours, theirs in pairs if ours.calls and theirs.calls]
-    per_call = [runs[solver].solver_seconds / runs[solver].calls for runs in tried if runs[solver].calls]
+    per_call = [
+        runs[solver].solver_seconds / runs[solver].calls
+        for runs in tried
+        if runs[solver].calls
+    ]
     return [
         f"{len(solved)}/{len(tried)}",
         str(sum(run.calls for run in solved)),

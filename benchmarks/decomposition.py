@@ -50,7 +50,9 @@ def _sums() -> list[dict[str, Any]]:
         scenarios, bounds, first = read_two_stage(name)
         n = first.A.shape[1]
         rows.append(
-            _split_and_added(name, scenarios, n, OPTIMA[name], bounds=bounds, constraints=first)
+            _split_and_added(
+                name, scenarios, n, OPTIMA[name], bounds=bounds, constraints=first
+            )
         )
     return rows
 
@@ -59,7 +61,9 @@ def _primal_recovery() -> list[dict[str, Any]]:
     rows = []
     for name in ("scp41", "scp51"):
         problem, (cost, cover) = public_problem(name), read_set_cover(name)
-        primal = minimize_nonsmooth(problem.oracle, problem.x0, bounds=problem.bounds).primal
+        primal = minimize_nonsmooth(
+            problem.oracle, problem.x0, bounds=problem.bounds
+        ).primal
         rows.append(
             {
                 "problem": name,
@@ -88,9 +92,16 @@ def _workers() -> list[dict[str, Any]]:
     seconds = []
     for workers in (1, 2):
         started = time.perf_counter()
-        minimize_nonsmooth(pieces, np.full(5, 3.0), combine="sum", options={"workers": workers})
+        minimize_nonsmooth(
+            pieces, np.full(5, 3.0), combine="sum", options={"workers": workers}
+        )
         seconds.append(time.perf_counter() - started)
-    return [{"pieces": "8 of 20 ms", "speed-up with 2 workers": round(seconds[0] / seconds[1], 2)}]
+    return [
+        {
+            "pieces": "8 of 20 ms",
+            "speed-up with 2 workers": round(seconds[0] / seconds[1], 2),
+        }
+    ]
 
 
 def _warm_starts() -> list[dict[str, Any]]:

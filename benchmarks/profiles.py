@@ -22,7 +22,10 @@ def plot_profiles(
     ):
         costs = np.array(
             [
-                [getattr(runs[name], field) if runs[name].solved else np.inf for name in names]
+                [
+                    getattr(runs[name], field) if runs[name].solved else np.inf
+                    for name in names
+                ]
                 for runs in common
             ]
         )

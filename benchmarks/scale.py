@@ -37,7 +37,10 @@ def main() -> dict[str, Any]:
         f"{highs.seconds / ours.seconds:.0f} times faster than HiGHS's interior point "
         f"method on the dual LP ({highs.seconds:.1f} s)."
     )
-    return {"growth": growth, "regression": {"nsopt": ours._asdict(), "HiGHS": highs._asdict()}}
+    return {
+        "growth": growth,
+        "regression": {"nsopt": ours._asdict(), "HiGHS": highs._asdict()},
+    }
 
 
 def _chained_run(kind: str, n: int) -> dict[str, Any]:
@@ -46,7 +49,11 @@ def _chained_run(kind: str, n: int) -> dict[str, Any]:
     rows = [LinearConstraint(rng.uniform(size=(3, n)), ub=0.3 * n)] * (kind == "linear")
     started = time.perf_counter()
     result = minimize_nonsmooth(
-        problem.oracle, problem.x0, bounds=bounds, constraints=rows, options={"maxfev": _CALLS}
+        problem.oracle,
+        problem.x0,
+        bounds=bounds,
+        constraints=rows,
+        options={"maxfev": _CALLS},
     )
     seconds = time.perf_counter() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -6,11 +6,12 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from multiprocessing.connection import wait
 from typing import Any
 
-from nsopt._master import newton, qp, solve
+from nsopt import _model
+from nsopt._master import ascent, newton, qp, shortcut
 
 from .problems.awkward import awkward_case, solve_case
 from .report import print_table, progress
@@ -32,7 +33,7 @@ Outcome = tuple[int, Counter[str]]
 def main(solves: int, first_seed: int) -> dict[str, Any]:
     seeds = range(first_seed, first_seed + solves)
     totals: Counter[str] = Counter(dict.fromkeys(FAULTS, 0))
-    failed = {}
+    failed: dict[int, list[str]] = {}
     outcomes = run_killably(seeds, _solve_counted, _HANG_SECONDS)
     for _ in progress(seeds, lambda _: f"{len(failed)} failed"):
         seed, counts = next(outcomes)
@@ -41,14 +42,14 @@ def main(solves: int, first_seed: int) -> dict[str, Any]:
         if faults:
             failed[seed] = faults
             print(f"seed {seed}: {', '.join(faults)}", flush=True)
-    outcomes.close()  # type: ignore[attr-defined]
+    outcomes.close()
     print_table(["event", "count"], sorted(totals.items()))
     return {"totals": dict(totals), "failed": failed}
 
 
 def run_killably(
     seeds: range, task: Callable[[int], Counter[str]], patience: float
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     waiting = list(reversed(seeds))
     workers = [_Worker(task) for _ in range(min(os.cpu_count() or 1, len(seeds)))]
     try:
@@ -116,8 +117,10 @@ def _serve(pipe: Any, task: Callable[[int], Counter[str]]) -> None:
 def _solve_counted(seed: int) -> Counter[str]:
     counts: Counter[str] = Counter()
     probes = {
-        "master problems": (solve, "pricer"),
-        "QPs": (newton, "solve_qp"),
+        "master problems of the methods": (_model, "shortcut"),
+        "master problems on the general path": (ascent, "pricer"),
+        "QPs of the shortcut": (shortcut, "solve_on_simplex"),
+        "QPs of the general path": (newton, "solve_qp"),
         "QPs by the fallback": (qp, "solve_by_nnls"),
     }
     originals = {event: getattr(*place) for event, place in probes.items()}

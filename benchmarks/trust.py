@@ -40,7 +40,9 @@ def main(sets: Sequence[str], solvers: Sequence[str], max_n: int) -> dict[str, A
 def _row(problems: list[Problem], solver: str, label: str, units: dict[str, float]) -> Any:
     errors, calls, invalid, finite = [], [], 0, 0
     for problem in progress(problems, lambda p: f"{solver}, {label}: {p.name}"):
-        result, error = error_in_units(problem, units, method=solver, options={"maxtime": 300})
+        result, error = error_in_units(
+            problem, units, method=solver, options={"maxtime": 300}
+        )
         optimum = in_other_units(problem, **units).f_star
         rounding = 1e-10 * (abs(optimum) + units.get("factor", 1.0))
         invalid += result.lower_bound > optimum + rounding

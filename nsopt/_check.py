@@ -105,7 +105,9 @@ def _verdict(
         size = typical + abs(fx) + abs(fy) + np.abs(g) @ (np.abs(x) + np.abs(y))
         if np.isnan(g).any():
             return np.inf, np.inf
-        return (excess if excess > rounding * size else 0.0), np.nan_to_num(excess, nan=-np.inf)
+        return (excess if excess > rounding * size else 0.0), np.nan_to_num(
+            excess, nan=-np.inf
+        )
 
     worst = max(pairs, key=violation)
     amount = violation(worst)[0]

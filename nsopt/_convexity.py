@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._master.data import Rows
+from ._cuts import CutStore
 from ._model import Model, Point
 from ._types import EPS, SINGLE_EPS, TINY, Array
 
@@ -16,7 +16,8 @@ _WITNESS_ENTRIES = 2**15
 class ConvexityWatch:
     """Keeps the worst contradiction that `noise` and rounding do not explain."""
 
-    def __init__(self, noise: float, first: Point) -> None:
+    def __init__(self, cuts: CutStore, noise: float, first: Point) -> None:
+        self._cuts = cuts
         self._allowed = 2 * noise  # one value too high, and one too low
         self._first_size = abs(first.fun)
         self._worst = {_DOUBLE_ROUNDING: 0.0, _SINGLE_ROUNDING: 0.0}
@@ -25,28 +26,35 @@ class ConvexityWatch:
         self._values = np.zeros(witnesses)
         self._calls = 0
 
-    def observe(self, point: Point, model_value: float, best: Point) -> None:
+    def observe(self, point: Point, model_value: float) -> None:
         """Hold the earlier cuts, worth `model_value` there, against a new value."""
-        if model_value - point.fun > self._allowed:
-            self._record(model_value - point.fun, point.x, point.fun, point, best)
+        self._record(model_value - point.fun, point.x, point.fun)
         slot = self._calls % len(self._values)
         self._points[slot], self._values[slot] = point.x, point.fun
         self._calls += 1
 
-    def audit(self, rows: Rows, best: Point, thorough: bool) -> None:
+    def audit(self, best: Point, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
         seen = slice(self._calls * thorough)
-        points = np.vstack([best.x, self._points[seen]])
-        values = np.append(best.fun, self._values[seen])
-        excesses = rows.model(points) - values
-        for index in np.flatnonzero(excesses > self._allowed).tolist():
-            self._record(float(excesses[index]), points[index], values[index], best, best)
+        points = np.concatenate([best.x[None], self._points[seen]])
+        values = [best.fun, *self._values[seen].tolist()]
+        model_values = self._cuts.rows().model(points).tolist()
+        for x, fun, model_value in zip(points, values, model_values, strict=True):
+            self._record(model_value - fun, x, fun)
 
-    def _record(self, excess: float, x: Array, fun: float, near: Point, best: Point) -> None:
-        size = self._first_size + abs(fun) + abs(best.fun)
-        if excess <= _DOUBLE_ROUNDING * size:
+    def _record(self, excess: float, x: Array, fun: float) -> None:
+        size = self._first_size + abs(fun)
+        if not excess > self._allowed + _DOUBLE_ROUNDING * size:
             return
-        size += (np.abs(near.jac) + np.abs(best.jac)).dot(np.abs(x) + np.abs(best.x))
+        rows = self._cuts.rows()
+        values = rows.offsets + rows.slopes.dot(x)
+        order = values.argsort()
+        tops = np.empty(rows.pieces + 1, dtype=np.intp)
+        tops[rows.owner[order]] = order
+        tops = tops[:-1]
+        size += (
+            self._cuts.sizes[tops].sum() + np.abs(rows.slopes[tops]).dot(np.abs(x)).sum()
+        )
         for rounding, worst in self._worst.items():
             if excess > max(worst, self._allowed + rounding * size):
                 self._worst[rounding] = excess
@@ -57,7 +65,7 @@ class ConvexityWatch:
             self._worst = dict.fromkeys(self._worst, contradiction)
 
     def uncertainty(self, point: Point, size: float) -> float:
-        """How far too high a cut with terms of `size` may be, though no fault is reported."""
+        """How far too high a cut with terms of `size` may be, unreported."""
         rounding = _SINGLE_ROUNDING * size if self._single_precision(point) else 0.0
         return rounding + self._worst[_DOUBLE_ROUNDING]
 

@@ -61,8 +61,12 @@ class CutStore:
         self._clock += 1
 
     def add_tangents(
-        self, x: Array, values: Sequence[float], slopes: Sequence[Array],
-        owners: Sequence[int], primals: Sequence[Items],
+        self,
+        x: Array,
+        values: Sequence[float],
+        slopes: Sequence[Array],
+        owners: Sequence[int],
+        primals: Sequence[Items],
     ) -> None:
         """Add cuts made at `x`, lowered by their rounding so that they stay valid."""
         extent, fresh = np.abs(x), []
@@ -80,7 +84,9 @@ class CutStore:
         for slot, cut in zip(self._slots(len(fresh)), fresh, strict=True):
             self._write(slot, *cut)
 
-    def append(self, slope: Array, offset: float, size: float, owner: int, items: Items) -> int:
+    def append(
+        self, slope: Array, offset: float, size: float, owner: int, items: Items
+    ) -> int:
         (slot,) = self._slots(1)
         self._write(slot, slope, offset, size, owner, items)
         return slot

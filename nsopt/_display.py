@@ -2,6 +2,8 @@
 
 from scipy.optimize import OptimizeResult
 
+from ._run import Run
+
 _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 60.0
 
@@ -9,23 +11,31 @@ _LONGEST_PAUSE = 60.0
 class Display:
     """Prints calls 1, 2, 5, 10, 20, ..., and between them ever more rarely by time."""
 
-    def __init__(self, method: str, n: int) -> None:
-        self._printed_at = 0.0
-        self._printed_call = 0
-        print(f"nsopt {method}: {n} variable{'s' * (n != 1)}")
-        print(f"{'calls':>7} {'best value':>17} {'gap':>9} {'cuts':>6} {'time':>9}", flush=True)
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._printed_at, self._printed_call = 0.0, 0
+        n = len(run.problem.x0)
+        print(f"nsopt {run.method}: {n} variable{'s' * (n != 1)}")
+        heading = f"{'calls':>7} {'best value':>17} {'gap':>9} {'cuts':>6} {'time':>9}"
+        print(heading, flush=True)
 
-    def row(
-        self, calls: int, best: float, gap: float, cuts: int, seconds: float, last: bool
-    ) -> None:
+    def row(self, last: bool = False) -> None:
+        state, calls, seconds = self._run.state, len(self._run.history), self._run.seconds()
         pause = min(max(_FIRST_PAUSE, seconds / 5), _LONGEST_PAUSE)
         milestone = str(calls).rstrip("0") in ("1", "2", "5")
         due = last or milestone or seconds - self._printed_at >= pause
-        if due and calls > self._printed_call:
-            self._printed_at, self._printed_call = seconds, calls
-            print(f"{calls:7} {best:17.10g} {gap:9.1e} {cuts:6} {seconds:8.2f}s", flush=True)
+        if state is None or not due or calls == self._printed_call:
+            return
+        self._printed_at, self._printed_call = seconds, calls
+        best, gap = state.best.fun, state.stopping.gap
+        cuts = state.cuts.size - state.cuts.fixed
+        mark = "" if state.best.feasible else "  infeasible"
+        print(
+            f"{calls:7} {best:17.10g} {gap:9.1e} {cuts:6} {seconds:8.2f}s{mark}", flush=True
+        )
 
     def summary(self, result: OptimizeResult) -> None:
+        self.row(last=True)
         print(result.message)
         print(
             f"status {result.status}, f = {result.fun:.10g}, "

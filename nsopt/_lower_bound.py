@@ -14,28 +14,37 @@ from ._types import Array
 # aggregate slope falls as 1 / t, and so ends at rounding level.
 _LONGEST = 1e16
 _ENDLESS = 1e7  # in units of the reach: the model has no minimum worth finding
+# Few cuts in many free variables seldom bound f, and asking could cost more than the run.
+_WIDE_ENTRIES = 300_000
 
 
 def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float, Array]:
     """The best bound, and its multipliers. Only `search` solves master problems."""
-    cuts, x = model.cuts, model.incumbent.x
+    cuts, box, x = model.cuts, model.box, model.incumbent.x
     rows, weights = cuts.rows(), cuts.normalised(cuts.weights)
-    best = dual_bound(rows, model.box, weights, x, scale), weights
-    steepness = weights.dot(rows.norms)
+    best = dual_bound(rows, box, weights, x, scale), weights
+    steepness = float(weights.dot(rows.norms))
     if not (search and steepness > 0) or model.f_best - best[0] <= model.tolerance:
         return best
-    t = model.reach / steepness * scale.max() ** 2
-    slope = float(np.linalg.norm(weights.dot(rows.slopes)))
-    t_range = t * min(1e-3 * steepness / (slope or steepness), 1e6), t * _LONGEST
-    accuracy = Accuracy(1e-3, model.f_best)
-    for step in lengthening_steps(rows, model.box, scale**-2, x, t_range, weights, accuracy):
+
+    wide = rows.slopes.size > _WIDE_ENTRIES and (model.boxed or not rows.constrained)
+    natural = model.reach / steepness * scale.max() ** 2
+    cancellation = steepness / (np.linalg.norm(weights.dot(rows.slopes)) or steepness)
+    t_range = natural * min(1e-3 * cancellation, 1e6), natural * _LONGEST
+    accuracy, passes = Accuracy(1e-3, model.f_best), 3 if wide else 60
+    slope = math.inf
+    for step in lengthening_steps(
+        rows, box, scale**-2, x, t_range, weights, accuracy, passes
+    ):
         weights = cuts.normalised(step.weights)
-        bound = dual_bound(rows, model.box, weights, x, scale)
+        bound = dual_bound(rows, box, weights, x, scale)
         if bound > best[0]:
             best = bound, weights
+        slope, before = float(np.linalg.norm(step.slope / scale)), slope
         if bound > -math.inf:
-            if step.model - bound <= max(model.tolerance, 0.01 * (model.f_best - bound)):
-                break
-        elif not np.linalg.norm(scale * (step.x - x)) < _ENDLESS * model.reach:
+            done = step.model - bound <= max(model.tolerance, 0.01 * (model.f_best - bound))
+        else:
+            done = not np.linalg.norm(scale * (step.x - x)) < _ENDLESS * model.reach
+        if done or (wide and slope > 0.9 * before):
             break
     return best

@@ -16,7 +16,8 @@ class Point(NamedTuple):
     """An evaluated point.
 
     It misses the nonlinear constraints by `violation` in their own units, and by
-    `distance` in those of x. `fraction` is the part of the asked step that led to a finite value.
+    `distance` in those of x. `fraction` is the part of the asked step that led
+    to a finite value.
     """
 
     x: Array
@@ -40,9 +41,8 @@ class Model:
         self.euclidean = np.ones(len(first.x))
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
         self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or 1.0
-        # The driver keeps these two current.
-        self.tolerance = 0.0
-        self.reach = self.first_radius
+        # The stopping test keeps these two current. Reach is the distance travelled.
+        self.tolerance, self.reach = 0.0, self.first_radius
         self.penalty = self.first_slope
         self.nonlinear = False
         self._lowest: tuple[Array | None, float] = None, f_lower
@@ -98,7 +98,12 @@ class Model:
         return 1e6 * self.reach * self.reach / max(decrease, self.tolerance, 1e-150)
 
     def _master(
-        self, centre: Array, t: float, metric: Array, level: Level | None, accuracy: float,
+        self,
+        centre: Array,
+        t: float,
+        metric: Array,
+        level: Level | None,
+        accuracy: float,
         multipliers: Array,
     ) -> Step:
         """Solve from `multipliers`, and leave the new ones in their place."""

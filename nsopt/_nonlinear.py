@@ -65,7 +65,9 @@ class Separator:
         excess = np.concatenate(excesses)
         unit = unit_rows(np.concatenate(slopes), excess)
         order = np.argsort(-unit.offsets, kind="stable")
-        return Separation(float(excess.max(initial=0.0)), unit.offsets[order], unit.slopes[order])
+        return Separation(
+            float(excess.max(initial=0.0)), unit.offsets[order], unit.slopes[order]
+        )
 
     def _compare(self, name: str, x: Array, values: Array, new: _Tangent | None) -> None:
         if name in self._tangents:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ._inputs.answers import Pieces, call_piece, call_stacked
-from ._inputs.objective import Objective
+from ._inputs.options import Options
+from ._inputs.problem import Problem
 from ._primal import Items
 from ._sizing import Sizing, sizing
 from ._types import Array
@@ -29,13 +30,10 @@ class Evaluation(NamedTuple):
 
 
 class Oracle:
-    def __init__(
-        self, objective: Objective, evaluator: Evaluator, max_cuts: float | None,
-        max_calls: float, nonlinear: bool,
-    ) -> None:
-        self._objective = objective
-        self._evaluator = evaluator
-        self._limits = (max_cuts, max_calls, nonlinear)
+    def __init__(self, problem: Problem, evaluator: Evaluator, options: Options) -> None:
+        self._objective, self._evaluator = problem.objective, evaluator
+        max_calls = min(options.maxfev, options.maxiter + 1)
+        self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex)
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self.sizing: Sizing | None = None
 

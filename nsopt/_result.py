@@ -1,7 +1,6 @@
 """Building the `OptimizeResult`."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,37 +8,17 @@ from scipy.optimize import OptimizeResult
 
 from ._bundle import Bundle
 from ._convexity import contradiction_message
-from ._history import History
-from ._inputs.options import Options
-from ._inputs.problem import Problem
 from ._lower_bound import proven_lower_bound
 from ._model import Point
-from ._nonlinear import Separator
+from ._run import Run
 from ._state import State
 from ._status import Finished, Status
 from ._types import Array
-from ._warm_start import Saved, save
-
-
-@dataclass
-class Run:
-    """A run so far: at any moment, enough to make a result of."""
-
-    problem: Problem
-    method: str
-    options: Options
-    saved: Saved | None
-    history: History
-    separator: Separator
-    start: Array | None = None
-    first: Point | None = None
-    state: State | None = None
-    nit: int = 0
-    converged: bool = False
+from ._warm_start import save
 
 
 def intermediate_result(run: Run, state: State) -> OptimizeResult:
-    state.convexity.audit(state.cuts.rows(), state.best, thorough=False)
+    state.convexity.audit(state.best, thorough=False)
     return _at_best(run, state)
 
 
@@ -57,7 +36,7 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
     """Only with `search` is time spent on improving the lower bound."""
     status, message, state = end.status, end.message, run.state
     if state is not None:
-        state.convexity.audit(state.cuts.rows(), state.best, thorough=True)
+        state.convexity.audit(state.best, thorough=True)
     doubt, lower_bound = _doubt(run), -math.inf
     if state is None:
         result = _at_point(run, run.first or _unevaluated(run))
@@ -122,14 +101,16 @@ def _doubt(run: Run) -> str:
     if run.separator.nonconvex:
         return (
             f"The values of {run.separator.nonconvex} contradict convexity. Check its "
-            "jac, and that a function bounded above is convex and one bounded below concave."
+            "jac, and that it is convex if bounded above and concave if bounded below."
         )
     if run.state is None:
         return ""
     size = run.state.convexity.contradiction(run.state.best, run.state.model.tolerance)
     if not size:
         return ""
-    stale = " The cuts of warm_start may also be from another function." if run.saved else ""
+    stale = (
+        " The cuts of warm_start may also be from another function." if run.saved else ""
+    )
     return contradiction_message(size) + stale
 
 

@@ -61,7 +61,9 @@ def _custom_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
     return method
 
 
-adaptive = _custom_method("adaptive", "Proximal bundle method that learns its step and metric.")
+adaptive = _custom_method(
+    "adaptive", "Proximal bundle method that learns its step and metric."
+)
 fpcpa = _custom_method("fpcpa", "Ouorou's fast proximal cutting-plane algorithm.")
 fla = _custom_method("fla", "Ouorou's fast level algorithm.")
 fdsa = _custom_method("fdsa", "Ouorou's fast doubly stabilised algorithm.")

@@ -23,14 +23,19 @@ class State:
     """`best` is the lowest feasible point, or else the least infeasible one."""
 
     def __init__(
-        self, linear: Rows, box: Box | None, sizing: Sizing, options: Options,
-        first: Point, origin: Point,
+        self,
+        linear: Rows,
+        box: Box | None,
+        sizing: Sizing,
+        options: Options,
+        first: Point,
+        origin: Point,
     ) -> None:
         self.sizing = sizing
         self.cuts = CutStore(linear, sizing.groups, sizing.capacity)
         self.model = Model(self.cuts, box, options.f_lower, first, origin)
         self.stopping = StoppingTest(self.model, options, origin)
-        self.convexity = ConvexityWatch(options.noise, origin)
+        self.convexity = ConvexityWatch(self.cuts, options.noise, origin)
         self.memory: Memory = {}
         self.best = self.last = first
         # Constraint cuts are not stored, as the constraints may change: these are.
@@ -45,7 +50,7 @@ class State:
             better = point.fun < self.best.fun or not self.best.feasible
         else:
             better = point.violation < self.best.violation and not self.best.feasible
-        self.convexity.observe(point, predicted, self.best)
+        self.convexity.observe(point, predicted)
         if better:
             self.best = point
         self.last = point
@@ -82,7 +87,9 @@ class State:
                 "Rescale the function or the variables.",
             )
         owner = np.zeros(len(walls), dtype=np.intp)
-        fences = Rows(rows.slopes[walls], rows.offsets[walls], rows.norms[walls], owner, 0, True)
+        fences = Rows(
+            rows.slopes[walls], rows.offsets[walls], rows.norms[walls], owner, 0, True
+        )
         try:
             x, give = project(fences, self.model.box, step.x, slack=1e3 * EPS)
         except Finished:
@@ -94,14 +101,20 @@ class State:
 
 
 def evaluated_point(
-    x: Array, evaluation: Evaluation, separation: Separation, tol: float, model: Model | None
+    x: Array,
+    evaluation: Evaluation,
+    separation: Separation,
+    tol: float,
+    model: Model | None,
 ) -> Point:
     """Feasible means within `tol` of the constraints, and too near to lower f by more."""
     fun, jac = evaluation.fun, evaluation.jac
     if not len(separation.values):
         return Point(x, fun, jac, 0.0, 0.0, True)
     distance = float(separation.values[0])
-    rounding = 256 * EPS * (np.abs(separation.slopes).dot(np.abs(x)) + 1e-4 * np.abs(x).max())
+    rounding = (
+        256 * EPS * (np.abs(separation.slopes).dot(np.abs(x)) + 1e-4 * np.abs(x).max())
+    )
     feasible = bool((separation.values <= rounding).all())
     if model is not None and separation.violation <= tol:
         feasible = feasible or model.penalty * distance <= model.tolerance

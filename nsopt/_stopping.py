@@ -30,7 +30,9 @@ class StoppingTest:
         self._model = model
         self._tol = max(options.tol, 4 * EPS)
         self.origin = origin
-        self._first_slope = math.sqrt(origin.jac.dot(origin.jac))
+        # A little of the range that the first call suggests, for a start near the end.
+        steepness = np.abs(origin.jac)
+        self._hinted = 0.01 * float(steepness.dot(np.abs(origin.x) + 0.01 / len(origin.x)))
         self.scale = np.full(len(origin.x), _LEAST_SHARE)
         self.gap = math.inf
         self.requested = self.rounding = 0.0
@@ -51,10 +53,10 @@ class StoppingTest:
         model.reach = max(math.sqrt(self._moved.dot(self._moved)), model.first_radius)
         # Against what f has shown of its range: 1 + |f| alone would be far too
         # loose for a tiny f, or one that rides on a large constant.
-        hinted = 0.01 * self._first_slope * model.first_radius
-        variation = max(abs(self.origin.fun - best.fun), hinted)
+        variation = max(abs(self.origin.fun - best.fun), self._hinted)
         self.requested = self._tol * min(1 + abs(best.fun), variation)
         model.tolerance = max(self.requested, self.rounding, 4 * EPS * abs(best.fun))
+        # An upper estimate of `rounding`, which only a certificate can measure.
         self._rough = 4 * _ROUNDING * (abs(best.fun) + length * model.reach)
         self._radius = self._measure_radius()
 
@@ -80,9 +82,11 @@ class StoppingTest:
             return True
         self._wait -= 1
         promised = best.fun - step.model
-        if gap > model.tolerance and (self._wait > 0 or promised > max(model.tolerance, self._rough)):
+        hopeful = self._wait <= 0 and promised <= max(model.tolerance, self._rough)
+        if gap > model.tolerance and not hopeful:
             return False
         radius = self._radius = self._measure_radius()
+        self.gap = best.fun - model.f_lower
         if self._verify(best, step, radius):
             return True
         if self._wait > 0:
@@ -139,14 +143,16 @@ class StoppingTest:
     def _size(self, terms: Array, x: Array, radius: float) -> float:
         """How much f moves, by slopes of size `terms`, over `x` and the journey to it."""
         journey = float(np.linalg.norm(terms / self.scale)) * radius / _RADIUS_FACTOR
-        return float(terms.dot(np.abs(x))) + journey
+        # Searches that keep failing show a master problem that resolves less.
+        blur = 2.0 ** min(max(self._failures - 10, 0), 10)
+        return float(terms.dot(np.abs(x))) + blur * journey
 
     def message(self, best: Point) -> str:
         if best.fun - self._model.f_lower <= self.requested:
             return "Converged: f is within the tolerance of f_lower."
         if self.gap > self.requested or self.rounding > self.requested > 0:
             return (
-                f"Converged as far as rounding allows: the estimated gap is {self.gap:.1e}, "
-                "and a smaller tol cannot be resolved."
+                "Converged as far as rounding allows: the estimated gap is "
+                f"{self.gap:.1e}, and a smaller tol cannot be resolved."
             )
         return "Converged: the estimated gap is within the tolerance."

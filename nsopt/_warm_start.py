@@ -52,7 +52,11 @@ def read_saved(warm_start: Any, n: int, objective: Objective) -> Saved | None:
     """The contents, checked as far as is possible before the first call."""
     if warm_start is None:
         return None
-    bundle = warm_start.get("bundle", warm_start) if isinstance(warm_start, Mapping) else warm_start
+    bundle = (
+        warm_start.get("bundle", warm_start)
+        if isinstance(warm_start, Mapping)
+        else warm_start
+    )
     if bundle is None:  # that run ended before its first cut
         return None
     if not isinstance(bundle, Bundle):
@@ -74,10 +78,14 @@ def saved_origin(saved: Saved) -> Point:
     return Point(x, fun, jac, 0.0, 0.0, True)
 
 
-def restore(state: State, saved: Saved, method: str, separator: Separator, noise: float) -> None:
+def restore(
+    state: State, saved: Saved, method: str, separator: Separator, noise: float
+) -> None:
     """Load the cuts into a new `state`, whose `last` point is the call that tests them."""
     _require_same("the number of pieces", saved["pieces"], state.sizing.pieces)
-    _require_same("the number of groups that max_cuts allows", saved["groups"], state.sizing.groups)
+    _require_same(
+        "the number of groups that max_cuts allows", saved["groups"], state.sizing.groups
+    )
     first = state.last
     _require_agreement(saved, first, noise)
     cuts = state.cuts
@@ -110,7 +118,14 @@ def _require_same(what: str, before: Any, now: Any) -> None:
 
 
 def _require_agreement(saved: Saved, first: Point, noise: float) -> None:
-    rows = Rows(saved["slopes"], saved["offsets"], saved["sizes"], saved["owner"], saved["groups"], False)
+    rows = Rows(
+        saved["slopes"],
+        saved["offsets"],
+        saved["sizes"],
+        saved["owner"],
+        saved["groups"],
+        False,
+    )
     new_cut = first.fun + first.jac @ (saved["x"] - first.x)
     excess = max(float(rows.model(first.x)) - first.fun, new_cut - saved["fun"])
     size = abs(first.fun) + abs(saved["fun"]) + np.abs(first.jac) @ np.abs(first.x)
@@ -118,6 +133,6 @@ def _require_agreement(saved: Saved, first: Point, noise: float) -> None:
     rounding = (2e-6 if single else 1e-10) * size + 1e-13 * abs(saved["origin"][1])
     if excess > 2 * (noise + saved["contradiction"]) + rounding:
         raise ValueError(
-            f"warm_start does not fit this problem: the oracle contradicts its cuts by "
-            f"{excess:.3g}. Resume with the same function and args, or set the option noise."
+            "warm_start does not fit this problem: the oracle contradicts its cuts by "
+            f"{excess:.3g}. Use the same function and args, or set the option noise."
         )

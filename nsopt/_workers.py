@@ -48,7 +48,9 @@ def _serially(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[Any
     return [call_piece(function, x, args) for function in functions]
 
 
-def _by_map(mapper: Any, functions: list[Any], args: tuple[Any, ...], x: Array) -> list[Any]:
+def _by_map(
+    mapper: Any, functions: list[Any], args: tuple[Any, ...], x: Array
+) -> list[Any]:
     answers = list(mapper(partial(call_piece, x=x, args=args), list(functions)))
     if len(answers) != len(functions):
         raise ValueError(
@@ -88,7 +90,7 @@ class _Pool:
     def _exchange(self, x: Array) -> list[list[Any]]:
         from multiprocessing.connection import wait  # slow to import, seldom needed
 
-        shares = {}
+        shares: dict[Any, list[Any]] = {}
         for process, pipe in self._workers:
             try:
                 pipe.send(x)

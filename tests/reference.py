@@ -26,7 +26,11 @@ def reference_step(slopes, offsets, centre, t, box, walls=None, level=None, metr
         return value, np.append(pull, np.full(pieces, price))
 
     limits = [(None, None)] * n if box is None else list(zip(box.lb, box.ub, strict=True))
-    rows = {"type": "ineq", "fun": lambda z: -(matrix @ z + constant), "jac": lambda z: -matrix}
+    rows = {
+        "type": "ineq",
+        "fun": lambda z: -(matrix @ z + constant),
+        "jac": lambda z: -matrix,
+    }
     start = centre if box is None else np.clip(centre, box.lb, box.ub)
     x = minimize(
         objective,

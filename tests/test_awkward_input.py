@@ -33,7 +33,9 @@ def test_equalities_that_differ_by_rounding_are_feasible(method):
 
 def test_fixed_variables(method):
     oracle = Distance([100, 200])
-    one = minimize_nonsmooth(oracle, [0, 0], method=method, bounds=[(0.1, 0.1), (None, None)])
+    one = minimize_nonsmooth(
+        oracle, [0, 0], method=method, bounds=[(0.1, 0.1), (None, None)]
+    )
     assert one.success and one.fun == pytest.approx(99.9, rel=1e-6) and one.x[0] == 0.1
     both = minimize_nonsmooth(oracle, [0, 0], method=method, bounds=Bounds(0.1, 0.1))
     assert both.success and both.nfev == 1
@@ -52,7 +54,9 @@ def test_fixed_variables(method):
 def test_odd_scales_cause_no_early_success(method, oracle):
     result = minimize_nonsmooth(oracle, np.zeros(len(oracle.centre)), method=method)
     assert result.success
-    assert_allclose(result.x, oracle.centre, rtol=2e-4 if oracle.centre[-1] == 1e6 else 1e-5)
+    assert_allclose(
+        result.x, oracle.centre, rtol=2e-4 if oracle.centre[-1] == 1e6 else 1e-5
+    )
 
 
 def test_a_cone(method):
@@ -180,7 +184,13 @@ def test_infeasible_constraints(method):
 
 @pytest.mark.parametrize(
     "oracle",
-    [lambda x: (x[0], [1, 0]), lambda x: (abs(x[1] - x[0]) + x[0], [1 - np.sign(x[1] - x[0]), np.sign(x[1] - x[0])])],
+    [
+        lambda x: (x[0], [1, 0]),
+        lambda x: (
+            abs(x[1] - x[0]) + x[0],
+            [1 - np.sign(x[1] - x[0]), np.sign(x[1] - x[0])],
+        ),
+    ],
 )
 def test_unbounded_below(method, oracle):
     result = minimize_nonsmooth(oracle, [0, 0], method=method)

@@ -21,7 +21,9 @@ def test_calls_are_counted_to_the_target():
     assert measure("adaptive", problem, max_calls=5)[:2] == (False, 5)
 
 
-@pytest.mark.parametrize("name", ["TR48", "Engel 0.9", "stack loss", "wdbc", "scp41", "d05100"])
+@pytest.mark.parametrize(
+    "name", ["TR48", "Engel 0.9", "stack loss", "wdbc", "scp41", "d05100"]
+)
 def test_the_lp_forms_have_the_listed_optima(public_data, name):
     problem = public_problem(name)
     assert problem.lp.solve() == pytest.approx(problem.f_star, rel=1e-9)
@@ -30,8 +32,23 @@ def test_the_lp_forms_have_the_listed_optima(public_data, name):
 def test_the_command_writes_json_and_a_plot(tmp_path):
     pytest.importorskip("matplotlib")
     figures, plot = tmp_path / "figures.json", tmp_path / "plot.png"
-    arguments = ["compare", "--sets", "paper", "--max-n", "2", "--json", figures, "--plot", plot]
+    arguments = [
+        "compare",
+        "--sets",
+        "paper",
+        "--max-n",
+        "2",
+        "--json",
+        figures,
+        "--plot",
+        plot,
+    ]
     root = Path(__file__).parent.parent
     subprocess.run([sys.executable, "-m", "benchmarks", *arguments], check=True, cwd=root)
-    assert set(json.loads(figures.read_text())["CB2"]) == {"adaptive", "SLSQP", "BFGS", "L-BFGS-B"}
+    assert set(json.loads(figures.read_text())["CB2"]) == {
+        "adaptive",
+        "SLSQP",
+        "BFGS",
+        "L-BFGS-B",
+    }
     assert plot.read_bytes().startswith(b"\x89PNG")

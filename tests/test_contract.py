@@ -109,7 +109,9 @@ def test_both_callback_forms_see_each_iteration(solve):
     solve(SHOR.oracle, SHOR.x0, callback=keep)
     assert len(points) == result.nit
     assert_array_equal(points, [seen.x for seen in results])
-    assert_array_equal([seen.fun for seen in results], result.history.best[1 : result.nit + 1])
+    assert_array_equal(
+        [seen.fun for seen in results], result.history.best[1 : result.nit + 1]
+    )
 
 
 @pytest.mark.parametrize("form", ["xk", "intermediate_result"])

@@ -23,7 +23,9 @@ def example(name):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if ">>>" in page.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if ">>>" in page.read_text("utf-8")],
+    ids=lambda p: p.name,
 )
 def test_the_code_on_a_page(page):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

@@ -39,9 +39,13 @@ def test_a_nan_subgradient_at_the_start(method):
     assert "subgradient containing NaN at x = [0. 0.]" in result.message
 
 
-@pytest.mark.parametrize("oracle", [Distance([1, 2]), PAPER["CB2"].oracle, PAPER["QL"].oracle])
+@pytest.mark.parametrize(
+    "oracle", [Distance([1, 2]), PAPER["CB2"].oracle, PAPER["QL"].oracle]
+)
 def test_a_reversed_subgradient(method, oracle):
-    result = minimize_nonsmooth(lambda x: (oracle(x)[0], -oracle(x)[1]), [3, 0], method=method)
+    result = minimize_nonsmooth(
+        lambda x: (oracle(x)[0], -oracle(x)[1]), [3, 0], method=method
+    )
     assert result.status == 4 and result.nfev < 200
     assert "subgradient" in result.message and "check_subgradient" in result.message
 
@@ -76,7 +80,10 @@ def test_subproblems_solved_approximately(method, noise):
     problem = PAPER["Shor"]
     errors = iter(np.random.default_rng(0).uniform(0, 0.01, 10_000))
     result = minimize_nonsmooth(
-        _too_low(problem.oracle, errors), problem.x0, method=method, options={"noise": noise}
+        _too_low(problem.oracle, errors),
+        problem.x0,
+        method=method,
+        options={"noise": noise},
     )
     assert problem.oracle(result.x)[0] <= problem.f_star + 0.01 + 1e-4
     assert result.success or not noise

@@ -39,12 +39,21 @@ def _compare_with_reference(seed, to_level):
     stacked = np.vstack([slopes.reshape(-1, n), walls])
     owner = np.append(np.repeat(np.arange(pieces), slopes.shape[1]), [pieces] * len(walls))
     norms = np.linalg.norm(stacked, axis=1)
-    rows = Rows(stacked, np.append(offsets, margins), norms, owner.astype(int), pieces, len(walls) > 0)
+    rows = Rows(
+        stacked,
+        np.append(offsets, margins),
+        norms,
+        owner.astype(int),
+        pieces,
+        len(walls) > 0,
+    )
     weights = np.zeros(len(owner))
     weights[np.arange(pieces) * slopes.shape[1]] = 1
     inner = None if box is None else Box(box.lb, box.ub)
     start = t * 10 ** rng.uniform(-2, 2) if to_level else t
-    step = solve_master(rows, inner, metric, centre, start, weights, level, accuracy=Accuracy(1e-10))
+    step = solve_master(
+        rows, inner, metric, centre, start, weights, level, accuracy=Accuracy(1e-10)
+    )
     assert step.feasible
     assert_allclose(step.x, expected, atol=1e-5)
     assert step.model == pytest.approx((slopes @ step.x + offsets).max(axis=1).sum())
@@ -80,7 +89,9 @@ def test_the_gram_cache_follows_rows_and_weights():
         slopes[0] = rng.normal(size=30)
         gram.forget(np.array([0]))
         rows = slopes[:size]
-        assert_allclose(gram.current(rows, weight)[:size, :size], rows * weight @ rows.T, atol=1e-11)
+        assert_allclose(
+            gram.current(rows, weight)[:size, :size], rows * weight @ rows.T, atol=1e-11
+        )
 
 
 def test_nothing_of_size_n_by_n_is_built(method):

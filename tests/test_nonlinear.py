@@ -30,7 +30,10 @@ def test_rosen_suzuki(method, x0, convert):
         "jac": lambda x: convert(-rosen_suzuki_parts(x)[1][1:]),
     }
     result = minimize_nonsmooth(
-        lambda x: [part[0] for part in rosen_suzuki_parts(x)], x0, method=method, constraints=rows
+        lambda x: [part[0] for part in rosen_suzuki_parts(x)],
+        x0,
+        method=method,
+        constraints=rows,
     )
     assert result.success and result.fun == pytest.approx(-44, rel=1e-5)
     assert result.maxcv == max(rosen_suzuki_parts(result.x)[0][1:].max(), 0) <= 1e-6
@@ -41,7 +44,9 @@ def test_rosen_suzuki(method, x0, convert):
 @pytest.mark.parametrize("x0", [[0, 0], [3, 3], [-50, 20]])
 @pytest.mark.parametrize("weight", [1, 1e6])
 def test_the_unit_disc_at_any_scale(method, constraint, x0, weight):
-    result = minimize_nonsmooth(Distance([3, 3], weight), x0, method=method, constraints=constraint)
+    result = minimize_nonsmooth(
+        Distance([3, 3], weight), x0, method=method, constraints=constraint
+    )
     assert result.success and result.maxcv <= 1e-6
     assert result.fun / weight == pytest.approx(6 - np.sqrt(2), rel=1e-5)
 
@@ -60,7 +65,9 @@ def test_a_nonsmooth_constraint(method):
 
 
 def test_a_pure_feasibility_problem(method):
-    result = minimize_nonsmooth(lambda x: (0, [0, 0]), [9, 4], method=method, constraints=disc())
+    result = minimize_nonsmooth(
+        lambda x: (0, [0, 0]), [9, 4], method=method, constraints=disc()
+    )
     assert result.success and result.x @ result.x <= 1 + 1e-6
 
 
@@ -72,7 +79,9 @@ def test_discs_that_do_not_meet(method):
 
 def test_a_limit_returns_the_best_feasible_point(method):
     oracle = Recorder(Distance([3, 3]))
-    result = minimize_nonsmooth(oracle, [0, 0.5], method=method, constraints=disc(), options={"maxfev": 4})
+    result = minimize_nonsmooth(
+        oracle, [0, 0.5], method=method, constraints=disc(), options={"maxfev": 4}
+    )
     assert result.status == 1 and result.maxcv <= 1e-6 and min(oracle.values) < result.fun
 
 
@@ -86,7 +95,9 @@ def test_linear_dicts_need_no_jac(method):
         {"type": "eq", "fun": within_bounds, "args": (1,)},
         {"type": "ineq", "fun": lambda x: [x[0] - x[1], 7]},
     ]
-    result = minimize_nonsmooth(oracle, [0, 0, 9], method=method, bounds=Bounds(0, 1), constraints=constraints)
+    result = minimize_nonsmooth(
+        oracle, [0, 0, 9], method=method, bounds=Bounds(0, 1), constraints=constraints
+    )
     assert result.success
     assert_allclose(result.x, [0.5, 0.5, 0], atol=1e-5)
     assert_allclose(np.sum(oracle.points, axis=1), 1, atol=1e-10)
@@ -122,5 +133,7 @@ def test_a_kink_beyond_the_probes_is_caught_on_arrival():
 
 def test_a_nonconvex_constraint_gives_no_success(method):
     outside = NonlinearConstraint(lambda x: x @ x, 1, np.inf, jac=lambda x: 2 * x)
-    result = minimize_nonsmooth(Distance([0, 0]), [0.3, 0.1], method=method, constraints=outside)
+    result = minimize_nonsmooth(
+        Distance([0, 0]), [0.3, 0.1], method=method, constraints=outside
+    )
     assert result.status == 4 and "constraint 0 contradict convexity" in result.message

@@ -20,7 +20,11 @@ STARTS = {
     "Goffin": 1225,
     "MxHilb": 4.499205338,
     "L1Hilb": 68.81721793,
-    "CB3": 20, "DEM": 6, "QL": 56, "LQ": 1, "Mifflin1": -0.8,
+    "CB3": 20,
+    "DEM": 6,
+    "QL": 56,
+    "LQ": 1,
+    "Mifflin1": -0.8,
 }
 MINIMISERS = {
     "CB3": [1, 1],
@@ -38,7 +42,10 @@ def test_the_problems_start_at_their_published_values(name):
     assert PAPER[name].oracle(PAPER[name].x0)[0] == pytest.approx(STARTS[name])
 
 
-@pytest.mark.parametrize(("method", "budget"), [("fpcpa1", 1300), ("fla1", 950), ("fdsa1", 950), ("adaptive", 400)])
+@pytest.mark.parametrize(
+    ("method", "budget"),
+    [("fpcpa1", 1300), ("fla1", 950), ("fdsa1", 950), ("adaptive", 400)],
+)
 def test_all_15_are_solved_within_budget(method, budget):
     calls = calls_as_published(method)
     assert None not in calls and sum(calls) <= budget

@@ -38,7 +38,11 @@ def test_all_forms_of_pieces_agree(method, combine):
     listed = minimize_nonsmooth(pieces, x0, method=method, combine=combine)
     for oracle in (stacked(pieces), stacked(pieces, sparse.csr_matrix)):
         result = minimize(
-            oracle, x0, jac=True, method=getattr(nsopt, method), options={"combine": combine}
+            oracle,
+            x0,
+            jac=True,
+            method=getattr(nsopt, method),
+            options={"combine": combine},
         )
         assert result.success
         assert_array_equal(result.history.fun, listed.history.fun)
@@ -51,7 +55,9 @@ def test_a_maximum_takes_every_cut(method):
         lambda x: (slopes @ x + offsets, slopes), np.ones(12), method=method, combine="max"
     )
     assert result.success and result.history.cuts[1] == 300
-    assert result.fun == pytest.approx(epigraph_lp(slopes[None], offsets[None]).solve(), rel=1e-5)
+    assert result.fun == pytest.approx(
+        epigraph_lp(slopes[None], offsets[None]).solve(), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("max_cuts", [None, 12])
@@ -89,7 +95,11 @@ def test_primal_is_the_optimal_mixed_strategy(method, convert, max_cuts):
     def best_reply(x):
         row = (payoff @ x).argmax()
         buffer[:] = np.arange(3) == row
-        return payoff[row] @ x, payoff[row], buffer if convert is np.array else convert(buffer)
+        return (
+            payoff[row] @ x,
+            payoff[row],
+            buffer if convert is np.array else convert(buffer),
+        )
 
     result = minimize_nonsmooth(
         best_reply,
@@ -100,7 +110,9 @@ def test_primal_is_the_optimal_mixed_strategy(method, convert, max_cuts):
         options={"max_cuts": max_cuts},
     )
     assert sparse.issparse(result.primal) == (convert is not np.array)
-    assert_allclose(sparse.csr_matrix(result.primal).toarray(), [[1 / 6, 2 / 6, 3 / 6]], atol=1e-4)
+    assert_allclose(
+        sparse.csr_matrix(result.primal).toarray(), [[1 / 6, 2 / 6, 3 / 6]], atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("combine", [None, "sum", "max"])
@@ -143,6 +155,11 @@ def test_primal_solves_the_set_cover_relaxation(public_data, name, max_cuts):
 def test_a_two_stage_program(public_data, method):
     scenarios, bounds, first = read_two_stage("lands")
     result = minimize_nonsmooth(
-        scenarios, np.zeros(4), method=method, combine="sum", bounds=bounds, constraints=first
+        scenarios,
+        np.zeros(4),
+        method=method,
+        combine="sum",
+        bounds=bounds,
+        constraints=first,
     )
     assert result.success and result.fun == pytest.approx(OPTIMA["lands"], rel=1e-6)

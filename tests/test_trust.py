@@ -113,7 +113,9 @@ def test_small_integer_problems_agree_with_highs(data, n, method):
     constraints = (LinearConstraint(rows[:, :n], ub=np.maximum(rows[:, n], 0)),)
     optimum = epigraph_lp(cuts[None, :, :n], cuts[None, :, n], bounds, constraints).solve()
     oracle = max_affine_oracle(cuts[:, :n], cuts[:, n])
-    result = minimize_nonsmooth(oracle, x0, method=method, bounds=bounds, constraints=constraints)
+    result = minimize_nonsmooth(
+        oracle, x0, method=method, bounds=bounds, constraints=constraints
+    )
     assert result.success and abs(result.fun - optimum) <= 1e-5 * (1 + abs(optimum))
     assert -np.inf < result.lower_bound <= optimum + 1e-10
 
@@ -121,7 +123,10 @@ def test_small_integer_problems_agree_with_highs(data, n, method):
 def test_a_slice_of_the_soak():
     report = soak.main(solves=240, first_seed=0)
     assert report["failed"] == {}
-    assert report["totals"]["status 0"] > 160 and report["totals"]["QPs"] > 1000
+    assert (
+        report["totals"]["status 0"] > 160
+        and report["totals"]["QPs of the general path"] > 1000
+    )
 
 
 def _sleep_on_seed_one(seed):

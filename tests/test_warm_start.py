@@ -17,7 +17,12 @@ from nsopt import minimize_nonsmooth
 
 from .oracles import PAPER, Distance, Recorder, never_called
 
-PROBLEMS = [PAPER["Shor"], PAPER["Goffin"], quantile_regression(300, 12, 0.3), max_affine(200, 20)]
+PROBLEMS = [
+    PAPER["Shor"],
+    PAPER["Goffin"],
+    quantile_regression(300, 12, 0.3),
+    max_affine(200, 20),
+]
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)
@@ -32,7 +37,10 @@ def test_stopping_halfway_costs_little(method, problem):
 
 def test_resuming_with_nonlinear_constraints(method):
     rows = NonlinearConstraint(
-        lambda x: rosen_suzuki_parts(x)[0][1:], -np.inf, 0, lambda x: rosen_suzuki_parts(x)[1][1:]
+        lambda x: rosen_suzuki_parts(x)[0][1:],
+        -np.inf,
+        0,
+        lambda x: rosen_suzuki_parts(x)[1][1:],
     )
 
     def solve(**options):
@@ -70,7 +78,11 @@ def test_resuming_from_a_callback_or_an_exception(method):
 def test_resuming_leaves_the_earlier_result_alone(method):
     half = PAPER["Shor"].solve(options={"maxfev": 12})
     before = pickle.dumps(half)
-    assert PAPER["Shor"].solve(method=method, options={"warm_start": half, "max_cuts": 8}).success
+    assert (
+        PAPER["Shor"]
+        .solve(method=method, options={"warm_start": half, "max_cuts": 8})
+        .success
+    )
     assert pickle.dumps(half) == before
 
 
@@ -135,7 +147,9 @@ def stored_run(**options):
 def test_a_pickled_bundle_names_only_numpy_and_its_public_class():
     data = pickle.dumps(stored_run(maxfev=4).bundle, protocol=2)
     names = {text for op, text, _ in pickletools.genops(data) if op.name == "GLOBAL"}
-    assert {name for name in names if not name.startswith(("numpy", "_codecs"))} == {"nsopt Bundle"}
+    assert {name for name in names if not name.startswith(("numpy", "_codecs"))} == {
+        "nsopt Bundle"
+    }
 
 
 @pytest.mark.skipif(np.__version__ < "1.26", reason="written by NumPy 2")

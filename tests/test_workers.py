@@ -18,7 +18,9 @@ PIECES = [Distance(centre) for centre in np.random.default_rng(0).normal(size=(7
 
 
 def solve(pieces=PIECES, method="adaptive", **options):
-    return minimize_nonsmooth(pieces, np.full(4, 3.0), method=method, combine="sum", options=options)
+    return minimize_nonsmooth(
+        pieces, np.full(4, 3.0), method=method, combine="sum", options=options
+    )
 
 
 class Failing:

@@ -71,7 +71,7 @@ def _feasible_set(rng: np.random.Generator, n: int) -> tuple[Any, Any, bool]:
 
 
 def _units(rng: np.random.Generator, n: int) -> dict[str, Any]:
-    choices = [
+    choices: list[dict[str, Any]] = [
         {},
         {},
         {"factor": 10.0 ** rng.uniform(-9, 9)},
@@ -79,7 +79,7 @@ def _units(rng: np.random.Generator, n: int) -> dict[str, Any]:
         {"stretch": 10.0 ** rng.uniform(-5, 5)},
         {"stretch": 10.0 ** rng.uniform(-3, 3, n)},
     ]
-    return choices[rng.integers(len(choices))]  # type: ignore[return-value]
+    return choices[rng.integers(len(choices))]
 
 
 def awkward_case(seed: int) -> Case:
@@ -106,7 +106,9 @@ def awkward_case(seed: int) -> Case:
     if rng.random() < 0.3:
         options["max_cuts"] = int(rng.integers(2, 8))
     if rng.random() < 0.15 and math.isfinite(f_star):
-        options["f_lower"] = scaled.f_star - units.get("factor", 1.0) * rng.choice([1e-3, 10])
+        options["f_lower"] = scaled.f_star - units.get("factor", 1.0) * rng.choice(
+            [1e-3, 10]
+        )
     arguments = {
         "fun_and_subgrad": scaled.oracle,
         "x0": scaled.x0,

@@ -41,9 +41,7 @@ def _dem(x: Array) -> Answer:
 
 def _ql(x: Array) -> Answer:
     a, b = x
-    worst, slope = _largest(
-        [0, 4 - 4 * a - b, 6 - a - 2 * b], [[0, 0], [-4, -1], [-1, -2]]
-    )
+    worst, slope = _largest([0, 4 - 4 * a - b, 6 - a - 2 * b], [[0, 0], [-4, -1], [-1, -2]])
     return x @ x + 10 * worst, 2 * x + 10 * slope
 
 

@@ -23,7 +23,7 @@ def max_affine_oracle(slopes: Array, offsets: Array) -> Oracle:
 def added_up(pieces: Sequence[Oracle]) -> Oracle:
     def oracle(x: Array) -> tuple[float, Array]:
         values, slopes = zip(*[piece(x) for piece in pieces], strict=True)
-        return sum(values), sum(slopes)
+        return sum(values), np.sum(slopes, axis=0)
 
     return oracle
 

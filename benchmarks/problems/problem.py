@@ -39,7 +39,11 @@ class Problem:
 
     def solve(self, **arguments: Any) -> OptimizeResult:
         return minimize_nonsmooth(
-            self.oracle, self.x0, bounds=self.bounds, constraints=self.constraints, **arguments
+            self.oracle,
+            self.x0,
+            bounds=self.bounds,
+            constraints=self.constraints,
+            **arguments,
         )
 
     def error(self, value: float) -> float:

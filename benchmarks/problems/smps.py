@@ -86,7 +86,9 @@ def read_two_stage(name: str) -> TwoStage:
         h = rhs.copy()
         h[list(outcomes)] = [value for value, _ in draw]
         chance = math.prod(probability for _, probability in draw)
-        scenarios.append(Scenario(chance, matrix[0, :n], q, recourse, matrix[m:, :n], h[m:]))
+        scenarios.append(
+            Scenario(chance, matrix[0, :n], q, recourse, matrix[m:, :n], h[m:])
+        )
     first = LinearConstraint(
         matrix[1:m, :n],
         np.where(senses[1:m] == "L", -np.inf, rhs[1:m]),

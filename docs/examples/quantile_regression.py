@@ -19,5 +19,7 @@ def pinball(beta, tau):
 result = minimize_nonsmooth(pinball, np.zeros(2), args=(0.9,))
 below = np.mean(spending <= design @ result.x)
 print(result.message)
-print(f"spending = {result.x[0]:.1f} + {result.x[1]:.3f} * income, after {result.nfev} calls")
+print(
+    f"spending = {result.x[0]:.1f} + {result.x[1]:.3f} * income, after {result.nfev} calls"
+)
 print(f"{below:.1%} of the data lie below that line")

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 from .._master.data import Box
@@ -83,7 +82,7 @@ def _read_function(item: Any, name: str, x: Array) -> ConstraintFunction:
         )
     if not callable(fun):
         raise ValueError(f"{name} needs a callable 'fun'.")
-    extra = tuple(args) if isinstance(args, tuple | list) else (args,)
+    extra: tuple[Any, ...] = tuple(args) if isinstance(args, tuple | list) else (args,)
     size = real_array(fun(x.copy(), *extra), f"The value of {name}").size
     limits = limit_pair(lower, upper, size, name)
     return ConstraintFunction(name, fun, jac if callable(jac) else None, extra, *limits)
@@ -100,7 +99,6 @@ def _one_sided(linear: list[tuple[Any, Array, Array]], n: int) -> tuple[Array, A
         )
     blocks, limits = [np.empty((0, n))], [np.empty(0)]
     for given, lower, upper in linear:
-
         matrix = real_array(given, "The matrix of a linear constraint")
         if not np.isfinite(matrix).all():
             raise ValueError("The matrix of a linear constraint contains NaN or infinity.")

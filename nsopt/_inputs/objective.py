@@ -34,12 +34,17 @@ class _WithJac:
         return value, self.jac(x, *args)
 
 
+def _is_scipy_cache(fun: Any, jac: Any) -> bool:
+    named = type(fun).__name__ == "MemoizeJac" and hasattr(fun, "fun")
+    return named and getattr(jac, "__self__", None) is fun
+
+
 def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
     if combine is not None and not (isinstance(combine, str) and combine in ("sum", "max")):
         raise ValueError(f"combine must be 'sum', 'max' or None, not {combine!r}.")
-    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+    if _is_scipy_cache(fun, jac):
         # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
-        fun, jac = (fun.fun, True) if hasattr(fun, "fun") else (fun, jac)
+        fun, jac = fun.fun, True
     if not callable(jac) and (isinstance(jac, str) or jac != 1):
         raise ValueError(f"A subgradient is required. {HOW_TO_SUPPLY}")
     extra = args if isinstance(args, tuple) else (args,)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._types import Array
 
@@ -14,6 +14,9 @@ _GRAM_PAYS_FROM_ENTRIES = 6000
 _GRAM_MAX_ROWS = 2500
 GRAM_RIDGE = 1e-13
 _QR_RIDGE = 1e-28
+# NumPy and SciPy each ship a BLAS with its own threads, and alternating between
+# them is several times slower than either. SciPy gets only what it will not thread.
+_UNTHREADED = 60
 
 
 class Directions(NamedTuple):
@@ -126,8 +129,13 @@ def hessian(
 def cholesky_inverse(matrix: Array, ridge: Array) -> Array | None:
     """The fast factor, or None if rounding made `matrix`, overwritten, indefinite."""
     matrix.ravel()[:: len(ridge) + 1] += ridge
-    factor, failed = dpotrf(matrix.T, overwrite_a=True)
-    return None if failed else dtrtri(factor, overwrite_c=True)[0]
+    if len(ridge) <= _UNTHREADED:
+        factor, failed = dpotrf(matrix.T, overwrite_a=True)
+        return None if failed else _triangular_inverse(factor)
+    try:
+        return _triangular_inverse(np.linalg.cholesky(matrix).T)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def qr_inverse(
@@ -137,6 +145,16 @@ def qr_inverse(
     factor = np.diag(np.sqrt(ridge + _QR_RIDGE * diagonal))
     for block in directions.blocks(np.sqrt(weight)):
         stacked = np.concatenate([block, factor.T], axis=1).T
-        packed = dgeqrf(stacked, lwork=32 * len(ridge), overwrite_a=True)[0]
-        factor = np.triu(packed[: len(ridge)])
-    return dtrtri(factor)[0]
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return _triangular_inverse(factor)
+
+
+def _triangular_inverse(upper: Array) -> Array:
+    if len(upper) <= _UNTHREADED:
+        return dtrtri(upper)[0]
+    half = len(upper) // 2
+    inverse = np.zeros(upper.shape, order="F")
+    inverse[:half, :half] = first = _triangular_inverse(upper[:half, :half])
+    inverse[half:, half:] = second = _triangular_inverse(upper[half:, half:])
+    inverse[:half, half:] = -first @ upper[:half, half:] @ second
+    return inverse

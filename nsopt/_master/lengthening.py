@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 from .._types import Array
+from .curvature import Gram
 from .data import Accuracy, Box, Rows, Step
 from .solve import solve_master
-
-_SMALL_BUNDLE = 60
-_MAX_PASSES = 60
 
 
 def lengthening_steps(
@@ -18,18 +16,20 @@ def lengthening_steps(
     t_range: tuple[float, float],
     weights: Array,
     accuracy: Accuracy,
+    max_passes: int = 60,
 ) -> Iterator[Step]:
     """Steps up to the end of `t_range`, for the caller to abandon when it knows enough.
 
     A long jump in `t` costs quadprog many pivots, which only a small bundle can afford.
     """
-    t, t_end = t_range
-    factor = 1e8 if len(weights) <= _SMALL_BUNDLE else 30.0
+    (t, t_end), gram = t_range, Gram()
+    small = len(weights) <= 60 and rows.slopes.size <= 10_000
+    factor = 1e8 if small else 30.0
     t = min(max(t, 1e-24 * t_end), t_end / 2)
     while 0 < t < t_end:
         t = min(t * factor, t_end)
         step = solve_master(
-            rows, box, metric, centre, t, weights, None, accuracy, None, _MAX_PASSES
+            rows, box, metric, centre, t, weights, None, accuracy, gram, max_passes
         )
         weights = step.weights
         yield step

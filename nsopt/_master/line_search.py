@@ -6,9 +6,7 @@ from .._types import Array
 from .data import Box
 
 
-def best_fraction(
-    raw: Array, move: Array, push: Array, room: Box, ascent: float
-) -> float:
+def best_fraction(raw: Array, move: Array, push: Array, room: Box, ascent: float) -> float:
     """The ``s`` in ``[0, 1]`` at which the dual function stops rising.
 
     Its derivative, ``ascent + push @ (clip(raw + s * move) - clip(raw))``, is

@@ -123,9 +123,7 @@ def newton_move(
     return Move(change, growth, ascent, dropped)
 
 
-def _multiplier_unit(
-    rows: Rows, weights: Array, values: Array, curvature: Array
-) -> float:
+def _multiplier_unit(rows: Rows, weights: Array, values: Array, curvature: Array) -> float:
     """The likely size of a constraint's multiplier, which no simplex confines."""
     violation = values[rows.owner == rows.pieces].max(initial=0.0)
     reach = curvature.max()

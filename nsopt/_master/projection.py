@@ -50,7 +50,9 @@ def project(
     return (step.x if step.feasible else point), give
 
 
-def _least_violation(rows: Rows, box: Box | None, x: Array, slack: float) -> tuple[Array, float]:
+def _least_violation(
+    rows: Rows, box: Box | None, x: Array, slack: float
+) -> tuple[Array, float]:
     """Minimise the worst violation with HiGHS, whose answers are checked.
 
     Its tolerances are absolute, so each round is scaled to the violation left.

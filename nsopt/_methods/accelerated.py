@@ -64,5 +64,6 @@ def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
         y = yield Trial(step, 1 / t, multiplier, x.moves)
         level.observe(y)
         t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
-        if x.advance(y):  # the steps were too long, and the paper's rule never shortens them
+        restarted = x.advance(y)
+        if restarted:  # the steps were too long, and the paper's rule never shortens them
             t = last_t = within_range(model, min(y.fraction, 0.1) * t)
