@@ -152,11 +152,10 @@ def test_a_pickled_bundle_names_only_numpy_and_its_public_class():
     }
 
 
-@pytest.mark.skipif(np.__version__ < "1.26", reason="written by NumPy 2")
 def test_format_version_1_still_opens():
     earlier = pickle.loads((Path(__file__).parent / "stored/version_1.pickle").read_bytes())
     result = stored_run(warm_start=earlier)
-    assert result.success and result.history.cuts[1] == 15
+    assert result.success and result.history.cuts[1] == 6
     assert_allclose(result.x, [2, 2, 6], atol=1e-4)
     assert_allclose(sum(result.primal).toarray(), 0, atol=1e-5)
 

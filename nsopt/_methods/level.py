@@ -9,6 +9,7 @@ from .protocol import Memory
 
 _MAX_RETARGETS = 6
 _MAX_STRETCH = 16.0
+_PATIENCE = 20
 
 
 class LevelRule:
@@ -16,14 +17,15 @@ class LevelRule:
 
     Otherwise ``f_best - f_low`` is a target gap. It shrinks to what the model offers
     once the cuts, not the step size, keep a step from the level, and doubles when a
-    step gains half of what it aimed at.
+    step gains half of what it aimed at. Fewer cuts than variables may never show that
+    a level is too low, so the gap also halves after many steps without gain.
     """
 
     def __init__(self, model: Model, kappa: float, memory: Memory) -> None:
         self._model, self._kappa, self._memory = model, kappa, memory
         self._exact = model.boxed or model.f_lower > -math.inf
         self._gap = memory.get("gap", model.first_slope * model.first_radius)
-        self._f_best = model.f_best
+        self._f_best, self._fruitless = model.f_best, 0
 
     def step(self, centre: Array, t: float, t_min: float) -> Step:
         model = self._model
@@ -61,4 +63,7 @@ class LevelRule:
             self._gap *= point.fraction
         elif gained >= 0.5 * self._kappa * self._gap:
             self._gap *= 2
+        self._fruitless = 0 if gained > 0 else self._fruitless + 1
+        if self._fruitless >= _PATIENCE:
+            self._gap, self._fruitless = self._gap / 2, 0
         self._gap = max(self._gap, 0.1 * self._model.tolerance)

@@ -24,7 +24,7 @@ _WORTH_APPLYING = 0.1
 class Metric:
     def __init__(self, euclidean: Array, memory: Memory) -> None:
         self._memory = memory
-        self.diagonal: Array = memory.get("metric", euclidean)
+        self.diagonal: Array = np.asarray(memory.get("metric", euclidean))
         self._applied = np.log(self.diagonal)
         self._logs: Array = memory.setdefault("metric_logs", self._applied)
 
