@@ -112,7 +112,8 @@ class Model:
         problem = cuts.rows(), self.box, metric, centre, t, weights, level, goal
         step = shortcut(*problem) or solve_master(*problem, cuts.gram)
         multipliers[: cuts.size] = step.weights
-        if self.nonlinear:
+        # Multipliers grow as 1 / t, and mean nothing once a level has let t collapse.
+        if self.nonlinear and step.t > 0.1 * t:
             self._cover_multipliers(step)
         return step
 

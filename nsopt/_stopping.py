@@ -77,7 +77,11 @@ class StoppingTest:
         slope = step.slope / self.scale
         error = best.fun - step.floor - float(step.slope.dot(best.x - step.x))
         gap = error + math.sqrt(slope.dot(slope)) * self._radius
-        self.gap = max(min(gap, best.fun - model.f_lower), 0.0)
+        if best is self.origin:  # no journey yet, so report it for the first step's length
+            self.gap = max(gap, float(np.linalg.norm(step.slope)) * model.first_radius)
+        else:
+            self.gap = gap
+        self.gap = max(min(self.gap, best.fun - model.f_lower), 0.0)
         if best.fun - model.f_lower <= self.requested:
             return True
         self._wait -= 1

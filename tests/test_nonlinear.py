@@ -37,7 +37,7 @@ def test_rosen_suzuki(method, x0, convert):
     )
     assert result.success and result.fun == pytest.approx(-44, rel=1e-5)
     assert result.maxcv == max(rosen_suzuki_parts(result.x)[0][1:].max(), 0) <= 1e-6
-    assert result.lower_bound <= -44 + 1e-10
+    assert result.lower_bound <= -44 + 1e-10 and result.nfev < 200
 
 
 @pytest.mark.parametrize("constraint", [disc(), disc(1e-6), disc(1e6), disc(lower=0)])

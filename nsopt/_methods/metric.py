@@ -26,7 +26,7 @@ class Metric:
         self._memory = memory
         self.diagonal: Array = np.asarray(memory.get("metric", euclidean))
         self._applied = np.log(self.diagonal)
-        self._logs: Array = memory.setdefault("metric_logs", self._applied)
+        self._logs: Array = np.asarray(memory.get("metric_logs", self._applied))
 
     def observe(self, jac: Array) -> None:
         n, nonzero = len(jac), int(np.count_nonzero(jac))
