@@ -7,7 +7,9 @@ import numpy as np
 from .._types import Array
 from .data import Rows
 
+# A spare row may save a pass and costs a pivot, which only a small QP makes cheaply.
 _SPARE_ROWS = 8
+_SMALL_SUPPORT = 40
 _MAX_IDLE_PASSES = 4
 
 
@@ -54,7 +56,7 @@ def working_set(
     rank[support] = -np.inf
     size = len(support)
     if not refinement.unsettled:
-        spare = 0 if refinement.precise else _SPARE_ROWS + size // 8
+        spare = 0 if refinement.precise or size > _SMALL_SUPPORT else _SPARE_ROWS
         size = min(int(np.count_nonzero(rank < 0)), 20 + 2 * size) + spare
     rank[references] = np.inf
     return rank.argsort()[: min(size, len(weights)) - rows.pieces], references
