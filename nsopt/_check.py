@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ._convexity import looks_single
 from ._inputs.answers import call_piece
-from ._inputs.arrays import starting_point
+from ._inputs.arrays import looks_single, starting_point
 from ._inputs.bounds import read_bounds
 from ._types import EPS, SINGLE_EPS, Array
 

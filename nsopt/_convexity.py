@@ -3,6 +3,7 @@
 import numpy as np
 
 from ._cuts import CutStore
+from ._inputs.arrays import looks_single
 from ._model import Model, Point
 from ._types import EPS, SINGLE_EPS, TINY, Array
 
@@ -24,14 +25,15 @@ class ConvexityWatch:
         witnesses = min(max(_WITNESS_ENTRIES // len(first.x), 2), _MAX_WITNESSES)
         self._points = np.empty((witnesses, len(first.x)))
         self._values = np.zeros(witnesses)
-        self._calls = 0
+        self._calls, self._single_pieces = 0, False
 
-    def observe(self, point: Point, model_value: float) -> None:
+    def observe(self, point: Point, model_value: float, single: bool) -> None:
         """Hold the earlier cuts, worth `model_value` there, against a new value."""
         self._record(model_value - point.fun, point.x, point.fun)
         slot = self._calls % len(self._values)
         self._points[slot], self._values[slot] = point.x, point.fun
         self._calls += 1
+        self._single_pieces = single
 
     def audit(self, best: Point, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
@@ -70,7 +72,7 @@ class ConvexityWatch:
         return rounding + self._worst[_DOUBLE_ROUNDING]
 
     def _single_precision(self, point: Point) -> bool:
-        return looks_single(self._values) or looks_single(point.jac)
+        return self._single_pieces or looks_single(self._values) or looks_single(point.jac)
 
     def contradiction(self, point: Point, tolerance: float) -> float:
         """The size of the worst one, or 0 if none matters at `tolerance`."""
@@ -100,15 +102,6 @@ def telling_point(model: Model, best: Point) -> Array | None:
         return None
     x = best.x + move if model.box is None else np.clip(best.x + move, *model.box)
     return None if (x == best.x).all() else x
-
-
-def looks_single(numbers: Array) -> bool:
-    """Whether the digits are float32's, whatever type they came in.
-
-    Small integers and halves fit float32 too, but leave its last bits empty.
-    """
-    mantissas = np.frexp(numbers)[0]
-    return bool((mantissas * 2**18 % 1).any() and not (mantissas * 2**24 % 1).any())
 
 
 def contradiction_message(size: float) -> str:

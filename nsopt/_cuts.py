@@ -67,12 +67,13 @@ class CutStore:
         slopes: Sequence[Array],
         owners: Sequence[int],
         primals: Sequence[Items],
+        margin: float = 0.0,
     ) -> None:
-        """Add cuts made at `x`, lowered by their rounding so that they stay valid."""
+        """Add cuts made at `x`, lowered by their rounding and `margin` to stay valid."""
         extent, fresh = np.abs(x), []
         for value, slope, owner, items in zip(values, slopes, owners, primals, strict=True):
             size = abs(value) + float(np.abs(slope).dot(extent))
-            offset = value - float(slope.dot(x)) - 2 * EPS * size
+            offset = value - float(slope.dot(x)) - 2 * EPS * size - margin
             # Parallel cuts would share a multiplier, and so swell every later QP.
             twin = self._by_slope.get(_key(slope, owner))
             if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
@@ -167,6 +168,21 @@ class CutStore:
                 members = np.flatnonzero(owner == piece)
                 weights[members[self.last_used[members].argmax()]] = totals[piece] = 1.0
         return weights / totals[owner]
+
+    def starting_weights(self, weights: Array) -> Array:
+        """`normalised`, less any constraint multipliers that only cancel each other."""
+        weights = self.normalised(weights)
+        if self.constrained:
+            walls = self.owner[: self.size] == self.pieces
+            pushes = weights * self.norms[: self.size]
+            if pushes[walls].sum() > 1e4 * pushes[~walls].sum():
+                weights[walls] = 0.0
+        return weights
+
+    def distrust(self, share: float) -> None:
+        """Lower each of the objective's cuts by this `share` of its terms."""
+        cuts = np.flatnonzero(self.owner[: self.size] < self.pieces)
+        self.offsets[cuts] -= share * self.sizes[cuts]
 
     def primal(self) -> list[Items]:
         """For each piece, its cuts' items combined by the multipliers."""

@@ -12,7 +12,6 @@ from ._inputs.options import Options
 from ._inputs.problem import Callback, Problem
 from ._methods import METHODS
 from ._methods.protocol import Trial
-from ._oracle import Oracle
 from ._progress import ProgressWatch
 from ._result import final_result, intermediate_result
 from ._run import Run
@@ -32,9 +31,7 @@ def solve(problem: Problem, method: str, options: Options) -> OptimizeResult:
         with np.errstate(all="ignore"):
             try:
                 with piece_evaluator(problem.objective, options.workers) as evaluator:
-                    _iterate(
-                        run, Visitor(run, Oracle(problem, evaluator, options)), display
-                    )
+                    _iterate(run, Visitor(run, evaluator), display)
             except Finished as end:
                 result = final_result(run, end, search=run.seconds() < options.maxtime)
         if display is not None:
@@ -60,6 +57,8 @@ def _iterate(run: Run, visitor: Visitor, display: Display | None) -> NoReturn:
             display.row()
         if point is not None and run.problem.callback is not None:
             _call_back(run, state, run.problem.callback)
+        if run.separator.nonconvex:
+            raise Finished(Status.STALLED, "No further progress.")
         if state.best.feasible:
             _check_values(run.options, state)
         if converged:
@@ -70,6 +69,7 @@ def _iterate(run: Run, visitor: Visitor, display: Display | None) -> NoReturn:
             if stopping.gap < run.options.noise:
                 run.converged = True
                 raise Finished(Status.CONVERGED, "Converged to within the noise.")
+            run.stalled = True
             raise visitor.stalled(reason)
 
         away = trial.step.floor > model.f_best + model.tolerance

@@ -36,7 +36,8 @@ def minimize_nonsmooth(
         ``fun_and_subgrad(x, *args)`` returns ``(f, g)``: the value, and any one
         subgradient. It may return ``(f, g, primal)``, where ``primal`` is a dense or
         sparse array to be averaged (see `primal` below). Outside its domain it may
-        return ``inf`` or NaN for ``f``. For an objective in pieces, see `combine`.
+        return ``inf`` or NaN for ``f``, with any ``g``. For an objective in
+        pieces, see `combine`.
     x0 : array_like, shape (n,)
         The start. It is projected onto the bounds and linear constraints.
     args : tuple, optional
@@ -79,7 +80,8 @@ def minimize_nonsmooth(
         f_target : float
             Stop with success once ``f <= f_target``.
         f_lower : float
-            A known lower bound on the optimum. It enters the model as a constant cut.
+            A known lower bound on the optimum. It enters the model as a constant cut,
+            unless the function returns primal items, which that cut would dilute.
         noise : float
             A bound on the error in `f`. Contradictions within it are tolerated, and
             success is to within it. The default is 0.

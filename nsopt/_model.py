@@ -45,7 +45,7 @@ class Model:
         self.tolerance, self.reach = 0.0, self.first_radius
         self.penalty = self.first_slope
         self.nonlinear = False
-        self._lowest: tuple[Array | None, float] = None, f_lower
+        self._lowest: tuple[Array | None, float] = None, -math.inf
 
     def value(self, point: Point) -> float:
         """f, plus an exact penalty for being outside the nonlinear constraints."""
@@ -78,7 +78,7 @@ class Model:
 
     def minimum(self) -> float:
         """The model's minimum, as a proximal step too long to be held back."""
-        x, known = self._lowest
+        x, known = self._lowest[0], max(self._lowest[1], self.f_lower)
         if x is not None and not self.nonlinear and self.at(x) <= known:
             return known
         t = self.far_t(min(self.f_best - known, self.first_slope * self.reach))
@@ -92,6 +92,11 @@ class Model:
     def too_short(self, promised: float) -> bool:
         """Whether a step that `promised` this decrease tells nothing at this tolerance."""
         return self.incumbent.feasible and promised < 0.2 * self.tolerance
+
+    def lengthened(self, t: float, promised: float) -> float:
+        """The step size after one that was `too_short`."""
+        factor = 100.0 if abs(promised) < 1e-6 * self.tolerance else 4.0
+        return max(min(factor * t, self.far_t(0.0)), t)
 
     def far_t(self, decrease: float) -> float:
         """The step size at which `decrease` is worth going 1,000 times `reach`."""
@@ -108,7 +113,7 @@ class Model:
     ) -> Step:
         """Solve from `multipliers`, and leave the new ones in their place."""
         cuts = self.cuts
-        weights, goal = cuts.normalised(multipliers), Accuracy(accuracy, self.f_best)
+        weights, goal = cuts.starting_weights(multipliers), Accuracy(accuracy, self.f_best)
         problem = cuts.rows(), self.box, metric, centre, t, weights, level, goal
         step = shortcut(*problem) or solve_master(*problem, cuts.gram)
         multipliers[: cuts.size] = step.weights

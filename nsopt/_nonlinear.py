@@ -7,6 +7,7 @@ import numpy as np
 
 from ._inputs.constraints import Constraints
 from ._master.projection import unit_rows
+from ._status import Finished, Status
 from ._types import EPS, Array
 
 
@@ -39,12 +40,12 @@ class Separator:
         self._affine, self._convex = constraints.affine, constraints.convex
         self._tangents: dict[str, tuple[_Tangent, Array]] = {}
         self.nonconvex = ""
+        self.violation = 0.0  # at the last point
 
     def __call__(self, x: Array) -> Separation:
-        for affine in self._affine:
-            affine.verify(x)
-        if not self._convex:
+        if not self._affine and not self._convex:
             return _INSIDE
+        self.violation = max([affine.verify(x) for affine in self._affine], default=0.0)
         excesses, slopes = [np.empty(0)], [np.empty((0, len(x)))]
         for function in self._convex:
             values = function.values(x)
@@ -58,6 +59,9 @@ class Separator:
                 outward = signs[:, None] * function.jacobian(x, rows)
                 if not np.isfinite(outward).all():
                     return _faulty(f"NaN or infinity in the Jacobian of {function.name}")
+                self.violation = max(self.violation, float(excess[rows].max()))
+                if not outward.any(axis=1).all():
+                    raise _flat_and_violated(function.name)
                 tangent = _Tangent(x, rows, signs, signs * values[rows], outward)
                 excesses.append(excess[rows])
                 slopes.append(outward)
@@ -65,9 +69,7 @@ class Separator:
         excess = np.concatenate(excesses)
         unit = unit_rows(np.concatenate(slopes), excess)
         order = np.argsort(-unit.offsets, kind="stable")
-        return Separation(
-            float(excess.max(initial=0.0)), unit.offsets[order], unit.slopes[order]
-        )
+        return Separation(self.violation, unit.offsets[order], unit.slopes[order])
 
     def _compare(self, name: str, x: Array, values: Array, new: _Tangent | None) -> None:
         if name in self._tangents:
@@ -76,6 +78,14 @@ class Separator:
                 self.nonconvex = name
         if new is not None:
             self._tangents[name] = new, values
+
+
+def _flat_and_violated(name: str) -> Finished:
+    return Finished(
+        Status.INFEASIBLE,
+        f"The constraints are infeasible if they are convex: {name} is violated at a "
+        "point where its Jacobian is zero.",
+    )
 
 
 def _faulty(fault: str) -> Separation:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ._inputs.answers import Pieces, call_piece, call_stacked
+from ._inputs.arrays import looks_single
 from ._inputs.options import Options
 from ._inputs.problem import Problem
 from ._primal import Items
@@ -27,13 +28,17 @@ class Evaluation(NamedTuple):
     jac: Array
     cuts: tuple[Sequence[float], Sequence[Array], Sequence[int], Sequence[Items]]
     fault: str
+    single: bool = False  # whether pieces that were added up came in float32
 
 
 class Oracle:
-    def __init__(self, problem: Problem, evaluator: Evaluator, options: Options) -> None:
+    def __init__(
+        self, problem: Problem, evaluator: Evaluator, options: Options, groups: int | None
+    ) -> None:
+        """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective, self._evaluator = problem.objective, evaluator
         max_calls = min(options.maxfev, options.maxiter + 1)
-        self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex)
+        self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self.sizing: Sizing | None = None
 
@@ -52,7 +57,11 @@ class Oracle:
                 np.array(values), np.array(slopes), list(primals) if given else None
             )
         else:
-            pieces = call_stacked(functions[0], x, args)
+            answer = call_stacked(functions[0], x, args)
+            if isinstance(answer, float):
+                slope = np.full(len(x), math.nan)
+                return Evaluation(answer, slope, ([], [], [], []), _fault(answer, slope))
+            pieces = answer
         if pieces.primals is not None:
             self._checked(pieces.primals)
         rows = self._size(len(x), len(pieces.values)).rows_per_call
@@ -86,7 +95,7 @@ class Oracle:
 def _grouped_sum(pieces: Pieces, groups: int) -> Evaluation:
     """Add up runs of neighbouring pieces, so that the master problem stays small."""
     values, slopes, primals = pieces
-    count = len(values)
+    count, single = len(values), looks_single(values)
     edges = np.arange(groups + 1) * count // groups
     if sparse.issparse(slopes):
         adder = sparse.csr_array((np.ones(count), np.arange(count), edges))
@@ -97,7 +106,7 @@ def _grouped_sum(pieces: Pieces, groups: int) -> Evaluation:
     fun, jac = float(values.sum()), slopes.sum(axis=0)
     totals = np.add.reduceat(values, edges[:-1])
     cuts = totals.tolist(), list(slopes), range(groups), items
-    return Evaluation(fun, jac, cuts, _fault(fun, slopes.ravel()))
+    return Evaluation(fun, jac, cuts, _fault(fun, slopes.ravel()), single)
 
 
 def _highest(pieces: Pieces, rows: int) -> Evaluation:

@@ -50,6 +50,11 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
         primal = _primal(run, state)
         if primal is not None:
             result.primal = primal
+        proven = (
+            state.best.feasible and result.fun - lower_bound <= state.stopping.requested
+        )
+        if run.stalled and proven:
+            status, message = Status.CONVERGED, "Converged: the lower bound proves it."
     if doubt and (run.converged or status == Status.INFEASIBLE):
         status, message = Status.STALLED, f"No further progress. {doubt}"
     elif status == Status.CONVERGED and _misses_linear_rows(run, result.x):
@@ -73,7 +78,9 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
 def _unevaluated(run: Run) -> Point:
     x0, box = run.problem.x0, run.problem.box
     x = run.start if run.start is not None else x0 if box is None else np.clip(x0, *box)
-    return Point(x, math.nan, np.full(len(x), math.nan), 0.0, 0.0, False)
+    return Point(
+        x, math.nan, np.full(len(x), math.nan), run.separator.violation, 0.0, False
+    )
 
 
 def _at_point(run: Run, point: Point) -> OptimizeResult:
@@ -119,6 +126,8 @@ def _lower_bound(run: Run, state: State, search: bool) -> float:
     bound, weights = proven_lower_bound(state.model, state.stopping.scale, search)
     size = float(weights.dot(cuts.sizes[: cuts.size]))
     bound -= options.noise + state.convexity.uncertainty(best, size)
+    if best.feasible and bound > best.fun + options.noise + 2 * state.model.tolerance:
+        bound = -math.inf  # the cuts are wrong, though by no more than their rounding
     if not best.feasible:
         return max(bound, options.f_lower)
     if options.f_lower <= best.fun + options.noise + state.model.tolerance:

@@ -28,7 +28,7 @@ class Run:
         # The user's functions run under the user's floating-point settings.
         self.user_errors = np.geterr()
         self.nit = 0
-        self.converged = False
+        self.converged = self.stalled = False
         # Each is filled in as the run gets that far.
         self.start: Array | None = None
         self.first: Point | None = None

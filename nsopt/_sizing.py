@@ -26,10 +26,11 @@ def sizing(
     max_cuts: float | None,
     max_calls: float,
     nonlinear: bool,
+    groups: int | None,
 ) -> Sizing:
     """Half of the bundle at most is new, so the rest can hold the aggregates."""
     summed = combine == "sum"
-    rows = min(pieces, _MAX_GROUPS if summed else _MAX_ROWS_OF_MAXIMUM)
+    rows = min(pieces, (groups or _MAX_GROUPS) if summed else _MAX_ROWS_OF_MAXIMUM)
     if max_cuts is None:
         wanted = _CUTS + (rows - 1) * (_CUTS_PER_GROUP if summed else 4)
         max_cuts = min(wanted, max(MEMORY_BUDGET // (8 * n), 4))

@@ -50,12 +50,12 @@ class State:
             better = point.fun < self.best.fun or not self.best.feasible
         else:
             better = point.violation < self.best.violation and not self.best.feasible
-        self.convexity.observe(point, predicted)
+        self.convexity.observe(point, predicted, evaluation.single)
         if better:
             self.best = point
         self.last = point
         self.cuts.next_call()
-        self.cuts.add_tangents(point.x, *evaluation.cuts)
+        self.cuts.add_tangents(point.x, *evaluation.cuts, self._margin(point))
         if point.distance:
             self.fence(point.x, separation)
         if model.nonlinear:
@@ -63,6 +63,17 @@ class State:
         else:
             model.incumbent = self.best
         self.stopping.observe(point)
+
+    def _margin(self, point: Point) -> float:
+        """For a cut from far out, whose oracle may have cancelled much larger terms."""
+        best = self.best
+        if point is best:
+            return 0.0
+        far = float(np.abs(point.jac).dot(np.abs(point.x - best.x))) + abs(
+            point.fun - best.fun
+        )
+        usual = abs(best.fun) + abs(self.stopping.origin.fun)
+        return 1e-9 * max(far - 100 * usual, 0.0)
 
     def fence(self, x: Array, separation: Separation) -> None:
         """Add the deepest cuts that part `x` from the nonlinear constraints."""
@@ -110,7 +121,7 @@ def evaluated_point(
     """Feasible means within `tol` of the constraints, and too near to lower f by more."""
     fun, jac = evaluation.fun, evaluation.jac
     if not len(separation.values):
-        return Point(x, fun, jac, 0.0, 0.0, True)
+        return Point(x, fun, jac, separation.violation, 0.0, True)
     distance = float(separation.values[0])
     rounding = (
         256 * EPS * (np.abs(separation.slopes).dot(np.abs(x)) + 1e-4 * np.abs(x).max())

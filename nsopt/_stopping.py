@@ -29,7 +29,7 @@ class StoppingTest:
     def __init__(self, model: Model, options: Options, origin: Point) -> None:
         self._model = model
         self._tol = max(options.tol, 4 * EPS)
-        self.origin = origin
+        self.origin, self._anchor = origin, origin.x
         # A little of the range that the first call suggests, for a start near the end.
         steepness = np.abs(origin.jac)
         self._hinted = 0.01 * float(steepness.dot(np.abs(origin.x) + 0.01 / len(origin.x)))
@@ -49,7 +49,7 @@ class StoppingTest:
         if best is self._measured:
             return
         self._measured = best
-        self._moved = best.x - self.origin.x
+        self._moved = best.x - self._anchor
         model.reach = max(math.sqrt(self._moved.dot(self._moved)), model.first_radius)
         # Against what f has shown of its range: 1 + |f| alone would be far too
         # loose for a tiny f, or one that rides on a large constant.
@@ -93,7 +93,7 @@ class StoppingTest:
         self.gap = best.fun - model.f_lower
         if self._verify(best, step, radius):
             return True
-        if self._wait > 0:
+        if self._wait > 0 or self._radius != radius:
             return False
         # Each search costs master problems, so failures make them rarer.
         self._failures += 1
@@ -112,7 +112,7 @@ class StoppingTest:
         ):
             if self._verify(best, longer, radius):
                 return True
-            if best.fun - longer.model > model.tolerance:
+            if best.fun - longer.model > model.tolerance or self._radius != radius:
                 break
         return False
 
@@ -139,10 +139,21 @@ class StoppingTest:
         self.rounding = _ROUNDING * (abs(best.fun) / 8 + size)
         model.tolerance = max(self.requested, self.rounding)
         passed = gap <= model.tolerance
+        if passed and self.rounding > self.requested and self._forget_far_start(best):
+            return False
         self.gap = max(float(gap), 0.0) if passed else min(self.gap, float(gap))
         if passed:
             cuts.weights[: cuts.size] = weights
         return bool(passed)
+
+    def _forget_far_start(self, best: Point) -> bool:
+        """A start far beyond the end rounds coarsely. Measure anew from the best point."""
+        if not np.linalg.norm(self._moved) > 1e3 * (1 + np.linalg.norm(best.x)):
+            return False
+        self._model.cuts.distrust(1e-12)
+        self._anchor, self._measured, self.rounding = best.x, None, 0.0
+        self.observe(best)
+        return True
 
     def _size(self, terms: Array, x: Array, radius: float) -> float:
         """How much f moves, by slopes of size `terms`, over `x` and the journey to it."""

@@ -16,14 +16,16 @@ from ._run import Run
 from ._state import State, evaluated_point
 from ._status import Finished, Status
 from ._types import EPS, Array
+from ._workers import Evaluator
 
 _STEPS_BACK = (0.5, 0.3, *[0.1] * 18)
 _RECENT_CALLS = 30
 
 
 class Visitor:
-    def __init__(self, run: Run, oracle: Oracle) -> None:
-        self._run, self._oracle = run, oracle
+    def __init__(self, run: Run, evaluator: Evaluator) -> None:
+        groups = None if run.saved is None else run.saved["groups"]
+        self._run, self._oracle = run, Oracle(run.problem, evaluator, run.options, groups)
         self._last_fault, self._fault_call = "", -math.inf
 
     def start(self) -> State:
@@ -46,6 +48,9 @@ class Visitor:
         origin = point if saved is None else _warm_start.saved_origin(saved)
         assert self._oracle.sizing is not None
         state = State(linear, problem.box, self._oracle.sizing, options, point, origin)
+        if any(evaluation.cuts[3]):
+            # The constant cut has no primal item, so it must not carry any weight.
+            state.model.f_lower = -math.inf
         if saved is not None:
             with np.errstate(**run.user_errors):
                 _warm_start.restore(state, saved, run.method, run.separator, options.noise)

@@ -66,9 +66,7 @@ class _Pool:
 
     def add_worker(self, functions: list[Any], args: tuple[Any, ...]) -> None:
         ours, theirs = multiprocessing.Pipe()
-        process = multiprocessing.Process(
-            target=_serve, args=(theirs, functions, args), daemon=True
-        )
+        process = multiprocessing.Process(target=_serve, args=(theirs, functions, args))
         try:
             process.start()
         except (pickle.PicklingError, AttributeError, TypeError) as error:

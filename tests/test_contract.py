@@ -133,8 +133,11 @@ def test_stop_iteration_ends_the_run(solve, form):
 
 def test_unknown_options_warn(solve, method):
     foreign = "kappa" if method == "cpba" else "sigma"
-    with pytest.warns(OptimizeWarning, match=f"Unknown solver options: gtol, {foreign}"):
+    with pytest.warns(
+        OptimizeWarning, match=f"Unknown solver options: gtol, {foreign}"
+    ) as caught:
         assert solve(Distance([1]), [0], options={"gtol": 1, foreign: 0.5}).success
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(

@@ -112,3 +112,40 @@ def test_an_oracle_in_float32(method, widen, tol):
     assert result.status in (0, 4) and "convex" not in result.message
     assert problem.error(result.fun) < 1e-5 and result.nfev < 500
     assert result.lower_bound <= problem.f_star
+
+
+@pytest.mark.parametrize(
+    "outside", [np.inf, (np.inf, None), (np.nan, 0), (np.float32("inf"), 0)]
+)
+@pytest.mark.parametrize("combine", [None, "sum"])
+def test_no_subgradient_is_needed_outside_the_domain(outside, combine):
+    def barrier(x):
+        return ((x - np.log(x)).sum(), 1 - 1 / x) if x.min() > 0 else outside
+
+    result = minimize_nonsmooth(barrier, [10, 10], combine=combine)
+    assert np.isfinite(result.history.fun).mean() < 1
+    assert result.success and result.fun == pytest.approx(2, abs=1e-5)
+
+
+def test_jac_is_not_called_outside_the_domain():
+    def jac(x):
+        assert x[0] > 0
+        return 1 - 1 / x
+
+    result = minimize_nonsmooth(
+        lambda x: x[0] - np.log(x[0]) if x[0] > 0 else np.inf, 10, jac=jac
+    )
+    assert result.success
+
+
+def test_pieces_in_float32(method):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(80, 5)).astype(np.float32)
+    y = (design @ np.arange(5) + 0.01 * rng.normal(size=80)).astype(np.float32)
+
+    def pieces(x):
+        residual = design @ x.astype(np.float32) - y
+        return np.abs(residual), np.sign(residual)[:, None] * design
+
+    result = minimize_nonsmooth(pieces, np.zeros(5), method=method, combine="sum")
+    assert result.success and result.x == pytest.approx(np.arange(5), abs=0.02)

@@ -137,3 +137,33 @@ def test_a_nonconvex_constraint_gives_no_success(method):
         Distance([0, 0]), [0.3, 0.1], method=method, constraints=outside
     )
     assert result.status == 4 and "constraint 0 contradict convexity" in result.message
+
+
+@pytest.mark.parametrize("budget", [1e7, 1e9])
+def test_an_affine_dict_with_a_large_constant(budget):
+    def spent(x):
+        return x @ [1.1, 2.3, 0.7] - budget
+
+    result = minimize_nonsmooth(
+        Distance([1, 2, 3]), [0, 0, 0], constraints={"type": "eq", "fun": spent}
+    )
+    assert result.success and abs(spent(result.x)) <= result.maxcv <= 1e-13 * budget
+    assert result.fun == pytest.approx((budget - 7.8) / 2.3)
+
+
+def test_an_affine_dict_in_float32():
+    simplex = {"type": "eq", "fun": lambda x: x.astype(np.float32).sum() - 1}
+    result = minimize_nonsmooth(Distance([1, 2]), [0.1, 0.3], constraints=simplex)
+    assert result.success and result.fun == pytest.approx(2, abs=1e-5)
+
+
+def test_a_reversed_constraint_jacobian_ends_the_run_at_once(method):
+    wrong = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=lambda x: -2 * x)
+    result = minimize_nonsmooth(Distance([3, 3]), [5, 1], method=method, constraints=wrong)
+    assert result.status == 4 and "jac" in result.message and result.nfev < 5
+
+
+def test_a_violated_constraint_at_its_minimum():
+    never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1, jac=lambda x: 2 * x)
+    result = minimize_nonsmooth(never_called, [0, 0], constraints=never)
+    assert (result.status, result.maxcv) == (2, 1)

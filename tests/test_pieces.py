@@ -163,3 +163,12 @@ def test_a_two_stage_program(public_data, method):
         constraints=first,
     )
     assert result.success and result.fun == pytest.approx(OPTIMA["lands"], rel=1e-6)
+
+
+def test_an_exact_f_lower_does_not_cut_primal_recovery_short(method):
+    pieces, optimum = random_sum(5, 3)
+    result = minimize_nonsmooth(
+        _tag(added_up(pieces)), np.ones(3), method=method, options={"f_lower": optimum}
+    )
+    assert result.success
+    assert_allclose(result.primal, 0, atol=1e-4)

@@ -11,6 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from benchmarks import soak
 from benchmarks.problems import SETS
+from benchmarks.problems.classic import summed_residuals
+from benchmarks.problems.fits import quantile_fit
 from benchmarks.problems.generated import epigraph_lp, max_affine, max_affine_oracle
 from benchmarks.problems.public import public_problem
 from benchmarks.trust import UNITS, error_in_units
@@ -137,3 +139,39 @@ def _sleep_on_seed_one(seed):
 def test_the_soak_kills_a_hang_and_goes_on():
     outcomes = dict(soak.run_killably(range(3), _sleep_on_seed_one, patience=2.0))
     assert outcomes == {0: {"done": 1}, 1: {"hang": 1}, 2: {"done": 1}}
+
+
+def test_cuts_from_wild_trial_points_prove_nothing_false():
+    """A cubic in calendar years: trial values reach 1e30, and their rounding dwarfs f."""
+    years = np.arange(1980.0, 2020)
+    centred = (years - 2000) / 20
+    y = np.polyval([2, 3, 1, 5], centred) + 0.3 * np.random.default_rng(0).normal(size=40)
+    optimum = 2 * quantile_fit(np.vander(centred, 4), y, 0.5)[1].solve()
+    oracle = summed_residuals(np.vander(years, 4), y)
+    result = minimize_nonsmooth(oracle, np.zeros(4), options={"maxfev": 150})
+    assert result.lower_bound <= optimum + 1e-6
+    assert not result.success or result.fun <= optimum + 1e-4
+
+
+@pytest.mark.parametrize("distance", [1e10, 1e14])
+def test_a_far_start_does_not_coarsen_the_answer(method, distance):
+    result = minimize_nonsmooth(Distance([1, 2]), [distance, -distance], method=method)
+    assert result.success and result.fun <= 1e-5
+
+
+def test_a_steep_start_does_not_freeze_the_step(method):
+    def steep(x):
+        return x[0] ** 4 + abs(x[1] - 5), [4 * x[0] ** 3, np.sign(x[1] - 5)]
+
+    result = minimize_nonsmooth(steep, [1000, 0], method=method)
+    assert result.success and result.fun <= 1e-5
+
+
+def test_a_steep_wall_at_the_minimum(method):
+    def penalised(x):
+        outside = x.sum() > 1
+        value, slope = Distance([3, 3], [1, 2])(x)
+        return value + 1e7 * outside * (x.sum() - 1), slope + 1e7 * outside
+
+    result = minimize_nonsmooth(penalised, [0, 0], method=method)
+    assert result.success and result.fun == pytest.approx(5, abs=1e-4)

@@ -164,3 +164,14 @@ def test_a_later_format_is_refused():
     state = stored_run(maxfev=2).bundle.__getstate__() | {"version": 99}
     with pytest.raises(ValueError, match="version 99"):
         nsopt.Bundle.__new__(nsopt.Bundle).__setstate__(state)
+
+
+def test_a_sum_resumes_with_more_cuts():
+    pieces, optimum = random_sum(20, 4)
+    small = minimize_nonsmooth(
+        pieces, np.ones(4), combine="sum", options={"max_cuts": 40, "maxfev": 3}
+    )
+    result = minimize_nonsmooth(
+        pieces, np.ones(4), combine="sum", options={"warm_start": small}
+    )
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)

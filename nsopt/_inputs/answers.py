@@ -1,13 +1,15 @@
 """Checking and copying what an oracle returns."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from .._types import Array
 from .arrays import real_array
-from .objective import HOW_TO_SUPPLY
+from .objective import HOW_TO_SUPPLY, value_outside_domain
 
 
 class Pieces(NamedTuple):
@@ -22,8 +24,10 @@ def call_piece(
     function: Callable[..., Any], x: Array, args: tuple[Any, ...]
 ) -> tuple[float, Array, Any]:
     """The value, subgradient and primal item, sharing no memory with `function`."""
-    value, slope, primal = _unpacked(function(x.copy(), *args))
-    n = len(x)
+    answer, n = function(x.copy(), *args), len(x)
+    if (outside := value_outside_domain(answer)) is not None:
+        return outside, np.full(n, math.nan), None
+    value, slope, primal = _unpacked(answer)
     slope = real_array(slope, "The subgradient")
     if not isinstance(value, float) or slope.shape != x.shape:
         values = real_array(value, "The function value")
@@ -32,9 +36,14 @@ def call_piece(
     return float(value), slope, _copied_primal(primal)
 
 
-def call_stacked(function: Callable[..., Any], x: Array, args: tuple[Any, ...]) -> Pieces:
-    """The answer of one oracle that returns all pieces."""
-    value, slope, primal = _unpacked(function(x.copy(), *args))
+def call_stacked(
+    function: Callable[..., Any], x: Array, args: tuple[Any, ...]
+) -> Pieces | float:
+    """The answer of one oracle for all pieces, or its one value outside the domain."""
+    answer = function(x.copy(), *args)
+    if (outside := value_outside_domain(answer)) is not None:
+        return outside
+    value, slope, primal = _unpacked(answer)
     values = real_array(value, "The function values")
     shape = (values.size, len(x))
     if sparse.issparse(slope) and slope.shape == shape:
@@ -50,7 +59,9 @@ def call_stacked(function: Callable[..., Any], x: Array, args: tuple[Any, ...]) 
         )
     if primal is None:
         return Pieces(values.ravel(), slopes, None)
-    items = list(sparse.csr_matrix(primal) if sparse.issparse(primal) else primal)
+    if sparse.issparse(primal):
+        primal = sparse.csr_matrix(primal)
+    items = list(primal) if np.iterable(primal) else [primal]
     if len(items) != values.size:
         raise ValueError(
             f"With combine, primal needs one item per piece: {values.size}, "

@@ -31,6 +31,15 @@ def real_array(value: Any, name: str) -> Array:
     return array.astype(float, order="C")
 
 
+def looks_single(numbers: Array) -> bool:
+    """Whether the digits are float32's, whatever type they came in.
+
+    Small integers and halves fit float32 too, but leave its last bits empty.
+    """
+    mantissas = np.frexp(numbers)[0]
+    return bool((mantissas * 2**18 % 1).any() and not (mantissas * 2**24 % 1).any())
+
+
 def starting_point(x0: Any) -> Array:
     x = np.atleast_1d(real_array(x0, "x0"))
     if x.ndim != 1:

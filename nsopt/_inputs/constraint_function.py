@@ -8,11 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from .._master.data import Box
-from .._types import Array
+from .._types import SINGLE_EPS, Array
 from .arrays import real_array, require_dense_fit
 
 _MAX_DIFFERENCED_VARIABLES = 20_000
-_AFFINE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -59,14 +58,17 @@ class AffineRows:
     constant: Array
     magnitude: Array
 
-    def verify(self, x: Array) -> None:
-        """No probe can prove a function affine, so every point is one more."""
+    def verify(self, x: Array) -> float:
+        """The violation at `x`. No probe proves a function affine, so this is one more."""
         actual = self.function.values(x)[self.rows]
         error = np.abs(self.matrix @ x + self.constant - actual)
         size = self.magnitude + np.abs(self.matrix) @ np.abs(x)
-        wrong = self.rows[~(error <= _AFFINE_TOLERANCE * size)]
+        with np.errstate(all="ignore"):
+            single = (actual == actual.astype(np.float32)).all()
+        wrong = self.rows[~(error <= (16 * SINGLE_EPS if single else 1e-10) * size)]
         if not len(wrong):
-            return
+            lower, upper = self.function.lower[self.rows], self.function.upper[self.rows]
+            return float(np.maximum(actual - upper, lower - actual).max(initial=0.0))
         name = self.function.name
         if (self.function.lower == self.function.upper)[wrong].any():
             raise ValueError(
@@ -91,9 +93,16 @@ def affine_rows(
         if function.jac is not None:
             matrix = function.jacobian(x, rows)
         else:
-            # Long steps keep the rounding of the constant term out of the slopes.
-            far = np.where(upper - x >= x - lower, x + 64 * reach, x - 64 * reach)
-            matrix = _differences(function, rows, x, np.clip(far, lower, upper), at_x)
+            # Steps must be long enough to outweigh the constant term's rounding.
+            stride = 64 * reach
+            for _ in range(3):
+                far = np.where(upper - x >= x - lower, x + stride, x - stride)
+                matrix = _differences(function, rows, x, np.clip(far, lower, upper), at_x)
+                change = np.abs(matrix) @ stride
+                shortfall = (np.abs(at_x) / change)[change > 0].max(initial=0.0)
+                if not shortfall > 1:
+                    break
+                stride = stride * 2.0 ** np.ceil(np.log2(4 * shortfall))
         magnitude = np.abs(at_x) + np.abs(matrix) @ reach
         affine = AffineRows(function, rows, matrix, at_x - matrix @ x, magnitude)
         rng = np.random.default_rng(0)

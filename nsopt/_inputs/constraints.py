@@ -1,16 +1,16 @@
 """The `constraints` argument, sorted into linear rows and convex functions."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from .._master.data import Box
 from .._types import Array
 from .arrays import limit_pair, real_array, require_dense_fit
 from .constraint_function import AffineRows, ConstraintFunction, affine_rows
+from .warn import warn_user
 
 # Bounds the side of the dense QP, whose cost is cubic.
 _MAX_ACTIVE_ROWS = 2000
@@ -64,11 +64,7 @@ def _read_function(item: Any, name: str, x: Array) -> ConstraintFunction:
     if isinstance(item, NonlinearConstraint):
         fun, jac, args, lower, upper = item.fun, item.jac, (), item.lb, item.ub
         if np.any(item.keep_feasible):
-            warnings.warn(
-                f"keep_feasible is ignored for {name}: trial points may violate it.",
-                OptimizeWarning,
-                stacklevel=6,
-            )
+            warn_user(f"keep_feasible is ignored for {name}: trial points may violate it.")
     elif isinstance(item, Mapping):
         kind = str(item.get("type")).lower()
         if kind not in ("eq", "ineq"):

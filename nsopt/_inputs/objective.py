@@ -1,5 +1,6 @@
 """The objective's arguments: the function or its pieces, `jac` and `combine`."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +20,17 @@ class Objective(NamedTuple):
     listed: bool
 
 
+def value_outside_domain(answer: Any) -> float | None:
+    """The value, if it is NaN or infinite: then no subgradient is needed with it."""
+    value = answer[0] if isinstance(answer, tuple | list) and len(answer) else answer
+    if not isinstance(value, float):
+        kind = getattr(getattr(value, "dtype", None), "kind", "")
+        if kind != "f" or value.shape != ():
+            return None
+        value = float(value)
+    return None if math.isfinite(value) else float(value)
+
+
 @dataclass(frozen=True)
 class _WithJac:
     fun: Callable[..., Any]
@@ -31,7 +43,8 @@ class _WithJac:
                 "With a callable jac the function must return f alone. "
                 "If it returns (f, g), pass jac=True."
             )
-        return value, self.jac(x, *args)
+        inside = value_outside_domain(value) is None
+        return value, self.jac(x, *args) if inside else None
 
 
 def _is_scipy_cache(fun: Any, jac: Any) -> bool:

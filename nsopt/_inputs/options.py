@@ -1,13 +1,13 @@
 """The options: their defaults, the methods they belong to, and their checks."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
+
+from .warn import warn_user
 
 DEFAULT_MAXFEV = 20_000
 
@@ -64,9 +64,7 @@ def read_options(given: Mapping[str, Any], specific: frozenset[str]) -> Options:
     known = (Options.__dataclass_fields__.keys() - _METHOD_SPECIFIC) | specific
     unknown = [str(name) for name in given if name not in known]
     if unknown:
-        warnings.warn(
-            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=5
-        )
+        warn_user(f"Unknown solver options: {', '.join(unknown)}")
     values = {
         name: _checked(name, value)
         for name, value in given.items()

@@ -43,7 +43,7 @@ def pricer(
         feasible, slackness = True, 0.0
         if constrained:
             sizes = centre_size + np.abs(d)
-            least = 1e-4 * sizes.max() + 1e-12 * stride
+            least = 1e-4 * sizes.max() + min(1e-12 * stride, 1e-8)
             relaxation = _RELAXATION * (wall_sizes.dot(sizes) + least)
             slack = values[walls] - relaxation
             values[walls] = slack

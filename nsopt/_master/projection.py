@@ -38,11 +38,14 @@ def project(
     They give way by at most `slack`, relative to their terms.
     """
     inside = x if box is None else np.clip(x, *box)
-    if not len(rows.offsets) or (rows.offsets + rows.slopes @ inside <= 0).all():
+    violation = (rows.offsets + rows.slopes @ inside).max() if len(rows.offsets) else 0.0
+    if violation <= 0:
         return inside, 0.0
+    span = max(violation, np.abs(x - inside).max())
     ones, zeros = np.ones(len(x)), np.zeros(len(rows.offsets))
     step = solve_master(rows, box, ones, x, 1.0, zeros)
-    if step.feasible:
+    # Far enough out, rounding would make any rows look satisfied.
+    if step.feasible and np.abs(step.x - inside).max() <= 1e4 * span:
         return step.x, 0.0
     point, give = _least_violation(rows, box, inside, slack)
     widened = rows._replace(offsets=rows.offsets - give)

@@ -15,7 +15,7 @@ from .._model import Model
 from .._types import Array
 from .metric import Metric
 from .protocol import Memory, Steps, Trial
-from .step_size import LENGTHEN, first_t, within_range
+from .step_size import first_t, within_range
 
 _DESCENT = 0.15
 _LEAST_SHARE = 0.08
@@ -32,7 +32,7 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
     while True:
         memory.update(t=t, null_steps=null_steps)
         step = model.prox(centre.x, t, metric.diagonal, accuracy=1e-3)
-        too_short = model.too_short(model.f_best - step.model)
+        below_best = model.f_best - step.model
         y = yield Trial(step, 1 / t, 1.0, descents)
 
         factor, f_centre = 1.0, model.value(centre)
@@ -47,10 +47,12 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
                 null_steps += 1
                 factor = _after_null_step(kept, balance, null_steps)
         if y.fraction < 1:
-            factor = y.fraction
-        elif too_short:
-            factor = LENGTHEN
-        t = within_range(model, t * factor)
+            t *= y.fraction
+        elif model.too_short(below_best):
+            t = model.lengthened(t, below_best)
+        else:
+            t *= factor
+        t = within_range(model, t)
         metric.observe(y.jac)
 
 

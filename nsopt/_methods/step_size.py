@@ -7,7 +7,6 @@ from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
-LENGTHEN = 4.0  # for a step too short to serve the stopping test
 
 
 def first_t(model: Model, options: Options, memory: Memory) -> float:
@@ -35,7 +34,9 @@ def next_t(
     if point.fraction < 1:
         t *= point.fraction
     elif model.too_short(promised) and promised > -model.tolerance:
-        t *= LENGTHEN
-    elif options.mu is None and f_best - model.value(point) >= 0.9 * promised > 0:
-        t *= 2
+        t = model.lengthened(t, promised)
+    elif options.mu is None:
+        error = model.value(point) - step.model
+        if error < 0.1 * max(promised, t * float(step.slope.dot(step.slope))):
+            t *= 2
     return within_range(model, t)
