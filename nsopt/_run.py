@@ -1,7 +1,6 @@
 """A run so far: at any moment, enough to make a result of."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Run:
         self.problem, self.method = problem, method
         self.saved = read_saved(options.warm_start, len(problem.x0), problem.objective)
         if self.saved is not None:
-            options = replace(options, noise=max(options.noise, self.saved["noise"]))
+            options = options._replace(noise=max(options.noise, self.saved["noise"]))
         self.options = options
         self.history = History()
         self.separator = Separator(problem.constraints)

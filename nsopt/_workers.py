@@ -1,16 +1,12 @@
 """Evaluating a sequence of pieces: serially, in our own processes, or by a map."""
 
-import multiprocessing
 import os
-import pickle
-import signal
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ._inputs.answers import call_piece
+from ._inputs.answers import call_piece, call_pieces
 from ._inputs.objective import Objective
 from ._types import Array
 
@@ -25,9 +21,11 @@ def piece_evaluator(objective: Objective, workers: Any) -> Iterator[Evaluator]:
         return
     count = min(_cores() if workers == -1 else workers, len(functions))
     if count == 1:
-        yield partial(_serially, functions, args)
+        yield partial(call_pieces, functions, args)
         return
-    pool = _Pool()
+    from ._pool import Pool  # multiprocessing is slow to import, and seldom needed
+
+    pool = Pool()
     try:
         # A piece stays with one process, so its data travels once and its own
         # state, such as a warm-started LP, evolves as in a serial run.
@@ -44,10 +42,6 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _serially(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[Any]:
-    return [call_piece(function, x, args) for function in functions]
-
-
 def _by_map(
     mapper: Any, functions: list[Any], args: tuple[Any, ...], x: Array
 ) -> list[Any]:
@@ -58,97 +52,3 @@ def _by_map(
         )
     # Dask's Client.map hands back futures.
     return [item.result() if hasattr(item, "result") else item for item in answers]
-
-
-class _Pool:
-    def __init__(self) -> None:
-        self._workers: list[tuple[Any, Any]] = []
-
-    def add_worker(self, functions: list[Any], args: tuple[Any, ...]) -> None:
-        ours, theirs = multiprocessing.Pipe()
-        process = multiprocessing.Process(target=_serve, args=(theirs, functions, args))
-        try:
-            process.start()
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise TypeError(
-                "With workers, the pieces and args must be picklable: use module-level "
-                f"functions, functools.partial or instances of a class. ({error})"
-            ) from error
-        finally:
-            theirs.close()
-        self._workers.append((process, ours))
-
-    def evaluate(self, x: Array) -> list[Any]:
-        shares = self._exchange(x)
-        answers: list[Any] = [None] * sum(len(share) for share in shares)
-        for first, share in enumerate(shares):
-            answers[first :: len(shares)] = share
-        return answers
-
-    def _exchange(self, x: Array) -> list[list[Any]]:
-        from multiprocessing.connection import wait  # slow to import, seldom needed
-
-        shares: dict[Any, list[Any]] = {}
-        for process, pipe in self._workers:
-            try:
-                pipe.send(x)
-            except OSError:
-                raise _died(process) from None
-        while len(shares) < len(self._workers):
-            busy = [worker for worker in self._workers if worker[0] not in shares]
-            # The timeout notices a death while a grandchild holds the pipe open.
-            wait([pipe for _, pipe in busy], timeout=1.0)
-            for process, pipe in busy:
-                alive = process.is_alive()
-                if pipe.poll():
-                    shares[process] = _received(process, pipe)
-                elif not alive:
-                    raise _died(process)
-        return [shares[process] for process, _ in self._workers]
-
-    def close(self) -> None:
-        for process, _ in self._workers:
-            process.kill()
-        for process, pipe in self._workers:
-            process.join()
-            pipe.close()
-
-
-def _received(process: Any, pipe: Any) -> list[Any]:
-    try:
-        answers, error, trace = pipe.recv()
-    except (EOFError, OSError):
-        raise _died(process) from None
-    if error is not None:
-        raise error from RuntimeError(f"In a worker process:\n{trace}")
-    return answers
-
-
-def _died(process: Any) -> RuntimeError:
-    process.join(1.0)
-    return RuntimeError(
-        f"A worker process died with exit code {process.exitcode} while evaluating "
-        "the pieces. Run with workers=1 to see why."
-    )
-
-
-def _serve(pipe: Any, functions: list[Any], args: tuple[Any, ...]) -> None:
-    from multiprocessing.connection import wait
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    while parent.sentinel not in wait([pipe, parent.sentinel]):
-        x = pipe.recv()
-        try:
-            pipe.send((_serially(functions, args, x), None, ""))
-        except BaseException as error:
-            pipe.send((None, _portable(error), traceback.format_exc()))
-
-
-def _portable(error: BaseException) -> BaseException:
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"A worker raised {error!r}, which cannot be pickled.")
-    return error

@@ -263,6 +263,7 @@ def test_disp_prints_a_short_plain_table_and_a_summary(capsys):
     assert len(lines) < result.nfev / 2 and "\r" not in text and "\033" not in text
 
 
-def test_import_loads_no_optional_package():
-    code = "import sys, nsopt; print({'matplotlib', 'pandas', 'dask'} & set(sys.modules))"
+def test_import_loads_no_optional_package_and_leaves_the_collector_on():
+    code = "import gc, sys, nsopt; assert gc.isenabled()"
+    code += "; print({'matplotlib', 'pandas', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -36,6 +36,10 @@ def call_piece(
     return float(value), slope, _copied_primal(primal)
 
 
+def call_pieces(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[Any]:
+    return [call_piece(function, x, args) for function in functions]
+
+
 def call_stacked(
     function: Callable[..., Any], x: Array, args: tuple[Any, ...]
 ) -> Pieces | float:

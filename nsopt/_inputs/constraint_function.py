@@ -1,8 +1,7 @@
 """A constraint given as a function, and the test of whether it is affine."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +13,7 @@ from .arrays import real_array, require_dense_fit
 _MAX_DIFFERENCED_VARIABLES = 20_000
 
 
-@dataclass(frozen=True)
-class ConstraintFunction:
+class ConstraintFunction(NamedTuple):
     """``lower <= fun(x, *args) <= upper``."""
 
     name: str
@@ -48,8 +46,7 @@ class ConstraintFunction:
         return matrix.reshape(shape)[rows]
 
 
-@dataclass(frozen=True)
-class AffineRows:
+class AffineRows(NamedTuple):
     """The `rows` of a constraint function, taken to be ``matrix @ x + constant``."""
 
     function: ConstraintFunction

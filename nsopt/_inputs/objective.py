@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 HOW_TO_SUPPLY = (
@@ -31,8 +30,7 @@ def value_outside_domain(answer: Any) -> float | None:
     return None if math.isfinite(value) else float(value)
 
 
-@dataclass(frozen=True)
-class _WithJac:
+class _WithJac(NamedTuple):
     fun: Callable[..., Any]
     jac: Callable[..., Any]
 
@@ -62,7 +60,7 @@ def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
         raise ValueError(f"A subgradient is required. {HOW_TO_SUPPLY}")
     extra = args if isinstance(args, tuple) else (args,)
     if callable(fun):
-        function = _WithJac(fun, jac) if callable(jac) else fun
+        function: Any = _WithJac(fun, jac) if callable(jac) else fun
         return Objective([function], extra, combine, listed=False)
 
     pieces = list(fun) if isinstance(fun, Iterable) else []

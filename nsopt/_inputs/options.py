@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from .warn import warn_user
 DEFAULT_MAXFEV = 20_000
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     tol: float = 1e-6
     maxiter: float = math.inf
     maxfev: float = math.inf
@@ -61,7 +59,7 @@ _NUMBERS: dict[str, tuple[Callable[[float], bool], str]] = {
 
 def read_options(given: Mapping[str, Any], specific: frozenset[str]) -> Options:
     """Check `given`, for a method that takes the `specific` options."""
-    known = (Options.__dataclass_fields__.keys() - _METHOD_SPECIFIC) | specific
+    known = (set(Options._fields) - _METHOD_SPECIFIC) | specific
     unknown = [str(name) for name in given if name not in known]
     if unknown:
         warn_user(f"Unknown solver options: {', '.join(unknown)}")
