@@ -40,5 +40,5 @@ def plot_profiles(
         ax.set_xlabel(f"{label}, as a multiple of the best solver's")
         ax.grid(alpha=0.3)
     panels[0].set_ylabel(f"share of {len(common)} problems solved")
-    panels[1].legend(loc="lower right")
+    panels[1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     figure.savefig(path, dpi=100)

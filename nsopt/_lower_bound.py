@@ -31,7 +31,7 @@ def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float,
     natural = model.reach / steepness * scale.max() ** 2
     cancellation = steepness / (np.linalg.norm(weights.dot(rows.slopes)) or steepness)
     t_range = natural * min(1e-3 * cancellation, 1e6), natural * _LONGEST
-    accuracy, passes = Accuracy(1e-3, model.f_best), 3 if wide else 60
+    accuracy, passes = Accuracy(1e-3, model.f_best), 2 if wide else 60
     slope = math.inf
     for step in lengthening_steps(
         rows, box, scale**-2, x, t_range, weights, accuracy, passes
@@ -40,6 +40,8 @@ def proven_lower_bound(model: Model, scale: Array, search: bool) -> tuple[float,
         bound = dual_bound(rows, box, weights, x, scale)
         if bound > best[0]:
             best = bound, weights
+        elif wide and bound > -math.inf:
+            break
         slope, before = float(np.linalg.norm(step.slope / scale)), slope
         if bound > -math.inf:
             done = step.model - bound <= max(model.tolerance, 0.01 * (model.f_best - bound))
