@@ -34,7 +34,7 @@ def _at_best(run: Run, state: State) -> OptimizeResult:
 
 def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
     """Only with `search` is time spent on improving the lower bound."""
-    status, message, state = end.status, end.message, run.state
+    state = run.state
     if state is not None:
         state.convexity.audit(state.best, thorough=True)
     doubt, lower_bound = _doubt(run), -math.inf
@@ -42,7 +42,7 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
         result = _at_point(run, run.first or _unevaluated(run))
         result.update(gap=math.inf, bundle=run.saved and Bundle(run.saved))
     else:
-        if not doubt and status != Status.UNBOUNDED:
+        if not doubt and end.status != Status.UNBOUNDED:
             lower_bound = _lower_bound(run, state, search)
         result = _at_best(run, state)
         if state.best.feasible:
@@ -50,29 +50,31 @@ def final_result(run: Run, end: Finished, search: bool) -> OptimizeResult:
         primal = _primal(run, state)
         if primal is not None:
             result.primal = primal
-        proven = (
-            state.best.feasible and result.fun - lower_bound <= state.stopping.requested
-        )
-        if run.stalled and proven:
+    result.update(lower_bound=lower_bound, history=run.history.arrays())
+    status, message = _verdict(run, end, result, doubt)
+    result.update(success=status == Status.CONVERGED, status=int(status), message=message)
+    return result
+
+
+def _verdict(
+    run: Run, end: Finished, result: OptimizeResult, doubt: str
+) -> tuple[Status, str]:
+    """The loop's ending, corrected by what the final checks found."""
+    status, message = end.status, end.message
+    if doubt:
+        if run.converged or status == Status.INFEASIBLE:
+            return Status.STALLED, f"No further progress. {doubt}"
+        return status, f"{message} {doubt}"
+    if run.stalled and run.state is not None and run.state.best.feasible:
+        proven_gap = result.fun - result.lower_bound
+        if proven_gap <= run.state.stopping.requested:
             status, message = Status.CONVERGED, "Converged: the lower bound proves it."
-    if doubt and (run.converged or status == Status.INFEASIBLE):
-        status, message = Status.STALLED, f"No further progress. {doubt}"
-    elif status == Status.CONVERGED and _misses_linear_rows(run, result.x):
-        status = Status.STALLED
-        message = (
-            f"No further progress: rounding leaves the constraints violated by "
+    if status == Status.CONVERGED and _misses_linear_rows(run, result.x):
+        return Status.STALLED, (
+            "No further progress: rounding leaves the constraints violated by "
             f"{result.maxcv:.1e}. Check that they are consistent, and rescale them."
         )
-    elif doubt:
-        message = f"{message} {doubt}"
-    result.update(
-        success=status == Status.CONVERGED,
-        status=int(status),
-        message=message,
-        lower_bound=lower_bound,
-        history=run.history.arrays(),
-    )
-    return result
+    return status, message
 
 
 def _unevaluated(run: Run) -> Point:

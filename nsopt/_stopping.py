@@ -15,7 +15,7 @@ import numpy as np
 
 from ._inputs.options import Options
 from ._master.data import Accuracy, Step
-from ._master.dual_bound import aggregate
+from ._master.dual_bound import aggregate, objective_terms
 from ._master.lengthening import lengthening_steps
 from ._model import Model, Point
 from ._types import EPS, TINY, Array
@@ -131,9 +131,7 @@ class StoppingTest:
 
         size = self._size(terms, best.x, radius)
         if rows.constrained:
-            # Dependent constraints can have huge multipliers that cancel. Their
-            # rounding counts against the certificate, and must not excuse it.
-            terms = aggregate(rows, weights * (rows.owner < rows.pieces), best.x)[2]
+            terms = objective_terms(rows, weights, best.x)
             fair = min(size, 4 * self._size(terms, best.x, radius))
             gap, size = gap + 2 * EPS * (size - fair), fair
         self.rounding = _ROUNDING * (abs(best.fun) / 8 + size)

@@ -17,6 +17,8 @@ from benchmarks.problems.generated import epigraph_lp, max_affine, max_affine_or
 from benchmarks.problems.public import public_problem
 from benchmarks.trust import UNITS, error_in_units
 from nsopt import minimize_nonsmooth
+from nsopt._master.data import Rows
+from nsopt._master.dual_bound import dual_bound
 from nsopt._methods import METHODS
 
 from .oracles import PAPER, Distance
@@ -129,6 +131,14 @@ def test_a_slice_of_the_soak():
         report["totals"]["status 0"] > 160
         and report["totals"]["QPs of the general path"] > 1000
     )
+
+
+def test_huge_cancelling_multipliers_prove_no_bound():
+    """``min x`` with ``y = 0`` as two rows: its slope is not the multipliers' rounding."""
+    slopes = np.array([[1e-3, 0], [0, 1], [0, -1]])
+    rows = Rows(slopes, np.zeros(3), np.ones(3), np.array([0, 1, 1]), 1, True)
+    weights = np.array([1, 1e12, 1e12])
+    assert dual_bound(rows, None, weights, np.zeros(2), np.ones(2)) == -np.inf
 
 
 def _sleep_on_seed_one(seed):

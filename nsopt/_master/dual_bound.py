@@ -20,6 +20,15 @@ def aggregate(rows: Rows, weights: Array, x: Array) -> tuple[float, Array, Array
     return float(weights.dot(rows.offsets) + slope.dot(x)), slope, terms
 
 
+def objective_terms(rows: Rows, weights: Array, x: Array) -> Array:
+    """The terms of the cuts alone.
+
+    Dependent constraints can have huge multipliers that cancel. Their rounding counts
+    against a certificate, and must not excuse it.
+    """
+    return aggregate(rows, weights * (rows.owner < rows.pieces), x)[2]
+
+
 def dual_bound(
     rows: Rows,
     box: Box | None,
@@ -34,7 +43,11 @@ def dual_bound(
     relative to the terms that cancelled in it, in the units `scale`.
     """
     value, slope, terms = aggregate(rows, weights, x)
-    flat = np.abs(slope) <= rounding * (terms / scale).max() * scale
+    cancelled = (terms / scale).max()
+    if rows.constrained and rows.pieces:
+        own = objective_terms(rows, weights, x)
+        cancelled = min(cancelled, 1e3 * (own / scale).max())
+    flat = np.abs(slope) <= rounding * cancelled * scale
     if box is None:
         travel = np.where(flat, 0.0, np.inf)
     else:

@@ -31,6 +31,7 @@ def solve_on_simplex(
     """``weights + z >= 0`` for the best ``z`` whose sum is in ``[low, high]``.
 
     The objective is as in `solve_qp`. `weights` sum to 1, ``-1 < low`` and ``high < 16``.
+    `hessian` and `gradient` are overwritten.
     """
     size = len(weights)
     shrink = _STRETCH**-2 / (hessian.item(-1) or 1.0)
