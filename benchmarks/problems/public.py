@@ -149,7 +149,7 @@ def _assignment(name: str, f_star: float) -> Problem:
 
     relaxation = {
         "c": cost.ravel(),
-        "A_ub": sparse.block_diag(list(weight[:, None])),
+        "A_ub": sparse.block_diag([sparse.csr_array(row) for row in weight[:, None]]),
         "b_ub": capacity,
         "A_eq": sparse.kron(np.ones((1, m)), sparse.identity(n)),
         "b_eq": np.ones(n),

@@ -60,8 +60,8 @@ class AffineRows(NamedTuple):
         actual = self.function.values(x)[self.rows]
         error = np.abs(self.matrix @ x + self.constant - actual)
         size = self.magnitude + np.abs(self.matrix) @ np.abs(x)
-        with np.errstate(all="ignore"):
-            single = (actual == actual.astype(np.float32)).all()
+        # float32 leaves the last digits empty, even if a constant is then taken off.
+        single = np.isfinite(actual).all() and not (np.frexp(actual)[0] * 2**40 % 1).any()
         wrong = self.rows[~(error <= (16 * SINGLE_EPS if single else 1e-10) * size)]
         if not len(wrong):
             lower, upper = self.function.lower[self.rows], self.function.upper[self.rows]
