@@ -50,10 +50,7 @@ class ConvexityWatch:
             return
         rows = self._cuts.rows()
         values = rows.offsets + rows.slopes.dot(x)
-        order = values.argsort()
-        tops = np.empty(rows.pieces + 1, dtype=np.intp)
-        tops[rows.owner[order]] = order
-        tops = tops[:-1]
+        tops = rows.highest(values, np.arange(len(values)))
         size += (
             self._cuts.sizes[tops].sum() + np.abs(rows.slopes[tops]).dot(np.abs(x)).sum()
         )

@@ -44,6 +44,11 @@ class CutStore:
             self.slopes[first], self.offsets[first] = linear.slopes, linear.offsets
             self.norms[first], self.owner[first] = 1.0, pieces
 
+    @property
+    def count(self) -> int:
+        """The cuts, without the linear constraints."""
+        return self.size - self.fixed
+
     def rows(self) -> Rows:
         m = self.size
         return Rows(

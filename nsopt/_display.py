@@ -28,7 +28,7 @@ class Display:
             return
         self._printed_at, self._printed_call = seconds, calls
         best, gap = state.best.fun, state.stopping.gap
-        cuts = state.cuts.size - state.cuts.fixed
+        cuts = state.cuts.count
         mark = "" if state.best.feasible else "  infeasible"
         print(
             f"{calls:7} {best:17.10g} {gap:9.1e} {cuts:6} {seconds:8.2f}s{mark}", flush=True

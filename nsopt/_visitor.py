@@ -111,7 +111,7 @@ class Visitor:
         evaluation, separation, fault = self._call(x)
         predicted = trial.step.model if x is trial.step.x else model.at(x)
         error = evaluation.fun - max(predicted, model.f_lower)
-        cuts, point = state.cuts.size - state.cuts.fixed, None
+        cuts, point = state.cuts.count, None
         if not fault:
             point = evaluated_point(x, evaluation, separation, run.options.tol, model)
             state.absorb(point, evaluation, separation, predicted)

@@ -68,8 +68,7 @@ def ascend(
         working, references = working_set(rows, weights, support, priced.excess, refinement)
         stretch = None
         if level is not None and abs(miss) > refinement.unsettled:
-            low = max(level.t_min / t, 1 / MAX_STRETCH) - 1
-            high = min(level.t_max / t, MAX_STRETCH) - 1
+            low, high = level.stretch_range(t, MAX_STRETCH)
             stretch = Stretch(raw / metric / -t, miss / t, low, high)
         elif not len(working):
             continue
@@ -96,5 +95,5 @@ def ascend(
     _, priced, slope, t, weights = best
     x = centre + priced.d
     if box is not None:
-        x = np.minimum(np.maximum(x, box.lower), box.upper)
+        x = box.clip(x)
     return Step(x, priced.model, priced.floor, slope, t, weights, priced.feasible), solved

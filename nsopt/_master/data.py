@@ -30,10 +30,21 @@ class Rows(NamedTuple):
         np.maximum.at(tops, self.owner, values.T)
         return tops[:-1].sum(axis=0)
 
+    def highest(self, scores: Array, among: Array) -> Array:
+        """For each piece, which of the rows `among` has the highest score."""
+        ascending = among[scores[among].argsort()]
+        highest = np.empty(self.pieces + 1, dtype=np.intp)
+        highest[self.owner[ascending]] = ascending
+        return highest[:-1]
+
 
 class Box(NamedTuple):
     lower: Array
     upper: Array
+
+    def clip(self, x: Array) -> Array:
+        """As `np.clip`, without the overhead that would dominate a small step."""
+        return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
 class Level(NamedTuple):
@@ -48,6 +59,10 @@ class Level(NamedTuple):
         miss = reached - self.value
         blocked = t >= self.t_max * (1 - 1e-4) if miss > 0 else t <= self.t_min * (1 + 1e-4)
         return 0.0 if blocked else miss
+
+    def stretch_range(self, t: float, most: float) -> tuple[float, float]:
+        """The relative changes open to `t`, within a factor of `most`."""
+        return max(self.t_min / t, 1 / most) - 1, min(self.t_max / t, most) - 1
 
     def clamped(self, t: float) -> float:
         """`t`, or exactly the limit that it is at but for rounding."""

@@ -12,8 +12,7 @@ def best_fraction(raw: Array, move: Array, push: Array, room: Box, ascent: float
     Its derivative, ``ascent + push @ (clip(raw + s * move) - clip(raw))``, is
     piecewise linear and falls while a variable is strictly within `room`.
     """
-    start = np.minimum(np.maximum(raw, room.lower), room.upper)
-    end = np.minimum(np.maximum(raw + move, room.lower), room.upper)
+    start, end = room.clip(raw), room.clip(raw + move)
     travel = end - start
     if not push.dot(travel) < -ascent * (1 + 1e-6):
         return 1.0

@@ -35,7 +35,7 @@ def pricer(
         wall_sizes, centre_size = np.abs(slopes[walls]), np.abs(centre)
 
     def price(raw: Array, weights: Array) -> Priced:
-        d = raw if room is None else np.minimum(np.maximum(raw, room.lower), room.upper)
+        d = raw if room is None else room.clip(raw)
         values = base + slopes.dot(d)
         if pieces == 1 and not constrained:
             model, floor = float(values[values.argmax()]), float(weights.dot(values))

@@ -34,7 +34,7 @@ def shortcut(
         return None
     base = slopes.dot(centre) + offsets
     if box is not None:
-        below, above = box.lower - centre, box.upper - centre
+        room = Box(centre - box.upper, centre - box.lower)  # negated, like the step
     if level is not None and base.item(base.argmax()) <= level.value:
         t = level.t_min
     low = high = 0.0
@@ -43,7 +43,7 @@ def shortcut(
         curvature = metric * t
         d = raw = slope * curvature  # the step, negated
         if box is not None:
-            d = np.minimum(np.maximum(raw, -above), -below)
+            d = room.clip(raw)
             slope, curvature = d / curvature, curvature * (d == raw)
         values = base - slopes.dot(d)
         model, floor = values.item(values.argmax()), float(weights.dot(values))
@@ -51,7 +51,7 @@ def shortcut(
         if model - floor + abs(miss) <= accuracy.allowed(floor, slope.dot(d), level):
             x = centre - d
             if box is not None:
-                x = np.minimum(np.maximum(x, box.lower), box.upper)
+                x = box.clip(x)
             return Step(x, model, floor, slope, t, weights, True)
         if not passes_left or size > MAX_SIMPLEX:
             break
@@ -64,8 +64,7 @@ def shortcut(
         diagonal += 1e-7 * (model - floor + abs(miss))
         if level is not None:
             floor = level.value
-            low = max(level.t_min / t, 1 / _MAX_STRETCH) - 1
-            high = min(level.t_max / t, _MAX_STRETCH) - 1
+            low, high = level.stretch_range(t, _MAX_STRETCH)
         moved = solve_on_simplex(hessian, values[working] - floor, held, low, high)
         if moved is None:
             break

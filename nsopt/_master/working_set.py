@@ -48,10 +48,7 @@ def working_set(
     rows: Rows, weights: Array, support: Array, excess: Array, refinement: Refinement
 ) -> tuple[Array, Array]:
     """The rows in use and those likeliest to enter, and apart, each piece's heaviest."""
-    by_weight = support[weights[support].argsort()]
-    heaviest = np.empty(rows.pieces + 1, dtype=np.intp)
-    heaviest[rows.owner[by_weight]] = by_weight
-    references = heaviest[:-1]
+    references = rows.highest(weights, support)
     rank = -excess
     rank[support] = -np.inf
     size = len(support)
