@@ -10,8 +10,8 @@ from collections.abc import Callable, Generator
 from multiprocessing.connection import wait
 from typing import Any
 
-from nsopt import _model
 from nsopt._master import ascent, newton, qp, shortcut
+from nsopt._model import model
 
 from .problems.awkward import awkward_case, solve_case
 from .report import print_table, progress
@@ -117,7 +117,7 @@ def _serve(pipe: Any, task: Callable[[int], Counter[str]]) -> None:
 def _solve_counted(seed: int) -> Counter[str]:
     counts: Counter[str] = Counter()
     probes = {
-        "master problems of the methods": (_model, "shortcut"),
+        "master problems of the methods": (model, "shortcut"),
         "master problems on the general path": (ascent, "pricer"),
         "QPs of the shortcut": (shortcut, "solve_on_simplex"),
         "QPs of the general path": (newton, "solve_qp"),

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ._inputs.answers import call_piece
 from ._inputs.arrays import looks_single, starting_point
 from ._inputs.bounds import read_bounds
+from ._oracle.answers import call_piece
 from ._types import EPS, SINGLE_EPS, Array
 
 _BASE_DISTANCES = (0.0, 0.1, 1.0, 1.0, 10.0)

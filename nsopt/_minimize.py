@@ -5,10 +5,10 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ._driver import solve
 from ._inputs.objective import read_objective
 from ._inputs.options import read_options
 from ._inputs.problem import read_problem
+from ._loop.driver import solve
 from ._methods import METHODS
 
 _MOMENTUM_BY_DIGIT = {"1": "nesterov", "2": "guler"}

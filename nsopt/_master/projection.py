@@ -1,9 +1,10 @@
 """Projection on the bounds and linear rows, and the proof that they are empty."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import linprog
 
-from .._status import Finished, Status
 from .._types import EPS, Array
 from .data import Box, Rows
 from .dual_bound import dual_bound
@@ -12,7 +13,18 @@ from .solve import solve_master
 # Rows that disagree by less, relative to their terms, were meant to agree.
 _CONSISTENT = 1e-9
 _REFINEMENTS = 3
-_EMPTY = "The constraints are infeasible: no point satisfies them all."
+
+
+class Projection(NamedTuple):
+    """The nearest feasible point, and how far the rows must `give` way to admit it.
+
+    If none was found, `x` misses the rows by `miss`, and they may be proven `empty`.
+    """
+
+    x: Array
+    give: float = 0.0
+    miss: float = 0.0
+    empty: bool = False
 
 
 def unit_rows(matrix: Array, offsets: Array) -> Rows:
@@ -20,11 +32,11 @@ def unit_rows(matrix: Array, offsets: Array) -> Rows:
     if not len(offsets):
         return Rows(matrix, offsets, offsets, np.zeros(0, dtype=np.intp), 0, True)
     largest = np.abs(matrix).max(axis=1, initial=0.0)
-    if (offsets[largest == 0] > _CONSISTENT).any():
-        raise Finished(Status.INFEASIBLE, _EMPTY)
-    kept = largest > 0
+    kept = (largest > 0) | (offsets > _CONSISTENT)
+    largest[largest == 0] = 1.0
     matrix, offsets = matrix[kept] / largest[kept, None], offsets[kept] / largest[kept]
     norms = np.linalg.norm(matrix, axis=1)
+    norms[norms == 0] = 1.0
     count = len(norms)
     owner = np.zeros(count, dtype=np.intp)
     return Rows(matrix / norms[:, None], offsets / norms, np.ones(count), owner, 0, True)
@@ -32,30 +44,29 @@ def unit_rows(matrix: Array, offsets: Array) -> Rows:
 
 def project(
     rows: Rows, box: Box | None, x: Array, slack: float = _CONSISTENT
-) -> tuple[Array, float]:
-    """The nearest feasible point, and how far the rows must give way to admit it.
-
-    They give way by at most `slack`, relative to their terms.
-    """
+) -> Projection:
+    """The rows give way by at most `slack`, relative to their terms."""
     inside = x if box is None else np.clip(x, *box)
     violation = (rows.offsets + rows.slopes @ inside).max() if len(rows.offsets) else 0.0
     if violation <= 0:
-        return inside, 0.0
+        return Projection(inside)
+    if not rows.slopes.any(axis=1).all():
+        return Projection(inside, miss=violation, empty=True)
     span = max(violation, np.abs(x - inside).max())
     ones, zeros = np.ones(len(x)), np.zeros(len(rows.offsets))
     step = solve_master(rows, box, ones, x, 1.0, zeros)
     # Far enough out, rounding would make any rows look satisfied.
     if step.feasible and np.abs(step.x - inside).max() <= 1e4 * span:
-        return step.x, 0.0
-    point, give = _least_violation(rows, box, inside, slack)
-    widened = rows._replace(offsets=rows.offsets - give)
+        return Projection(step.x)
+    nearest = _least_violation(rows, box, inside, slack)
+    if nearest.miss:
+        return nearest
+    widened = rows._replace(offsets=rows.offsets - nearest.give)
     step = solve_master(widened, box, ones, x, 1.0, zeros)
-    return (step.x if step.feasible else point), give
+    return nearest._replace(x=step.x) if step.feasible else nearest
 
 
-def _least_violation(
-    rows: Rows, box: Box | None, x: Array, slack: float
-) -> tuple[Array, float]:
+def _least_violation(rows: Rows, box: Box | None, x: Array, slack: float) -> Projection:
     """Minimise the worst violation with HiGHS, whose answers are checked.
 
     Its tolerances are absolute, so each round is scaled to the violation left.
@@ -85,11 +96,6 @@ def _least_violation(
         x = np.clip(x + worst * answer.x[:n], lower, upper)
         weights = np.maximum(-answer.ineqlin.marginals, 0.0)
     if worst <= slack * size:
-        return x, 2 * worst
-    if weights is not None and dual_bound(rows, box, weights, x, np.ones(n), 1e-11) > 0:
-        raise Finished(Status.INFEASIBLE, _EMPTY)
-    raise Finished(
-        Status.STALLED,
-        "No further progress: rounding hides whether the constraints can be met. The "
-        f"nearest point found misses them by {worst:.1e}; rescale them.",
-    )
+        return Projection(x, give=2 * worst)
+    empty = weights is not None and dual_bound(rows, box, weights, x, np.ones(n), 1e-11) > 0
+    return Projection(x, miss=worst, empty=empty)

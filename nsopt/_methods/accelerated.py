@@ -1,7 +1,7 @@
 """Ouorou's accelerated methods: one subproblem each, around the same momentum."""
 
 from .._inputs.options import Options
-from .._model import Model
+from .._model.model import Model
 from .level import LevelRule
 from .momentum import Momentum
 from .protocol import Memory, Steps, Trial

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model import Model
+from .._model.model import Model
 from .._types import Array
 from .metric import Metric
 from .protocol import Memory, Steps, Trial

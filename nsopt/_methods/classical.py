@@ -1,7 +1,7 @@
 """cpba: the classical proximal bundle algorithm, the paper's baseline."""
 
 from .._inputs.options import Options
-from .._model import Model
+from .._model.model import Model
 from .protocol import Memory, Steps, Trial
 from .step_size import first_t, next_t
 

@@ -3,7 +3,8 @@
 import math
 
 from .._master.data import Level, Step
-from .._model import Model, Point
+from .._model.model import Model
+from .._model.point import Point
 from .._types import Array
 from .protocol import Memory
 

@@ -2,7 +2,8 @@
 
 import math
 
-from .._model import Model, Point
+from .._model.model import Model
+from .._model.point import Point
 from .._types import Array
 from .protocol import Memory
 

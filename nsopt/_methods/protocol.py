@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model import Model, Point
+from .._model.model import Model
+from .._model.point import Point
 
 
 class Trial(NamedTuple):

@@ -2,7 +2,8 @@
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model import Model, Point
+from .._model.model import Model
+from .._model.point import Point
 from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.

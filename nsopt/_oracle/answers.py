@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._inputs.arrays import real_array
+from .._inputs.objective import HOW_TO_SUPPLY, value_outside_domain
 from .._types import Array
-from .arrays import real_array
-from .objective import HOW_TO_SUPPLY, value_outside_domain
 
 
 class Pieces(NamedTuple):

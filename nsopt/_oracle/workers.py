@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ._inputs.answers import call_piece, call_pieces
-from ._inputs.objective import Objective
-from ._types import Array
+from .._inputs.objective import Objective
+from .._types import Array
+from .answers import call_piece, call_pieces
 
 Evaluator = Callable[[Array], list[tuple[float, Array, Any]]]
 
@@ -23,7 +23,7 @@ def piece_evaluator(objective: Objective, workers: Any) -> Iterator[Evaluator]:
     if count == 1:
         yield partial(call_pieces, functions, args)
         return
-    from ._pool import Pool  # multiprocessing is slow to import, and seldom needed
+    from .pool import Pool  # multiprocessing is slow to import, and seldom needed
 
     pool = Pool()
     try:

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ._master.curvature import Gram
-from ._master.data import Rows
-from ._primal import Items, combined
-from ._sizing import MEMORY_BUDGET
-from ._types import EPS, Array
+from .._master.curvature import Gram
+from .._master.data import Rows
+from .._types import EPS, Array
+from .primal import Items, combined
+from .sizing import MEMORY_BUDGET
 
+# The values, slopes, owners and primal items of one call.
+Cuts = tuple[Sequence[float], Sequence[Array], Sequence[int], Sequence[Items]]
+Key = tuple[int, int]
 _COLUMNS = ("offsets", "norms", "sizes", "weights", "lp_weights", "owner", "last_used")
 
 
@@ -80,34 +83,42 @@ class CutStore:
             size = abs(value) + float(np.abs(slope).dot(extent))
             offset = value - float(slope.dot(x)) - 2 * EPS * size - margin
             # Parallel cuts would share a multiplier, and so swell every later QP.
-            twin = self._by_slope.get(_key(slope, owner))
+            key = _key(slope, owner)
+            twin = self._by_slope.get(key)
             if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
-                fresh.append((slope, offset, size, owner, items))
+                fresh.append((key, slope, offset, size, items))
             elif offset > self.offsets[twin]:
-                self._write(twin, slope, offset, size, owner, items)
+                self._write(twin, key, slope, offset, size, items)
             else:
                 self.last_used[twin] = self._clock
         for slot, cut in zip(self._slots(len(fresh)), fresh, strict=True):
             self._write(slot, *cut)
 
     def append(
-        self, slope: Array, offset: float, size: float, owner: int, items: Items
-    ) -> int:
+        self,
+        slope: Array,
+        offset: float,
+        size: float,
+        owner: int,
+        items: Items,
+        weight: float,
+    ) -> None:
         (slot,) = self._slots(1)
-        self._write(slot, slope, offset, size, owner, items)
-        return slot
+        self._write(slot, _key(slope, owner), slope, offset, size, items)
+        self.weights[slot] = weight
 
     def _write(
-        self, slot: int, slope: Array, offset: float, size: float, owner: int, items: Items
+        self, slot: int, key: Key, slope: Array, offset: float, size: float, items: Items
     ) -> None:
         self.offsets[slot] = -math.inf  # so that Ctrl-C cannot leave half a cut
         self._by_slope.pop(self._keys.get(slot), None)
-        self._keys[slot] = key = _key(slope, owner)
+        self._keys[slot] = key
         self._by_slope[key] = slot
         self.slopes[slot] = slope
         self.norms[slot] = math.sqrt(slope.dot(slope))
         self.sizes[slot] = size
-        self.owner[slot] = owner
+        self.owner[slot] = key[0]
+        self.constrained = self.constrained or key[0] == self.pieces
         self.last_used[slot] = self._clock
         self.primals[slot] = items
         self.offsets[slot] = offset
@@ -153,7 +164,9 @@ class CutStore:
         items = combined(shares.tolist(), [self.primals[freed], self.primals[kept]])
         stamp = self.last_used[kept]
         slope, offset = shares @ self.slopes[pair], shares @ self.offsets[pair]
-        self._write(kept, slope, offset, shares @ self.sizes[pair], owner, items)
+        self._write(
+            kept, _key(slope, owner), slope, offset, shares @ self.sizes[pair], items
+        )
         self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
         self.gram.forget(pair)
@@ -184,6 +197,12 @@ class CutStore:
                 weights[walls] = 0.0
         return weights
 
+    def keep_weights(self, weights: Array, of_minimum: bool = False) -> None:
+        (self.lp_weights if of_minimum else self.weights)[: self.size] = weights
+
+    def widen(self, walls: Array, give: float) -> None:
+        self.offsets[walls] -= give
+
     def distrust(self, share: float) -> None:
         """Lower each of the objective's cuts by this `share` of its terms."""
         cuts = np.flatnonzero(self.owner[: self.size] < self.pieces)
@@ -200,5 +219,5 @@ class CutStore:
         ]
 
 
-def _key(slope: Array, owner: int) -> tuple[int, int]:
+def _key(slope: Array, owner: int) -> Key:
     return int(owner), hash(slope.tobytes())

@@ -7,8 +7,8 @@ import traceback
 from multiprocessing.connection import wait
 from typing import Any
 
-from ._inputs.answers import call_pieces
-from ._types import Array
+from .._types import Array
+from .answers import call_pieces
 
 
 class Pool:

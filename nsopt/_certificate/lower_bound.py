@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._master.data import Accuracy
-from ._master.dual_bound import dual_bound
-from ._master.lengthening import lengthening_steps
-from ._model import Model
-from ._types import Array
+from .._master.data import Accuracy
+from .._master.dual_bound import dual_bound
+from .._master.lengthening import lengthening_steps
+from .._model.model import Model
+from .._types import Array
 
 # Against the natural step size. Once the step has reached the model's minimum, the
 # aggregate slope falls as 1 / t, and so ends at rounding level.

@@ -5,18 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from ._bundle import Bundle
-from ._inputs.objective import Objective
-from ._master.data import Rows
-from ._model import Point
-from ._nonlinear import Separator
-from ._state import State
+from .._inputs.objective import Objective
+from .._master.data import Rows
+from .._methods.protocol import Memory
+from .._model.model import Model
+from .._model.point import Point
+from .._types import Array
+from .bundle import Bundle
 
 Saved = dict[str, Any]
 
 
-def save(state: State, method: str, combine: str | None, noise: float) -> Bundle:
-    cuts, resume, origin = state.cuts, state.model.incumbent, state.stopping.origin
+def save(
+    model: Model,
+    memory: Memory,
+    method: str,
+    combine: str | None,
+    noise: float,
+    contradiction: float,
+) -> Bundle:
+    cuts, resume, origin = model.cuts, model.incumbent, model.yardstick.origin
     rows = cuts.rows()
     kept = np.flatnonzero((rows.owner < rows.pieces) & np.isfinite(rows.offsets))
     # Most valuable first, in case the next run keeps fewer.
@@ -25,8 +33,8 @@ def save(state: State, method: str, combine: str | None, noise: float) -> Bundle
         {
             "method": method,
             "combine": combine,
-            "pieces": state.sizing.pieces,
-            "groups": state.sizing.groups,
+            "pieces": model.sizing.pieces,
+            "groups": model.sizing.groups,
             "slopes": cuts.slopes[kept],
             "offsets": cuts.offsets[kept],
             "sizes": cuts.sizes[kept],
@@ -36,13 +44,13 @@ def save(state: State, method: str, combine: str | None, noise: float) -> Bundle
             "x": resume.x,
             "fun": resume.fun,
             "origin": (origin.x, origin.fun, origin.jac),
-            "scale": state.stopping.scale.copy(),
-            "outside_points": list(state.outside_points),
+            "scale": model.yardstick.scale.copy(),
+            "outside_points": list(model.outside_points),
             "noise": noise,
-            "contradiction": float(state.convexity.contradiction(state.best, 0.0)),
+            "contradiction": float(contradiction),
             "memory": {
                 key: value if isinstance(value, np.ndarray) else float(value)
-                for key, value in state.memory.items()
+                for key, value in memory.items()
             },
         }
     )
@@ -78,36 +86,25 @@ def saved_origin(saved: Saved) -> Point:
     return Point(x, fun, jac, 0.0, 0.0, True)
 
 
-def restore(
-    state: State, saved: Saved, method: str, separator: Separator, noise: float
-) -> None:
-    """Load the cuts into a new `state`, whose `last` point is the call that tests them."""
-    _require_same("the number of pieces", saved["pieces"], state.sizing.pieces)
+def restore(model: Model, saved: Saved, noise: float) -> None:
+    """Load the cuts into a new `model`, whose one point is the call that tests them."""
+    _require_same("the number of pieces", saved["pieces"], model.sizing.pieces)
     _require_same(
-        "the number of groups that max_cuts allows", saved["groups"], state.sizing.groups
+        "the number of groups that max_cuts allows", saved["groups"], model.sizing.groups
     )
-    first = state.last
-    _require_agreement(saved, first, noise)
-    cuts = state.cuts
-    columns = [saved[key] for key in ("slopes", "offsets", "sizes", "owner", "primals")]
-    for index, weight in enumerate(saved["weights"][: state.sizing.capacity]):
-        slot = cuts.append(*(column[index] for column in columns))
-        cuts.weights[slot] = weight
-    state.stopping.scale = np.maximum(state.stopping.scale, saved["scale"])
-    state.convexity.inherit(saved["contradiction"])
+    _require_agreement(saved, model.best, noise)
+    keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
+    for cut in zip(*(saved[key][: model.sizing.capacity] for key in keys), strict=True):
+        model.cuts.append(*cut)
+    model.yardstick.inherit(saved["scale"])
 
-    same_path = method == saved["method"] and np.array_equal(first.x, saved["x"])
-    for key, value in saved["memory"].items():
-        if same_path or key == "t":
-            state.memory[key] = value
-    box = state.model.box
-    if state.sizing.constraint_rows_per_call:
-        for x in saved["outside_points"]:
-            inside = x if box is None else np.clip(x, *box)
-            separation = separator(inside)
-            if len(separation.values):
-                cuts.next_call()
-                state.fence(inside, separation)
+
+def saved_memory(saved: Saved | None, method: str, start: Array) -> Memory:
+    """All of it if the run goes on as it was, and else the step size."""
+    if saved is None:
+        return {}
+    same_path = method == saved["method"] and np.array_equal(start, saved["x"])
+    return {key: value for key, value in saved["memory"].items() if same_path or key == "t"}
 
 
 def _require_same(what: str, before: Any, now: Any) -> None:

@@ -2,7 +2,7 @@
 
 from scipy.optimize import OptimizeResult
 
-from ._run import Run
+from .._model.model import Model
 
 _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 60.0
@@ -11,31 +11,26 @@ _LONGEST_PAUSE = 60.0
 class Display:
     """Prints calls 1, 2, 5, 10, 20, ..., and between them ever more rarely by time."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, method: str, n: int) -> None:
         self._printed_at, self._printed_call = 0.0, 0
-        n = len(run.problem.x0)
-        print(f"nsopt {run.method}: {n} variable{'s' * (n != 1)}")
+        print(f"nsopt {method}: {n} variable{'s' * (n != 1)}")
         heading = f"{'calls':>7} {'best value':>17} {'gap':>9} {'cuts':>6} {'time':>9}"
         print(heading, flush=True)
 
-    def row(self, last: bool = False) -> None:
-        state, calls, seconds = self._run.state, len(self._run.history), self._run.seconds()
+    def row(self, model: Model, gap: float, calls: int, seconds: float, last: bool) -> None:
         pause = min(max(_FIRST_PAUSE, seconds / 5), _LONGEST_PAUSE)
         milestone = str(calls).rstrip("0") in ("1", "2", "5")
         due = last or milestone or seconds - self._printed_at >= pause
-        if state is None or not due or calls == self._printed_call:
+        if not due or calls == self._printed_call:
             return
         self._printed_at, self._printed_call = seconds, calls
-        best, gap = state.best.fun, state.stopping.gap
-        cuts = state.cuts.count
-        mark = "" if state.best.feasible else "  infeasible"
+        best, cuts = model.best.fun, model.cuts.count
+        mark = "" if model.best.feasible else "  infeasible"
         print(
             f"{calls:7} {best:17.10g} {gap:9.1e} {cuts:6} {seconds:8.2f}s{mark}", flush=True
         )
 
     def summary(self, result: OptimizeResult) -> None:
-        self.row(last=True)
         print(result.message)
         print(
             f"status {result.status}, f = {result.fun:.10g}, "

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ._cuts import CutStore
-from ._inputs.arrays import looks_single
-from ._model import Model, Point
-from ._types import EPS, SINGLE_EPS, TINY, Array
+from .._inputs.arrays import looks_single
+from .._model.cuts import CutStore
+from .._model.model import Model
+from .._model.point import Point
+from .._types import EPS, SINGLE_EPS, TINY, Array
 
 # An oracle's sums round many times, in terms that we cannot see.
 _DOUBLE_ROUNDING = 1e3 * EPS
@@ -99,11 +100,3 @@ def telling_point(model: Model, best: Point) -> Array | None:
         return None
     x = best.x + move if model.box is None else np.clip(best.x + move, *model.box)
     return None if (x == best.x).all() else x
-
-
-def contradiction_message(size: float) -> str:
-    return (
-        f"The cuts contradict convexity by {size:.3g}. Either the function is not convex "
-        "or its subgradient is wrong (nsopt.check_subgradient can tell), or its values "
-        "carry noise (then set the option noise)."
-    )

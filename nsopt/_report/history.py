@@ -19,8 +19,14 @@ class Entry(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
-        # Known only once the next step is, so the driver fills these in afterwards.
-        self.gaps: dict[int, float] = {}
+        self._gaps: dict[int, float] = {}
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+
+    def note_gap(self, gap: float) -> None:
+        """The last call's gap, which is known only once the next step is."""
+        self._gaps[len(self.entries)] = gap
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -32,6 +38,6 @@ class History:
             columns[name] = np.array([entry[position] for entry in self.entries], kind)
         gaps = [np.inf]
         for call in range(1, len(self) + 1):
-            gaps.append(self.gaps.get(call, gaps[-1]))
+            gaps.append(self._gaps.get(call, gaps[-1]))
         columns["gap"] = np.array(gaps[1:])
         return columns

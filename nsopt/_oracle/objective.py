@@ -1,21 +1,21 @@
 """The one gateway to the user's objective: it turns a point into cuts."""
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ._inputs.answers import Pieces, call_piece, call_stacked
-from ._inputs.arrays import looks_single
-from ._inputs.options import Options
-from ._inputs.problem import Problem
-from ._primal import Items
-from ._sizing import Sizing, sizing
-from ._types import Array
-from ._workers import Evaluator
+from .._inputs.arrays import looks_single
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._model.cuts import Cuts
+from .._model.primal import Items
+from .._model.sizing import Sizing, sizing
+from .._types import Array
+from .answers import Pieces, call_piece, call_stacked
+from .workers import Evaluator
 
 # Beyond this, squares overflow in the master problem.
 _LARGEST = 1e140
@@ -26,21 +26,22 @@ class Evaluation(NamedTuple):
 
     fun: float
     jac: Array
-    cuts: tuple[Sequence[float], Sequence[Array], Sequence[int], Sequence[Items]]
+    cuts: Cuts
     fault: str
     single: bool = False  # whether pieces that were added up came in float32
 
 
 class Oracle:
-    def __init__(
-        self, problem: Problem, evaluator: Evaluator, options: Options, groups: int | None
-    ) -> None:
+    def __init__(self, problem: Problem, options: Options, groups: int | None) -> None:
         """A warm start brings the number of `groups` that its cuts were made for."""
-        self._objective, self._evaluator = problem.objective, evaluator
+        self._objective = problem.objective
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self.sizing: Sizing | None = None
+
+    def use(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
 
     def __call__(self, x: Array) -> Evaluation:
         functions, args, combine, listed = self._objective

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._inputs.constraints import Constraints
-from ._master.projection import unit_rows
-from ._status import Finished, Status
-from ._types import EPS, Array
+from .._inputs.constraints import Constraints
+from .._master.projection import unit_rows
+from .._types import EPS, Array
 
 
 class Separation(NamedTuple):
@@ -18,6 +17,7 @@ class Separation(NamedTuple):
     values: Array
     slopes: Array
     fault: str = ""
+    hopeless: str = ""  # a constraint that is violated where its slope is zero
 
 
 _INSIDE = Separation(0.0, np.empty(0), np.empty((0, 0)))
@@ -61,7 +61,9 @@ class Separator:
                     return _faulty(f"NaN or infinity in the Jacobian of {function.name}")
                 self.violation = max(self.violation, float(excess[rows].max()))
                 if not outward.any(axis=1).all():
-                    raise _flat_and_violated(function.name)
+                    return _INSIDE._replace(
+                        violation=self.violation, hopeless=function.name
+                    )
                 tangent = _Tangent(x, rows, signs, signs * values[rows], outward)
                 excesses.append(excess[rows])
                 slopes.append(outward)
@@ -78,14 +80,6 @@ class Separator:
                 self.nonconvex = name
         if new is not None:
             self._tangents[name] = new, values
-
-
-def _flat_and_violated(name: str) -> Finished:
-    return Finished(
-        Status.INFEASIBLE,
-        f"The constraints are infeasible if they are convex: {name} is violated at a "
-        "point where its Jacobian is zero.",
-    )
 
 
 def _faulty(fault: str) -> Separation:

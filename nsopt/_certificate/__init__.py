@@ -1,0 +1,1 @@
+"""What a run may claim: convergence, a lower bound, convexity, a stall."""

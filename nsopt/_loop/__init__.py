@@ -1,0 +1,1 @@
+"""The loop that every method runs in, and the one verdict on how it ended."""

@@ -1,0 +1,1 @@
+"""The cutting-plane model: cuts, their accuracy, and what rides on them."""
