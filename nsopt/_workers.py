@@ -2,35 +2,54 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 from ._inputs.answers import call_piece, call_pieces
 from ._inputs.objective import Objective
+from ._inputs.warn import warn_user
 from ._types import Array
 
 Evaluator = Callable[[Array], list[tuple[float, Array, Any]]]
 
 
-@contextmanager
-def piece_evaluator(objective: Objective, workers: Any) -> Iterator[Evaluator]:
+def piece_evaluator(
+    objective: Objective, workers: Any
+) -> AbstractContextManager[Evaluator]:
+    # Not a generator, or the warning would point at contextlib instead of the user.
     functions, args = objective.functions, objective.args
     if callable(workers):
-        yield partial(_by_map, workers, functions, args)
-        return
+        return nullcontext(partial(_by_map, workers, functions, args))
     count = min(_cores() if workers == -1 else workers, len(functions))
-    if count == 1:
-        yield partial(call_pieces, functions, args)
-        return
-    from ._pool import Pool  # multiprocessing is slow to import, and seldom needed
+    if count > 1:
+        if not _in_daemon():
+            return _by_pool(functions, args, count)
+        warn_user(
+            "A daemon process, such as a worker of multiprocessing.Pool, may not start "
+            "processes, so the pieces are evaluated serially. Pass workers=1, or run "
+            "the outer jobs in a concurrent.futures.ProcessPoolExecutor."
+        )
+    return nullcontext(partial(call_pieces, functions, args))
+
+
+def _in_daemon() -> bool:
+    import multiprocessing  # slow to import, and seldom needed
+
+    return multiprocessing.current_process().daemon
+
+
+@contextmanager
+def _by_pool(
+    functions: list[Any], args: tuple[Any, ...], count: int
+) -> Iterator[Evaluator]:
+    from ._pool import Pool  # imports multiprocessing
 
     pool = Pool()
     try:
         # A piece stays with one process, so its data travels once and its own
         # state, such as a warm-started LP, evolves as in a serial run.
-        for first in range(count):
-            pool.add_worker(functions[first::count], args)
+        pool.start([functions[first::count] for first in range(count)], args)
         yield pool.evaluate
     finally:
         pool.close()
