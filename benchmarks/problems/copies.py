@@ -37,6 +37,14 @@ def unevenly_scaled(problem: Problem, rng: np.random.Generator) -> Problem:
     return _substituted(problem, "scaled", np.diag(units), rng.normal(size=n) / units)
 
 
+def stretched(problem: Problem, rng: np.random.Generator) -> Problem:
+    """A stretch of 1e4 across the axes, which no diagonal scaling undoes."""
+    n = len(problem.x0)
+    left, right = np.linalg.qr(rng.normal(size=(2, n, n)))[0]
+    matrix = left * np.geomspace(1e-2, 1e2, n) @ right
+    return _substituted(problem, "stretched", matrix, np.zeros(n))
+
+
 def in_other_units(
     problem: Problem, factor: float = 1.0, constant: float = 0.0, stretch: Any = 1.0
 ) -> Problem:
