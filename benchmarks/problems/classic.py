@@ -111,7 +111,7 @@ def _maxquad() -> Oracle:
     return oracle
 
 
-def _largest_power(power: int) -> Oracle:
+def largest_power(power: int) -> Oracle:
     def oracle(x: Array) -> Answer:
         top = np.abs(x).argmax()
         slope = np.zeros(len(x))
@@ -159,8 +159,8 @@ def paper_problems() -> list[Problem]:
         ("Rosen-Suzuki", _rosen_suzuki, np.zeros(4), -44),
         ("Shor", _shor(), [0, 0, 0, 0, 1], 22.6001620958),
         ("Maxquad", _maxquad(), np.ones(10), -0.841408334596),
-        ("Maxq", _largest_power(2), ramp, 0),
-        ("Maxl", _largest_power(1), ramp, 0),
+        ("Maxq", largest_power(2), ramp, 0),
+        ("Maxl", largest_power(1), ramp, 0),
         ("Goffin", _goffin, np.arange(1, 51) - 25.5, 0),
         ("MxHilb", largest_residual(hilbert(50), 0.0), np.ones(50), 0),
         ("L1Hilb", summed_residuals(hilbert(50), 0.0), np.ones(50), 0),
@@ -171,7 +171,7 @@ def paper_problems() -> list[Problem]:
     ]
 
 
-def _chain(first: Array, second: Array) -> Array:
+def chain(first: Array, second: Array) -> Array:
     return np.append(first, 0.0) + np.append(0.0, second)
 
 
@@ -181,7 +181,7 @@ def chained_lq(n: int) -> Problem:
         h = a * a + b * b - 1
         outside = 2.0 * (h > 0)
         value = (np.maximum(h, 0) - a - b).sum()
-        return value, _chain(outside * a - 1, outside * b - 1)
+        return value, chain(outside * a - 1, outside * b - 1)
 
     return Problem(f"Chained LQ {n}", oracle, np.full(n, -0.5), -(n - 1) * np.sqrt(2))
 
@@ -195,6 +195,6 @@ def chained_cb3(n: int) -> Problem:
             top = values.argmax(axis=0)
             first = top.choose([4 * a * a * a, 2 * a - 4, -growth])
             second = top.choose([2 * b, 2 * b - 4, growth])
-            return values.max(axis=0).sum(), _chain(first, second)
+            return values.max(axis=0).sum(), chain(first, second)
 
     return Problem(f"Chained CB3 {n}", oracle, np.full(n, 2.0), 2.0 * (n - 1))

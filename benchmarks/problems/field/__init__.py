@@ -1,0 +1,233 @@
+"""Problems of the kinds and sizes that practitioners bring, built on demand by name."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from . import (
+    academic,
+    geometry,
+    learning,
+    networks,
+    planning,
+    regression,
+    signals,
+    sparse_models,
+)
+from .workload import Form, Workload
+
+__all__ = ["ENTRIES", "EXTRAS", "PATHS", "WORKLOADS", "Form", "Workload", "build", "path"]
+
+
+class Entry(NamedTuple):
+    """A workload's builder, its optimum, and where that figure came from: never nsopt."""
+
+    builder: Callable[[], Workload]
+    f_star: float
+    source: str
+    # Where peers are far slower, they are stopped at this multiple of nsopt's time.
+    patience: float | None = None
+
+
+WORKLOADS = {
+    "lasso_100": Entry(
+        lambda: sparse_models.lasso(300, 100, 10), 1.7441903785483208, "scikit-learn"
+    ),
+    "lasso_1000": Entry(
+        lambda: sparse_models.lasso(500, 1000, 30), 2.679397154339753, "scikit-learn"
+    ),
+    "lasso_5000": Entry(
+        lambda: sparse_models.lasso(500, 5000, 30), 2.7045437956413276, "scikit-learn"
+    ),
+    "enet_1000": Entry(
+        lambda: sparse_models.lasso(500, 1000, 30, ridge=0.1),
+        3.9842646411240588,
+        "scikit-learn",
+    ),
+    "group_lasso_500": Entry(
+        lambda: sparse_models.group_lasso(300, 500, 10),
+        5.807875885591757,
+        "Clarabel, at reduced accuracy",
+    ),
+    "l1_logistic_1000": Entry(
+        lambda: sparse_models.l1_logistic(500, 1000), 0.3831556776496383, "liblinear"
+    ),
+    "lasso_5000_split": Entry(
+        lambda: sparse_models.split_lasso(500, 5000, 30), 2.704543795641327, "scikit-learn"
+    ),
+    "svm_cancer": Entry(
+        lambda: learning.cancer_svm(raw=False), 0.04224045742720284, "Clarabel"
+    ),
+    "svm_cancer_raw": Entry(
+        lambda: learning.cancer_svm(raw=True), 0.08312574685156726, "Clarabel"
+    ),
+    "svm_digits_multi": Entry(
+        lambda: learning.digits_svm(), 0.09030769026498756, "liblinear"
+    ),
+    "tv1d_1000": Entry(lambda: signals.steps(1000), 54.53623918988242, "Clarabel"),
+    "tv2d_64": Entry(lambda: signals.image(64), 35.036698725625136, "Clarabel"),
+    "trend_500": Entry(lambda: signals.trend(500), 12.403843285984255, "Clarabel"),
+    "qr_longley": Entry(
+        lambda: regression.quantile(*regression.longley(), 0.5),
+        1219.389640769692,
+        "HiGHS, on the dual",
+    ),
+    "qr_randhie": Entry(
+        lambda: regression.quantile(*regression.doctor_visits(), 0.9),
+        18669.395991066143,
+        "HiGHS, on the dual",
+    ),
+    "qr_fair_dummies": Entry(
+        lambda: regression.quantile(*regression.affairs(), 0.9),
+        2519.8483862593525,
+        "HiGHS, on the dual",
+    ),
+    "qr_engel_poly5": Entry(
+        lambda: regression.quantile(*regression.engel_quintic(), 0.5),
+        7879.889047478457,
+        "HiGHS, on the dual",
+    ),
+    "qr_co2_poly2": Entry(
+        lambda: regression.quantile(*regression.carbon_dioxide(2), 0.5),
+        863.1986675812393,
+        "HiGHS, on the dual",
+    ),
+    "qr_co2_poly3": Entry(
+        lambda: regression.quantile(*regression.carbon_dioxide(3), 0.5),
+        747.4783007613976,
+        "HiGHS, on the dual",
+    ),
+    "cvar_50": Entry(lambda: planning.portfolio(50, 2000), 0.011317823848465369, "HiGHS"),
+    "cvar_500": Entry(
+        lambda: planning.portfolio(500, 1000), 0.0017602489126772331, "HiGHS"
+    ),
+    "geomedian_100": Entry(
+        lambda: geometry.geometric_median(2000, 100),
+        54709.03452210265,
+        "Weiszfeld's iteration",
+    ),
+    "facility_50": Entry(
+        lambda: geometry.facilities(50, 500), 27555001.521276783, "Clarabel"
+    ),
+    "fir_51": Entry(lambda: signals.low_pass_filter(51), 0.001671967716111202, "HiGHS"),
+    "fir_201": Entry(lambda: signals.low_pass_filter(201), 0.0015774287205638782, "HiGHS"),
+    "fir_201_plain": Entry(
+        lambda: signals.low_pass_filter(201, pieces=False), 0.0015774287205638782, "HiGHS"
+    ),
+    "maxcut_50": Entry(lambda: geometry.max_cut(50), 183.57498824027135, "SCS"),
+    "maxcut_250": Entry(lambda: geometry.max_cut(250), 952.0602715878814, "SCS"),
+    "nuclear_30": Entry(
+        lambda: learning.matrix_completion(30), 79.63094364368685, "soft-impute"
+    ),
+    "transport_500": Entry(lambda: networks.transport(500), -0.010039025522719153, "HiGHS"),
+    "mcf_360": Entry(lambda: networks.multicommodity(10, 20), -10802.436652510869, "HiGHS"),
+    "mcf_2400": Entry(lambda: networks.multicommodity(25, 20), -20775.38052738499, "HiGHS"),
+    "uc_336": Entry(
+        lambda: planning.unit_commitment(100, 168), -96645475.80506858, "HiGHS"
+    ),
+    "uc_336_pieces": Entry(
+        lambda: planning.unit_commitment(100, 168, pieces=True), -96645475.80506858, "HiGHS"
+    ),
+    "two_stage_inf": Entry(
+        lambda: planning.capacity_planning(60.0), 803.4615679061446, "HiGHS"
+    ),
+    "two_stage_inf0": Entry(
+        lambda: planning.capacity_planning(0.0), 803.4615679061446, "HiGHS"
+    ),
+    "two_stage_phase1": Entry(
+        lambda: planning.capacity_planning(60.0, constrained=True),
+        803.4615679061446,
+        "HiGHS",
+    ),
+    "two_stage_phase1_0": Entry(
+        lambda: planning.capacity_planning(0.0, constrained=True),
+        803.4615679061446,
+        "HiGHS",
+    ),
+    "isotonic_300": Entry(lambda: signals.isotonic(300), 88.32434036749441, "Clarabel"),
+    "isotonic_2000": Entry(lambda: signals.isotonic(2000), 624.0037070137354, "Clarabel"),
+    "isotonic_5000": Entry(
+        lambda: signals.isotonic(5000, known_loss=True), 1614.746816157277, "Clarabel"
+    ),
+    "netflow_360": Entry(lambda: networks.congested_flow(10), 402.33589285300536, "HiGHS"),
+    "netflow_3480": Entry(lambda: networks.congested_flow(30), 5328.42214740449, "HiGHS"),
+    "socp_50x1000": Entry(
+        lambda: geometry.robust_lp(50, 1000), -3.936057285008882, "Clarabel"
+    ),
+    "logreg_cancer_raw": Entry(
+        lambda: learning.cancer_logistic(), 0.07874601769241779, "scikit-learn, by Newton"
+    ),
+    "ls_200_cond1e3": Entry(
+        lambda: regression.least_squares(*regression.ill_conditioned(200, 1e3)),
+        113.98093906164064,
+        "numpy.linalg.lstsq",
+    ),
+    "ls_longley": Entry(
+        lambda: regression.least_squares(*regression.longley()),
+        418212.0277524874,
+        "numpy.linalg.lstsq",
+    ),
+    "h_maxq": Entry(lambda: academic.maxq(1000), 0.0, "closed form"),
+    "h_mxhilb": Entry(lambda: academic.mxhilb(1000), 0.0, "closed form"),
+    "h_lq": Entry(lambda: academic.chained_lq(1000), -1412.799348810722, "closed form"),
+    "h_cb3_1": Entry(lambda: academic.cb3_sum_of_maxima(1000), 1998.0, "closed form"),
+    "h_cb3_2": Entry(lambda: academic.cb3_maximum_of_sums(1000), 1998.0, "closed form"),
+    "wolfe": Entry(lambda: academic.wolfe(), -8.0, "closed form"),
+    "mifflin2_50": Entry(
+        lambda: academic.chained_mifflin2(50), -34.79518140891563, "Clarabel"
+    ),
+    "noncrossing_57": Entry(lambda: regression.noncrossing(60, 19), 317.1149902, "HiGHS"),
+}
+
+
+def _scaled(name: str, builder: Callable[[float], Workload], factor: float) -> Entry:
+    original = WORKLOADS[name]
+    return Entry(lambda: builder(factor), factor * original.f_star, original.source)
+
+
+# Cases that each answer one question, and are counted apart.
+EXTRAS = {
+    "tv1d_1000_scaled": _scaled("tv1d_1000", lambda f: signals.steps(1000, f), 370.0),
+    "tv2d_64_scaled": _scaled("tv2d_64", lambda f: signals.image(64, f), 0.037),
+    "trend_500_scaled": _scaled("trend_500", lambda f: signals.trend(500, f), 37.0),
+    "isotonic_100000": Entry(
+        lambda: signals.isotonic(100_000, known_loss=True),
+        32999.76727456447,
+        "dynamic programming",
+    ),
+    "l1_median_5000x1000": Entry(
+        lambda: sparse_models.l1_median(5000, 1000, 30),
+        1.85183736658,
+        "a dense interior point method, with a dual bound",
+        patience=10,
+    ),
+    "scpa1": Entry(lambda: networks.public_dual("scpa1"), -246.8368421053, "HiGHS"),
+    "scpc1": Entry(lambda: networks.public_dual("scpc1"), -223.8009950249, "HiGHS"),
+}
+ENTRIES = WORKLOADS | EXTRAS
+
+# Workloads by the penalty's share of the weight that makes the solution zero.
+PATHS: dict[str, Callable[[float], Workload]] = {
+    "lasso_path": lambda share: sparse_models.lasso(500, 1000, 30, share=share),
+    "l1_median_path": lambda share: sparse_models.l1_median(400, 100, 10, share),
+}
+
+
+def build(name: str) -> Workload:
+    """Raises `ModuleNotFoundError` or `FileNotFoundError` if its data is not at hand."""
+    entry = ENTRIES[name]
+    return replace(entry.builder(), f_star=entry.f_star)
+
+
+def path(name: str) -> list[Workload]:
+    """One loss under 20 falling penalties, with optima from its peer's last setting."""
+    workloads = []
+    for share in np.geomspace(0.9, 0.05, 20):
+        workload = PATHS[name](share)
+        peer = workload.peer
+        assert peer is not None
+        answer = peer.solve(peer.settings[-1], np.inf)
+        workloads.append(replace(workload, f_star=workload.value_of(answer)))
+    return workloads

@@ -1,0 +1,124 @@
+"""Established solvers, each called as its own users would, model building included."""
+
+import importlib
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ..problem import Array, LinearProgram
+
+
+class Peer(NamedTuple):
+    """``solve(setting, seconds)`` gives the optimal point, or else the optimal value.
+
+    It raises `TimeoutError` if its time limit stopped it, and `RuntimeError` if it failed.
+    """
+
+    name: str
+    modules: tuple[str, ...]
+    solve: Callable[[Any, float], Array | float]
+    settings: tuple[Any, ...]
+    # Whether the settings only get slower, so that the first accurate one is the best.
+    ordered: bool = True
+
+    def load(self) -> None:
+        """Import now, so that it is not timed."""
+        for module in self.modules:
+            importlib.import_module(module)
+
+
+class ConicProgram(NamedTuple):
+    """Minimise ``z @ quadratic @ z / 2 + cost @ z + constant``.
+
+    ``limits - rows @ z`` lies in `cones`, given as pairs of a kind and a size.
+    """
+
+    cost: Array
+    rows: Any
+    limits: Array
+    cones: Sequence[tuple[str, int]]
+    quadratic: Any = None
+    constant: float = 0.0
+
+
+def highs(build: Callable[[], LinearProgram]) -> Peer:
+    def solve(method: str, seconds: float) -> float:
+        lp = build()
+        result = linprog(**lp.arguments, method=method, options={"time_limit": seconds})
+        if result.status != 0:
+            raise (TimeoutError if result.status == 1 else RuntimeError)(result.message)
+        return lp.sign * float(result.fun)
+
+    return Peer("HiGHS", (), solve, ("highs-ipm", "highs-ds"), ordered=False)
+
+
+def clarabel(build: Callable[[], ConicProgram]) -> Peer:
+    def solve(_: str, seconds: float) -> float:
+        import clarabel as solver
+
+        kinds = {
+            "zero": solver.ZeroConeT,
+            "nonnegative": solver.NonnegativeConeT,
+            "second-order": solver.SecondOrderConeT,
+            "semidefinite": solver.PSDTriangleConeT,
+        }
+        program = build()
+        n = len(program.cost)
+        quadratic = (n, n) if program.quadratic is None else sparse.triu(program.quadratic)
+        settings = solver.DefaultSettings()
+        settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
+        solution = solver.DefaultSolver(
+            sparse.csc_matrix(quadratic),
+            program.cost,
+            sparse.csc_matrix(program.rows),
+            program.limits,
+            [kinds[kind](size) for kind, size in program.cones],
+            settings,
+        ).solve()
+        status = str(solution.status)
+        if status not in ("Solved", "AlmostSolved"):
+            raise (TimeoutError if status == "MaxTime" else RuntimeError)(status)
+        return float(solution.obj_val + program.constant)
+
+    return Peer("Clarabel", ("clarabel",), solve, ("defaults",))
+
+
+def scikit_learn(estimator: str, features: Array, y: Array, **parameters: Any) -> Peer:
+    """An estimator such as ``"svm.LinearSVC"``, at ever tighter tolerances."""
+    module, name = f"sklearn.{estimator}".rsplit(".", 1)
+    fixed = {"fit_intercept": False, "max_iter": 100_000, "random_state": 0} | parameters
+
+    def solve(tol: float, _: float) -> Array:
+        model = getattr(importlib.import_module(module), name)(tol=tol, **fixed)
+        with warnings.catch_warnings():
+            # Accuracy is judged against the optimum, not by the estimator.
+            warnings.simplefilter("ignore")
+            return np.ravel(model.fit(features, y).coef_.T)
+
+    return Peer("scikit-learn", (module,), solve, tuple(10.0**-k for k in range(1, 11)))
+
+
+def second_order_rows(heads: Any, tails: Any) -> Any:
+    """Put each row of `heads` before its equal share of the rows of `tails`."""
+    count = heads.shape[0]
+    shares = count + np.arange(tails.shape[0]).reshape(count, -1)
+    order = np.column_stack([np.arange(count), shares]).ravel()
+    return sparse.vstack([sparse.csr_array(heads), sparse.csr_array(tails)]).tocsr()[order]
+
+
+def sum_of_norms(weights: Array, matrix: Any, targets: Array) -> ConicProgram:
+    """Weighted distances of the blocks of ``matrix @ x`` from the rows of `targets`."""
+    count, size = targets.shape
+    n = matrix.shape[1]
+    heads = sparse.eye(count, n + count, n)
+    tails = sparse.hstack([matrix, sparse.csr_array((count * size, count))])
+    return ConicProgram(
+        np.append(np.zeros(n), weights),
+        -second_order_rows(heads, tails),
+        -np.column_stack([np.zeros(count), targets]).ravel(),
+        [("second-order", size + 1)] * count,
+    )
