@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from . import compare, decomposition, paper, scale, soak, trust
+from . import compare, decomposition, field, paper, scale, soak, trust
 from .problems import SETS
 from .solvers import PEERS
 
@@ -16,7 +16,7 @@ def main() -> int:
         description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
     )
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (paper, compare, scale, decomposition, trust, soak):
+    for module in (paper, compare, scale, decomposition, field, trust, soak):
         command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
         command.set_defaults(run=module.main)
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
@@ -27,6 +27,8 @@ def main() -> int:
             command.add_argument("--max-n", type=int, default=sys.maxsize)
         if module is compare:
             command.add_argument("--plot", metavar="FILE", help="draw performance profiles")
+        if module is field:
+            field.add_arguments(command)
         if module is soak:
             command.add_argument("--solves", type=int, default=10_000)
             command.add_argument("--first-seed", type=int, default=0)

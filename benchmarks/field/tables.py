@@ -1,0 +1,153 @@
+"""The field benchmark's tables and totals."""
+
+from typing import Any
+
+from ..problems.field import WORKLOADS
+from ..report import geometric_mean, print_table
+from .measure import Record
+
+_FALSE_SUCCESS = 1e-5
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds:.4f}" if seconds < 0.1 else f"{seconds:.2f}"
+
+
+def _padded(header: list[str], rows: list[list[Any]]) -> None:
+    print_table(header, [row + ["-"] * (len(header) - len(row)) for row in rows])
+
+
+def _run_cells(run: Record) -> list[Any]:
+    if "missing" in run:
+        return ["-", "-", run["missing"]]
+    return [
+        run["n"],
+        run["form"],
+        run["status"],
+        f"{run['error']:.0e}",
+        run["calls"],
+        run["calls_to_target"] or "-",
+        *(_time(run[f"{part}_seconds"]) for part in ("solver", "oracle", "final")),
+        run["peak_mib"],
+    ]
+
+
+def print_runs(rows: dict[str, Record]) -> None:
+    print(
+        "Whole runs. The error is relative to 1 + |f*|. Times are in seconds, and the\n"
+        "solver's includes the time after the last call. MiB is the process's peak.\n"
+    )
+    header = ["workload", "n", "form", "status", "error", "calls", "to 1e-6"]
+    _padded(
+        [*header, "solver", "oracle", "after", "MiB"],
+        [[name, *_run_cells(row["nsopt"])] for name, row in rows.items()],
+    )
+
+
+def _peer_cells(ours: Record, theirs: Record) -> list[str]:
+    solved, stopped = theirs["outcome"] == "solved", theirs["outcome"] == "stopped"
+    ratio = support = "-"
+    if ours.get("success") and (solved or stopped):
+        ratio = f"{'< ' * stopped}{ours['seconds'] / theirs['seconds']:.3g}"
+    if ours.get("support") is not None and theirs.get("support") is not None:
+        differing = set(ours["support"]) ^ set(theirs["support"])
+        support = f"{len(differing)} differ" if differing else "same"
+    error = theirs["outcome"] if "message" in theirs else f"{theirs['error']:.0e}"
+    return [str(theirs["setting"]), error, _time(theirs["seconds"]), ratio, support]
+
+
+def print_peers(rows: dict[str, Record]) -> None:
+    cells = [
+        [name, row["peer"]["name"], *_peer_cells(row["nsopt"], row["peer"])]
+        for name, row in rows.items()
+        if "peer" in row and "missing" not in row["peer"]
+    ]
+    if cells:
+        print(
+            "Peers, model building included. Ratios are nsopt's whole time over theirs.\n"
+        )
+        header = ["workload", "peer", "setting", "error", "seconds", "ratio", "support"]
+        print_table(header, cells)
+
+
+def print_baseline(rows: dict[str, Record]) -> Record:
+    """Returns the geometric means of the baseline's solver time over this checkout's."""
+    cells, returned, succeeded = [], [], []
+    for name, row in rows.items():
+        ours, theirs = row["nsopt"], row["baseline"]
+        if "missing" in theirs:
+            cells.append([name, theirs["missing"]])
+            continue
+        line = [name, theirs["status"], f"{theirs['error']:.0e}", theirs["calls"]]
+        line.append(_time(theirs["solver_seconds"]))
+        if "missing" not in ours:
+            returned.append(ratio := theirs["solver_seconds"] / ours["solver_seconds"])
+            line += [_time(ours["solver_seconds"]), f"{ratio:.2f}"]
+            if ours["success"] and theirs["success"]:
+                succeeded.append(ratio)
+        cells.append(line)
+    print("The baseline, in plain form. Ratios are its solver time over this checkout's.\n")
+    _padded(["workload", "status", "error", "calls", "solver", "ours", "ratio"], cells)
+    means = {}
+    for label, ratios in ("succeeded", succeeded), ("returned", returned):
+        if ratios:
+            means[label] = geometric_mean(ratios)
+            print(
+                f"Where both {label} ({len(ratios)}): geometric mean {means[label]:.2f}, "
+                f"least {min(ratios):.2f}."
+            )
+    print()
+    return means
+
+
+def _path_cells(record: Record) -> list[Any]:
+    if "missing" in record:
+        return [record["missing"]]
+    cold, warm = record["cold"], record["warm"]
+    runs = cold["runs"] + warm["runs"]
+    return [
+        f"{sum(run['success'] for run in runs)}/{len(runs)}",
+        f"{max(run['error'] for run in runs):.0e}",
+        cold["calls"],
+        warm["calls"],
+        f"{warm['calls'] / cold['calls']:.2f}",
+        _time(cold["seconds"]),
+        _time(warm["seconds"]),
+    ]
+
+
+def print_paths(paths: dict[str, Record]) -> None:
+    print("Paths of 20 penalties.\n")
+    header = ["path", "successes", "worst error", "cold calls", "warm calls", "ratio"]
+    _padded(
+        [*header, "cold s", "warm s"],
+        [[name, *_path_cells(record)] for name, record in paths.items()],
+    )
+
+
+def print_totals(rows: dict[str, Record], paths: dict[str, Record]) -> Record:
+    """A path counts as one case, which succeeds if all its runs do."""
+    cases = {name: [row["nsopt"]] for name, row in rows.items()}
+    for name, record in paths.items():
+        missing = "missing" in record
+        cases[name] = (
+            [record] if missing else record["cold"]["runs"] + record["warm"]["runs"]
+        )
+    cases = {
+        name: runs for name, runs in cases.items() if runs[0].get("missing") != "skipped"
+    }
+    totals: Record = {}
+    for label, main in ("workloads", True), ("extras", False):
+        group = [runs for name, runs in cases.items() if (name in WORKLOADS) == main]
+        successes = sum(all(run.get("success") for run in runs) for runs in group)
+        totals[label] = {"tried": len(group), "successes": successes}
+        if group:
+            print(f"Successes: {successes} of {len(group)} {label}.")
+    # Written so that an error of NaN counts as false.
+    totals["false_successes"] = false = [
+        name
+        for name, runs in cases.items()
+        if any(run.get("success") and not run["error"] <= _FALSE_SUCCESS for run in runs)
+    ]
+    print(f"False successes (error over 1e-5): {len(false)}.", *false)
+    return totals

@@ -1,0 +1,82 @@
+"""The field benchmark's optima are right, and it reports what happened."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.field import isolation, measure, tables
+from benchmarks.problems import SETS
+from benchmarks.problems.field import ENTRIES, build
+
+ROOT = Path(__file__).parent.parent
+
+
+def _field(*arguments):
+    command = [sys.executable, "-m", "benchmarks", "field", *arguments]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("lasso_100", "svm_cancer", "trend_500_scaled", "qr_engel_poly5", "cvar_50"),
+        *("facility_50", "fir_51", "two_stage_inf", "isotonic_300", "netflow_360"),
+        *("mifflin2_50", "noncrossing_57"),
+    ],
+)
+def test_the_peers_reproduce_the_listed_optima(name):
+    try:
+        workload = build(name)
+        workload.peer.load()
+    except ModuleNotFoundError as error:
+        pytest.skip(str(error))
+    answer = workload.peer.solve(workload.peer.settings[-1], 60.0)
+    assert workload.error(workload.value_of(answer)) <= 1e-7
+
+
+def test_the_command_writes_json_and_runs_the_baselines_own_nsopt(tmp_path):
+    (tmp_path / "nsopt").mkdir()
+    (tmp_path / "nsopt" / "__init__.py").write_text(
+        "def minimize_nonsmooth(*args, **kwargs):\n    raise ValueError('the other one')\n"
+    )
+    output = tmp_path / "figures.json"
+    done = _field("--names", "fir_51", "--baseline", tmp_path, "--json", output)
+    assert done.returncode == 0, done.stdout + done.stderr
+    figures = json.loads(output.read_text())
+    row = figures["runs"]["fir_51"]
+    assert row["nsopt"]["success"] and row["nsopt"]["error"] <= 1e-5
+    assert 0 < row["nsopt"]["final_seconds"] <= row["nsopt"]["solver_seconds"]
+    assert row["peer"]["name"] == "HiGHS" and row["peer"]["outcome"] == "solved"
+    assert row["baseline"]["note"] == "ValueError: the other one"
+    assert figures["workloads"] == {"tried": 1, "successes": 1}
+    assert figures["false_successes"] == []
+
+
+def test_a_success_far_from_the_optimum_is_counted_as_false(monkeypatch):
+    monkeypatch.setitem(ENTRIES, "wolfe", ENTRIES["wolfe"]._replace(f_star=-8.001))
+    run = measure.measure_nsopt("wolfe", "plain", 20.0)
+    assert run["success"] and run["calls_to_target"] is None
+    assert tables.print_totals({"wolfe": {"nsopt": run}}, {})["false_successes"] == [
+        "wolfe"
+    ]
+
+
+def test_a_missing_package_skips_the_row(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "sklearn.datasets", None)
+    isolation.serve(json.dumps(["measure_nsopt", "svm_cancer", "plain", 1.0]))
+    record = json.loads(capsys.readouterr().out)
+    assert record == {"missing": "skipped", "note": "sklearn is not installed"}
+
+
+def test_a_run_past_its_deadline_is_killed():
+    record = isolation.isolated(measure.measure_nsopt, "h_lq", "plain", 20.0, deadline=0.05)
+    assert record["missing"] == "killed"
+
+
+def test_the_raw_fits_have_zero_optima_only_without_noise():
+    for problem in SETS["raw"]():
+        assert np.isclose(problem.f_star, 0, atol=1e-10) == problem.name.endswith("exact")
