@@ -30,6 +30,18 @@ def main() -> int:
         if module is soak:
             command.add_argument("--solves", type=int, default=10_000)
             command.add_argument("--first-seed", type=int, default=0)
+            command.add_argument(
+                "--families",
+                nargs="+",
+                choices=soak.FAMILIES,
+                help="run these in equal shares; two-stage runs only if named",
+            )
+            command.add_argument("--processes", type=int, help="by default, one per core")
+            command.add_argument(
+                "--verbose",
+                action="store_true",
+                help="also list what adaptive left unsolved",
+            )
     arguments = vars(parser.parse_args())
     run, output = arguments.pop("run"), arguments.pop("json")
     figures = run(**arguments)

@@ -1,29 +1,16 @@
-"""Seeded polyhedral problems built to upset a bundle method, and the check of a result."""
+"""Polyhedral problems with ties, repeats, dependent rows and tiny bundles."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 
-from nsopt import minimize_nonsmooth
-
-from .copies import in_other_units
-from .generated import added_up, epigraph_lp, max_affine_oracle
-from .problem import Array, Problem
-
-METHODS = ["adaptive", "fpcpa", "fla", "fdsa", "fpba", "cpba"]
-_MAX_CALLS = 400
-
-
-@dataclass(frozen=True)
-class Case:
-    """`problem` is well scaled; the solver gets `arguments`, which are in other `units`."""
-
-    problem: Problem
-    units: dict[str, Any]
-    arguments: dict[str, Any]
+from ..copies import in_other_units
+from ..generated import added_up, epigraph_lp, max_affine_oracle
+from ..problem import Array, Problem
+from .case import MAX_CALLS, Case, Truth, rounding_of
+from .judge import row_violation
 
 
 def _cuts(rng: np.random.Generator, pieces: int, n: int) -> tuple[Array, Array]:
@@ -82,8 +69,7 @@ def _units(rng: np.random.Generator, n: int) -> dict[str, Any]:
     return choices[rng.integers(len(choices))]
 
 
-def awkward_case(seed: int) -> Case:
-    rng = np.random.default_rng([6, seed])
+def build(rng: np.random.Generator) -> Case:
     n, pieces = int(rng.choice([1, 2, 3, 5, 8, 13, 21, 34])), int(rng.choice([1, 1, 3, 8]))
     slopes, offsets = _cuts(rng, pieces, n)
     bounds, constraints, empty = _feasible_set(rng, n)
@@ -95,64 +81,42 @@ def awkward_case(seed: int) -> Case:
         f_star = {0: answer.fun, 3: -math.inf}.get(answer.status, math.nan)
     oracles = [max_affine_oracle(*piece) for piece in zip(slopes, offsets, strict=True)]
     x0 = rng.normal(size=n) * rng.choice([0.0, 1.0, 30.0])
-    problem = Problem(f"awkward {seed}", added_up(oracles), x0, f_star, bounds, constraints)
+    problem = Problem("", added_up(oracles), x0, f_star, bounds, constraints)
 
     units = _units(rng, n)
     scaled = in_other_units(problem, **units)
-    options: dict[str, Any] = {"maxfev": _MAX_CALLS}
-    method = METHODS[seed % len(METHODS)]
-    if method.startswith("f") and rng.random() < 0.3:
-        method += "2"
+    factor, constant = units.get("factor", 1.0), units.get("constant", 0.0)
+    options: dict[str, Any] = {"maxfev": MAX_CALLS}
     if rng.random() < 0.3:
         options["max_cuts"] = int(rng.integers(2, 8))
     if rng.random() < 0.15 and math.isfinite(f_star):
-        options["f_lower"] = scaled.f_star - units.get("factor", 1.0) * rng.choice(
-            [1e-3, 10]
-        )
+        options["f_lower"] = scaled.f_star - factor * rng.choice([1e-3, 10])
     arguments = {
         "fun_and_subgrad": scaled.oracle,
         "x0": scaled.x0,
-        "method": method,
         "bounds": scaled.bounds,
         "constraints": scaled.constraints,
         "options": options,
     }
     if pieces > 1 and rng.random() < 0.5:
-        share = units | {"constant": units.get("constant", 0.0) / pieces}
+        share = units | {"constant": constant / pieces}
         parts = [in_other_units(Problem("", part, x0, 0.0), **share) for part in oracles]
         arguments |= {"fun_and_subgrad": [part.oracle for part in parts], "combine": "sum"}
     if constraints and rng.random() < 0.2:
         arguments["constraints"] = [_as_function(rows) for rows in scaled.constraints]
-    return Case(problem, units, arguments)
+
+    def error(x: Array) -> float:
+        unscaled = x.astype(np.longdouble) / units.get("stretch", 1.0)
+        return float(factor * (problem.oracle(unscaled)[0] - f_star))
+
+    def violation(x: Array) -> float:
+        return max((row_violation(rows, x) for rows in scaled.constraints), default=0.0)
+
+    scale = factor * (1 + abs(f_star)) if math.isfinite(f_star) else factor
+    rounding = 1e-7 * scale + rounding_of(constant)  # mostly HiGHS's tolerance
+    truth = Truth(scaled.f_star, error, scale, rounding, violation)
+    return Case(", ".join([*units, *sorted(options.keys() - {"maxfev"})]), arguments, truth)
 
 
 def _as_function(rows: LinearConstraint) -> NonlinearConstraint:
     return NonlinearConstraint(lambda x: rows.A @ x, rows.lb, rows.ub, lambda x: rows.A)
-
-
-def solve_case(case: Case) -> tuple[int, list[str]]:
-    """The status, and what is wrong with the result."""
-    result = minimize_nonsmooth(**case.arguments)
-    problem, units = case.problem, case.units
-    f_star, faults = problem.f_star, []
-    if result.status == 2 and f_star < math.inf:
-        faults.append("false infeasible")
-    if result.status == 3 and f_star > -math.inf:
-        faults.append("false unbounded")
-    if "contradict" in result.message:
-        faults.append("false nonconvex")
-    if f_star == math.inf:
-        return result.status, faults + ["false success"] * result.success
-
-    def original(value: float) -> float:
-        return (value - units.get("constant", 0.0)) / units.get("factor", 1.0)
-
-    size = 1 + abs(f_star) if math.isfinite(f_star) else 0.0
-    if original(result.lower_bound) > f_star + 1e-7 * size:
-        faults.append("invalid bound")
-    if result.success:
-        if units and size:
-            size += abs(original(result.history.fun[0]) - f_star)
-        if abs(original(result.fun) - f_star) > 1e-5 * size or result.maxcv > 1e-6:
-            faults.append("false success")
-    return result.status, faults

@@ -1,0 +1,93 @@
+"""Seeded families of problems built to upset the solver, with one judge for all.
+
+A case depends only on its seed and family. To look into a failure:
+
+    case, result, verdict = rerun(1234, "stretched")
+"""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from . import (
+    awkward,
+    big_m,
+    domains,
+    far,
+    float32,
+    large,
+    noise,
+    nonlinear,
+    offsets,
+    penalties,
+    sparse_rows,
+    stretched,
+    tolerances,
+    two_stage,
+    units,
+    warm,
+)
+from .case import METHODS, Case
+from .judge import Verdict, judge
+
+
+class Family(NamedTuple):
+    build: Callable[[np.random.Generator], Case]
+    weight: float  # its share of a run that names no families; the slow ones are rare
+
+
+FAMILIES = {
+    "awkward": Family(awkward.build, 12),
+    "stretched": Family(stretched.build, 12),
+    "offsets": Family(offsets.build, 7),
+    "units": Family(units.build, 9),
+    "float32": Family(float32.build, 8),
+    "noise": Family(noise.build, 7),
+    "far": Family(far.build, 5),
+    "tolerances": Family(tolerances.build, 6),
+    "big-m": Family(big_m.build, 5),
+    "nonlinear": Family(nonlinear.build, 7),
+    "warm": Family(warm.build, 7),
+    "penalties": Family(penalties.build, 8),
+    "domains": Family(domains.build, 6.3),
+    "sparse-rows": Family(sparse_rows.build, 0.2),
+    "large": Family(large.build, 0.5),
+    "two-stage": Family(two_stage.build, 0),
+}
+
+
+def family_of(seed: int, families: Sequence[str] | None = None) -> str:
+    """Families that are named get equal shares."""
+    names = [name for name in FAMILIES if not families or name in families]
+    weights = np.array([1.0 if families else FAMILIES[name].weight for name in names])
+    rng = np.random.default_rng([7, seed])
+    return names[rng.choice(len(names), p=weights / weights.sum())]
+
+
+def method_of(seed: int) -> str:
+    turn, place = divmod(seed, len(METHODS))
+    method = METHODS[place]
+    return method + "2" if method.startswith("f") and turn % 3 == 2 else method
+
+
+def build_case(seed: int, family: str | None = None) -> Case:
+    """Some oracles draw random numbers, so build a case anew for each solve."""
+    family = family or family_of(seed)
+    # Keyed by name, so that adding a family changes no other's cases.
+    case = FAMILIES[family].build(
+        np.random.default_rng([zlib.crc32(family.encode()), seed])
+    )
+    method = {"method": method_of(seed)}
+    earlier = None if case.earlier is None else method | case.earlier
+    return replace(case, arguments=method | case.arguments, earlier=earlier)
+
+
+def rerun(seed: int, family: str | None = None) -> tuple[Case, OptimizeResult, Verdict]:
+    """Rebuild and solve one case in this process. Exceptions propagate."""
+    case = build_case(seed, family)
+    result = case.solve()
+    return case, result, judge(case, result)
