@@ -38,14 +38,16 @@ from .judge import Verdict, judge
 class Family(NamedTuple):
     build: Callable[[np.random.Generator], Case]
     weight: float  # its share of a run that names no families; the slow ones are rare
+    # The paper's methods grind on badly scaled data, and false verdicts come early.
+    paper_calls: int | None = None
 
 
 FAMILIES = {
     "awkward": Family(awkward.build, 12),
-    "stretched": Family(stretched.build, 12),
-    "offsets": Family(offsets.build, 7),
-    "units": Family(units.build, 9),
-    "float32": Family(float32.build, 8),
+    "stretched": Family(stretched.build, 12, paper_calls=150),
+    "offsets": Family(offsets.build, 5, paper_calls=100),
+    "units": Family(units.build, 10, paper_calls=150),
+    "float32": Family(float32.build, 9),
     "noise": Family(noise.build, 7),
     "far": Family(far.build, 5),
     "tolerances": Family(tolerances.build, 6),
@@ -55,7 +57,7 @@ FAMILIES = {
     "penalties": Family(penalties.build, 8),
     "domains": Family(domains.build, 6.3),
     "sparse-rows": Family(sparse_rows.build, 0.2),
-    "large": Family(large.build, 0.5),
+    "large": Family(large.build, 0.5, paper_calls=100),
     "two-stage": Family(two_stage.build, 0),
 }
 
@@ -82,6 +84,8 @@ def build_case(seed: int, family: str | None = None) -> Case:
         np.random.default_rng([zlib.crc32(family.encode()), seed])
     )
     method = {"method": method_of(seed)}
+    if method["method"] != "adaptive" and (calls := FAMILIES[family].paper_calls):
+        case.arguments["options"]["maxfev"] = calls
     earlier = None if case.earlier is None else method | case.earlier
     return replace(case, arguments=method | case.arguments, earlier=earlier)
 

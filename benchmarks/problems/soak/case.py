@@ -58,4 +58,4 @@ def pick(rng: np.random.Generator, choices: Sequence[Item]) -> Item:
 
 
 def small_size(rng: np.random.Generator, least: int = 1) -> int:
-    return max(least, pick(rng, [1, 2, 2, 3, 3, 4, 5, 6, 8, 13]))
+    return max(least, pick(rng, [1, 2, 2, 2, 3, 3, 3, 4, 4, 5, 6, 8, 13]))

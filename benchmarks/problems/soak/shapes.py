@@ -10,7 +10,7 @@ import numpy as np
 
 from ..problem import Array
 
-KINDS = ["polyhedral", "smooth", "mixed"]
+KINDS = ["polyhedral", "polyhedral", "smooth", "mixed"]  # the first is the quickest
 NORMS = ["squared", "euclidean", "sum", "max", "plane"]
 
 
