@@ -65,15 +65,16 @@ def build(rng: np.random.Generator) -> Case:
 
 def _columns(rng: np.random.Generator, m: int) -> tuple[str, Array, Array]:
     """A design, and an integer matrix that takes it to a centred basis of its span."""
-    steps = np.arange(m, dtype=float)
     if rng.random() < 0.45:
         unit, ticks = pick(rng, [("s", 1.0), ("ms", 1e3), ("ns", 1e9)])
         interval = pick(rng, [1, 60, 3600, 86400])
         variant, degree = f"time in {unit} every {interval} s", 1
-        times = ticks * (1.7e9 + interval * steps)
+        times = ticks * (1.7e9 + interval * np.arange(m))
     else:
         degree = int(rng.integers(1, 6))
-        variant, times = f"years to degree {degree}", 1980 + steps
+        # Over fewer years a quintic's own rounding would excuse almost any answer.
+        times = np.linspace(pick(rng, [1900, 1950, 1980]), 2020, m).round()
+        variant = f"years to degree {degree}"
     design = np.vander(times, degree + 1, increasing=True)
     groups = pick(rng, [0, 0, 2, 4])
     centring: Any = np.eye(degree + 1 + groups, dtype=int).astype(object)
