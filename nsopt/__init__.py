@@ -8,11 +8,15 @@ from ._minimize import minimize_nonsmooth
 from ._plot import plot_convergence
 from ._report.bundle import Bundle
 from ._scipy_methods import adaptive, cpba, fdsa, fla, fpba, fpcpa
+from ._values import L1, FeasibilityCut, Ridge
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "L1",
     "Bundle",
+    "FeasibilityCut",
+    "Ridge",
     "adaptive",
     "check_subgradient",
     "cpba",

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ._inputs.arrays import looks_single, starting_point
+from ._arrays import starting_point
+from ._inexact import looks_single
 from ._inputs.bounds import read_bounds
-from ._oracle.answers import call_piece
+from ._oracle.answers import Outside, call_piece
 from ._types import EPS, SINGLE_EPS, Array
 
 _BASE_DISTANCES = (0.0, 0.1, 1.0, 1.0, 10.0)
@@ -42,7 +43,7 @@ def check_subgradient(
         With the fields ``success`` (no violation beyond rounding), ``message``,
         ``x`` and ``y`` (the worst pair), ``violation`` (by how much the cut from
         ``x`` lies above ``f(y)``, or 0 within rounding) and ``nfev``. Points where
-        `f` is NaN or infinite count as outside its domain.
+        `f` is NaN, infinite or a `FeasibilityCut` count as outside its domain.
 
     Examples
     --------
@@ -60,7 +61,11 @@ def check_subgradient(
 
     def sample(x: Array) -> int:
         inside = x if box is None else np.clip(x, *box)
-        samples.append((inside, *call_piece(fun_and_subgrad, inside, extra)[:2]))
+        answer = call_piece(fun_and_subgrad, inside, extra)
+        if isinstance(answer, Outside):
+            samples.append((inside, np.inf, inside))
+        else:
+            samples.append((inside, *answer[:2]))
         return len(samples) - 1
 
     pairs = []

@@ -1,5 +1,6 @@
 """The entry point."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ def minimize_nonsmooth(
     bounds: Any = None,
     constraints: Any = (),
     combine: str | None = None,
+    penalty: Any = None,
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -171,12 +173,14 @@ def minimize_nonsmooth(
     >>> result.success, result.x.round(4), round(result.fun, 4)
     (True, array([ 1., -1.]), 1.0)
     """
+    started = time.perf_counter()
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}.")
     name, given = _read_method(method, {"tol": tol, **(options or {})})
     checked = read_options(given, METHODS[name].options)
     objective = read_objective(fun_and_subgrad, args, jac, combine)
-    return solve(read_problem(objective, x0, bounds, constraints, callback), name, checked)
+    problem = read_problem(objective, x0, bounds, constraints, penalty, callback)
+    return solve(problem, name, checked, started)
 
 
 def _read_method(method: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

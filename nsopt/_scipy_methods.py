@@ -19,7 +19,7 @@ _DOCSTRING = """{summary}
     hess, hessp
         Ignored.
     **options
-        `tol`, `combine` and the options of `minimize_nonsmooth`.
+        `tol`, `combine`, `penalty` and the options of `minimize_nonsmooth`.
 
     Returns
     -------
@@ -41,7 +41,7 @@ def _custom_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
         callback: Any = None,
         **options: Any,
     ) -> OptimizeResult:
-        combine = options.pop("combine", None)
+        combine, penalty = options.pop("combine", None), options.pop("penalty", None)
         return minimize_nonsmooth(
             fun,
             x0,
@@ -51,6 +51,7 @@ def _custom_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
             bounds=bounds,
             constraints=constraints,
             combine=combine,
+            penalty=penalty,
             callback=callback,
             options=options,
         )

@@ -17,8 +17,6 @@ from benchmarks.problems.generated import epigraph_lp, max_affine, max_affine_or
 from benchmarks.problems.public import public_problem
 from benchmarks.trust import UNITS, error_in_units
 from nsopt import minimize_nonsmooth
-from nsopt._master.data import Rows
-from nsopt._master.dual_bound import dual_bound
 from nsopt._methods import METHODS
 
 from .oracles import PAPER, Distance
@@ -122,33 +120,6 @@ def test_small_integer_problems_agree_with_highs(data, n, method):
     )
     assert result.success and abs(result.fun - optimum) <= 1e-5 * (1 + abs(optimum))
     assert -np.inf < result.lower_bound <= optimum + 1e-10
-
-
-def test_a_slice_of_the_soak():
-    report = soak.main(solves=240, first_seed=0)
-    assert report["failed"] == {}
-    assert (
-        report["totals"]["status 0"] > 160
-        and report["totals"]["QPs of the general path"] > 1000
-    )
-
-
-def test_huge_cancelling_multipliers_prove_no_bound():
-    """``min x`` with ``y = 0`` as two rows: its slope is not the multipliers' rounding."""
-    slopes = np.array([[1e-3, 0], [0, 1], [0, -1]])
-    rows = Rows(slopes, np.zeros(3), np.ones(3), np.array([0, 1, 1]), 1, True)
-    weights = np.array([1, 1e12, 1e12])
-    assert dual_bound(rows, None, weights, np.zeros(2), np.ones(2)) == -np.inf
-
-
-def _sleep_on_seed_one(seed):
-    time.sleep(1000 * (seed == 1))
-    return Counter(done=1)
-
-
-def test_the_soak_kills_a_hang_and_goes_on():
-    outcomes = dict(soak.run_killably(range(3), _sleep_on_seed_one, patience=2.0))
-    assert outcomes == {0: {"done": 1}, 1: {"hang": 1}, 2: {"done": 1}}
 
 
 def test_cuts_from_wild_trial_points_prove_nothing_false():

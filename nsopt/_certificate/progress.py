@@ -5,32 +5,63 @@ from enum import Enum
 
 from .._model.model import Model
 
-_FUTILE_CALLS = 30
-PATIENCE = 1000
+_FUTILE_STEPS = 30
+_PATIENCE = 1000
+# A value has settled if all but the first fifth of the run gained less than the tolerance.
+_SETTLED_AFTER = 5
+_LEAST_SETTLED_STEPS = 300
 
-Stall = Enum("Stall", "ROUNDING PATIENCE")
+
+class Stall(Enum):
+    ROUNDING = "calls tell nothing new"
+    PATIENCE = "nothing has improved for long"
+    SETTLED = "the value has settled, and the gap is not closing"
 
 
 class ProgressWatch:
-    def __init__(self) -> None:
+    def __init__(self, tol: float) -> None:
+        self._tol = tol
         self._value = self._gap = math.inf
-        self._futile = self._quiet = 0
+        self._quiet = self.futile = 0
+        self._values: list[float] = []
+        self._gaps: list[float] = []
 
     def stalled(self, model: Model, gap: float, informative: bool) -> Stall | None:
-        """The reason to give up, if any.
-
-        A call is `informative` if its cuts changed the model beyond rounding, or the
+        """A step is `informative` if its cuts changed the model beyond rounding, or the
         method knowingly stepped away from the best point.
         """
         value = model.f_best
         if value < self._value - 0.1 * model.tolerance or gap < 0.9 * self._gap:
             self._value, self._gap = min(value, self._value), min(gap, self._gap)
-            self._futile = self._quiet = 0
-            return None
-        self._quiet += 1
-        self._futile = 0 if informative else self._futile + 1
-        if self._futile >= _FUTILE_CALLS:
+            self.futile = self._quiet = 0
+        else:
+            self._quiet += 1
+            self.futile = 0 if informative else self.futile + 1
+        self._values.append(value)
+        self._gaps.append(self._gap)
+        if self.futile >= _FUTILE_STEPS:
             return Stall.ROUNDING
-        if self._quiet >= PATIENCE:
+        if self._quiet >= _PATIENCE:
             return Stall.PATIENCE
-        return None
+        return Stall.SETTLED if self._settled(model) else None
+
+    def recent_gain(self) -> tuple[float, int]:
+        """How much the value fell in all but the start of the run, and in how many steps."""
+        if not self._values:
+            return math.inf, 0
+        start = len(self._values) // _SETTLED_AFTER
+        return self._values[start] - self._values[-1], len(self._values) - start
+
+    def _settled(self, model: Model) -> bool:
+        steps = len(self._values)
+        if steps < _LEAST_SETTLED_STEPS or model.sizing.capacity > len(model.best.x):
+            return False  # a proof is within the bundle's reach
+        value, gain = self._values[-1], self.recent_gain()[0]
+        decrease = model.yardstick.origin.fun - value
+        if not gain <= max(
+            model.tolerance, min(self._tol * (1 + abs(value)), 1e-3 * decrease)
+        ):
+            return False
+        # At the pace of the last third, the gap would not close in as many steps again.
+        gap, earlier = self._gaps[-1], self._gaps[2 * steps // 3]
+        return model.best.feasible and gap * (gap / earlier) ** 3 > model.tolerance

@@ -1,125 +1,159 @@
 """The stopping test.
 
-Any multipliers give an affine minorant of f on the feasible set, with slope p and
-with error e at the best point, so ``f(best) - f(z) <= e + |p| |z - best|``. The gap
-is that bound for a radius R, a few times the distance travelled. That a minimiser
-lies within R is the only estimate in it.
-
-Norms weigh each variable by the largest share it has had in a subgradient, so a
-variable in small units cannot hide a long descent.
+With few variables, success is a proof: the cuts bound the objective to within the
+tolerance, and calls are spent on the directions that they leave open until they do. With
+many, a proof is taken if it is near, and else an estimate that survives its challenge.
 """
 
 import math
 from enum import Enum
 
-import numpy as np
-
-from .._master.data import Accuracy, Step
-from .._master.dual_bound import aggregate, objective_terms
-from .._master.lengthening import lengthening_steps
+from .._master.data import Step
 from .._model.model import Model
-from .._model.point import Point
-from .._model.yardstick import RADIUS_FACTOR, ROUNDING
-from .._types import EPS, TINY, Array
+from .._types import Array
+from .challenge import Challenge
+from .evidence import Evidence
+from .search import Search
 
-_Finding = Enum("_Finding", "PASSED FAILED REANCHORED")
+# Searches get this share of the work that the method has had.
+_SEARCH_SHARE = 0.12
+# A finite bound within so many tolerances is worth a few more steps.
+_NEAR_PROOF = 100.0
+_MAX_DELAYS = 3
+_FALLING = 0.5
+
+
+class Claim(Enum):
+    PROVEN = "the cuts bound the objective"
+    AT_F_LOWER = "the user's bound does"
+    ESTIMATED = "the estimate survived its challenge"
+    REFUTED = "a challenge found much lower values"
 
 
 class StoppingTest:
-    def __init__(self, model: Model) -> None:
-        self._model, self._yardstick = model, model.yardstick
-        self.gap = math.inf
-        self._wait = self._failures = 0
+    def __init__(self, model: Model, noise: float) -> None:
+        self._model, self._noise = model, noise
+        self.evidence = Evidence(model)
+        self._search = Search(model, self.evidence)
+        n = len(model.best.x)
+        # A proof takes n + 1 cuts, and one more for each further piece.
+        self.must_prove = (
+            self._search.few and model.sizing.capacity > n + model.sizing.groups + 1
+        )
+        self._budget = 10 * n + 30 if self.must_prove else n + 3 if self._search.few else 1
+        self._challenge: Challenge | None = None
+        self._estimate = math.inf
+        self._steps = self._wait = self._failures = self._delays = self._searched = 0
 
-    def passed(self, best: Point, step: Step) -> bool:
-        """Update `gap` from the method's `step`, or from a better certificate."""
+    @property
+    def gap(self) -> float:
         model = self._model
-        slope = step.slope / self._yardstick.scale
-        error = best.fun - step.floor - float(step.slope.dot(best.x - step.x))
-        gap = error + math.sqrt(slope.dot(slope)) * self._yardstick.radius
+        estimate = self._estimate
+        if model.best is model.yardstick.origin and not self.evidence.estimated:
+            estimate = max(
+                estimate, model.first_slope * model.first_radius
+            )  # no journey yet
+        return max(
+            min(estimate, self.evidence.proven_gap, model.best.fun - model.f_lower), 0.0
+        )
+
+    def test(self, step: Step, urgent: bool) -> Claim | Array | None:
+        """A claim, a point that must be evaluated first, or None to go on.
+
+        It is `urgent` if the method has stopped learning anything.
+        """
+        model, evidence = self._model, self.evidence
+        before, self._estimate = self._estimate, evidence.glance(step)
+        self._steps, self._wait = self._steps + 1, self._wait - 1
+        if claim := self._proof():
+            return claim
+        hopeful = min(self._estimate, model.best.fun - step.model) <= model.tolerance
+        # While the estimate falls fast by itself, a search would save a call or two at most.
+        falling = (
+            model.tolerance < self._estimate < _FALLING * before and not self._search.few
+        )
+        if not (hopeful or urgent) or falling or self._wait > 0:
+            return None
+        before = model.effort.passes
+        outcome = self._examine(step, urgent)
+        self._searched += model.effort.passes - before
+        if outcome is None:
+            self._failures += 1
+            overspent = self._searched - _SEARCH_SHARE * self._work()
+            self._wait = max(
+                self._wait, 1 + self._failures // 3, min(int(overspent), self._steps // 10)
+            )
+        return outcome
+
+    def resume(self, value: float) -> Claim | Array | None:
+        """Go on with a challenge, whose last point had this `value`."""
+        challenge = self._challenge
+        assert challenge is not None
+        challenge.observe(value)
+        if challenge.refuted:
+            self._estimate = math.inf
+            self.evidence.reset()
+            if not challenge.gaining:
+                return Claim.REFUTED
+        opening = None
+        if self._search.few or not challenge.spent:
+            opening = self._search.for_proof(None, self._passes(), challenge.depth)
+        return self._proof() or self._aim(challenge, opening)
+
+    def conclude(self, search: bool) -> None:
+        """Find the best bound for a run that ends without a proof."""
+        self.evidence.weigh_last()
+        if search and not self.evidence.proven:
+            self._search.for_proof(None, self._passes(), math.inf)
+
+    def _examine(self, step: Step, urgent: bool) -> Claim | Array | None:
+        model, evidence, search = self._model, self.evidence, self._search
+        model.yardstick.weighing(anew=True)
+        evidence.reset()
+        evidence.weigh(step)
+        if not (evidence.estimated or search.few):
+            search.for_estimate(step, self._passes())
+        opening = None
+        if not evidence.proven and (evidence.estimated or search.few):
+            opening = search.for_proof(step, self._passes(), model.tolerance)
+        self._estimate = evidence.estimate
+        if claim := self._proof():
+            return claim
+        if not (evidence.estimated or (search.few and (urgent or self._failures >= 2))):
+            return None
+        near = evidence.proven_gap <= _NEAR_PROOF * model.tolerance
+        if near and not search.few and self._delays < _MAX_DELAYS:
+            self._delays, self._wait = self._delays + 1, 1 + self._steps // 20
+            return None
+        self._challenge = Challenge(model, self._budget, self._noise)
+        return self._aim(self._challenge, opening)
+
+    def _aim(self, challenge: Challenge, opening: Step | None) -> Claim | Array | None:
+        evidence = self.evidence
         if (
-            best is self._yardstick.origin
-        ):  # no journey yet, so report it for the first step's length
-            self.gap = max(gap, float(np.linalg.norm(step.slope)) * model.first_radius)
-        else:
-            self.gap = gap
-        self.gap = max(min(self.gap, best.fun - model.f_lower), 0.0)
-        if best.fun - model.f_lower <= self._yardstick.requested:
-            return True
-        self._wait -= 1
-        promised = best.fun - step.model
-        hopeful = self._wait <= 0 and promised <= max(
-            model.tolerance, self._yardstick.rough
-        )
-        if gap > model.tolerance and not hopeful:
-            return False
-        radius = self._yardstick.remeasure()
-        self.gap = best.fun - model.f_lower
-        finding = self._verify(best, step, radius)
-        if finding is not _Finding.FAILED or self._wait > 0:
-            return finding is _Finding.PASSED
-        # Each search costs master problems, so failures make them rarer.
-        self._failures += 1
-        self._wait = 1 + self._failures // 3
-        return self._search(best, step, radius)
-
-    def _search(self, best: Point, step: Step, radius: float) -> bool:
-        """A step of size ``2 R^2 / tolerance`` has nearly the multipliers of least gap."""
-        model, metric = self._model, self._yardstick.scale**-2
-        moved, slope = (
-            self._yardstick.scale * (step.x - best.x),
-            step.slope / self._yardstick.scale,
-        )
-        t_now = math.sqrt(moved.dot(moved) / (slope.dot(slope) + TINY))
-        t_range = t_now, 2 * radius * radius / max(model.tolerance, 1e-150)
-        rows, accuracy = model.cuts.rows(), Accuracy(0.05, best.fun)
-        for longer in lengthening_steps(
-            rows, model.box, metric, best.x, t_range, step.weights, accuracy
+            challenge.stagnant(evidence.proven_gap)
+            and evidence.proven_gap <= evidence.unresolved
         ):
-            finding = self._verify(best, longer, radius)
-            if finding is not _Finding.FAILED:
-                return finding is _Finding.PASSED
-            if best.fun - longer.model > model.tolerance:
-                break
-        return False
+            return Claim.PROVEN
+        x = None if opening is None or challenge.spent else challenge.aim(opening)
+        if x is not None:
+            return x
+        if challenge.refuted:
+            return Claim.REFUTED
+        if self.evidence.estimated and (challenge.escaping or not self.must_prove):
+            self._estimate = self.evidence.estimate
+            return Claim.ESTIMATED
+        self._wait = max(self._wait, 1 + self._failures)
+        return None
 
-    def _verify(self, best: Point, step: Step, radius: float) -> _Finding:
-        """The gap from the multipliers and the cuts alone, trusting no solver."""
-        model, cuts = self._model, self._model.cuts
-        rows, weights = cuts.rows(), cuts.normalised(step.weights)
-        value, slope, terms = aggregate(rows, weights, best.x)
-        gap = best.fun - value
-        if model.box is not None:
-            bound = np.where(slope > 0, model.box.lower, model.box.upper)
-            stopped = step.x == bound
-            gap += slope[stopped].dot((best.x - bound)[stopped])
-            slope[stopped] = 0.0
-        gap += float(np.linalg.norm(slope / self._yardstick.scale)) * radius
+    def _proof(self) -> Claim | None:
+        model = self._model
+        if model.best.fun - model.f_lower <= model.yardstick.requested:
+            return Claim.AT_F_LOWER
+        return Claim.PROVEN if self.evidence.proven else None
 
-        size = self._size(terms, best.x, radius)
-        if rows.constrained:
-            terms = objective_terms(rows, weights, best.x)
-            fair = min(size, 4 * self._size(terms, best.x, radius))
-            gap, size = gap + 2 * EPS * (size - fair), fair
-        self._yardstick.resolve(ROUNDING * (abs(best.fun) / 8 + size))
-        passed = gap <= model.tolerance
-        if (
-            passed
-            and self._yardstick.rounding > self._yardstick.requested
-            and self._yardstick.forget_far_start(best)
-        ):
-            cuts.distrust(1e-12)
-            return _Finding.REANCHORED
-        self.gap = max(float(gap), 0.0) if passed else min(self.gap, float(gap))
-        if passed:
-            cuts.keep_weights(weights)
-        return _Finding.PASSED if passed else _Finding.FAILED
+    def _work(self) -> int:
+        return max(self._model.effort.passes - self._searched, self._steps)
 
-    def _size(self, terms: Array, x: Array, radius: float) -> float:
-        """How much f moves, by slopes of size `terms`, over `x` and the journey to it."""
-        journey = (
-            float(np.linalg.norm(terms / self._yardstick.scale)) * radius / RADIUS_FACTOR
-        )
-        # Searches that keep failing show a master problem that resolves less.
-        blur = 2.0 ** min(max(self._failures - 10, 0), 10)
-        return float(terms.dot(np.abs(x))) + blur * journey
+    def _passes(self) -> int:
+        return 4 + int(_SEARCH_SHARE * self._work() / 2)

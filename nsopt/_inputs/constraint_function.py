@@ -6,15 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._arrays import real_array, require_dense_fit
+from .._inexact import worst
 from .._master.data import Box
-from .._types import SINGLE_EPS, Array
-from .arrays import real_array, require_dense_fit
+from .._types import Array
 
 _MAX_DIFFERENCED_VARIABLES = 20_000
+# Coefficients from differences are good to about this share of their terms.
+_PROBED = 1e-10
 
 
 class ConstraintFunction(NamedTuple):
-    """``lower <= fun(x, *args) <= upper``."""
+    """``lower <= fun(x, *args) <= upper``, with its rows numbered from `first`.
+
+    The objective may not be called where a `kept` row is violated.
+    """
 
     name: str
     fun: Callable[..., Any]
@@ -22,9 +28,16 @@ class ConstraintFunction(NamedTuple):
     args: tuple[Any, ...]
     lower: Array
     upper: Array
+    kept: Array
+    first: int
 
     def values(self, x: Array) -> Array:
-        answer = self.fun(x.copy(), *self.args)
+        return self.read(self.call(x))
+
+    def call(self, x: Array) -> Any:
+        return self.fun(x.copy(), *self.args)
+
+    def read(self, answer: Any) -> Array:
         values = real_array(answer, f"The value of {self.name}").ravel()
         if values.shape != self.lower.shape:
             raise ValueError(
@@ -46,6 +59,29 @@ class ConstraintFunction(NamedTuple):
         return matrix.reshape(shape)[rows]
 
 
+class Together:
+    """A function that returns its value and its Jacobian, called once per point."""
+
+    def __init__(self, fun: Callable[..., Any], name: str) -> None:
+        self._fun, self._name = fun, name
+        self._point, self._answer = b"", (None, None)
+
+    def value(self, x: Array, *args: Any) -> Any:
+        point = x.tobytes()
+        if point != self._point:
+            answer = self._fun(x, *args)
+            if not isinstance(answer, tuple | list) or len(answer) != 2:
+                raise TypeError(
+                    f"With jac=True, {self._name} must return (value, Jacobian)."
+                )
+            self._point, self._answer = point, (answer[0], answer[1])
+        return self._answer[0]
+
+    def jacobian(self, x: Array, *args: Any) -> Any:
+        self.value(x, *args)
+        return self._answer[1]
+
+
 class AffineRows(NamedTuple):
     """The `rows` of a constraint function, taken to be ``matrix @ x + constant``."""
 
@@ -62,7 +98,7 @@ class AffineRows(NamedTuple):
         size = self.magnitude + np.abs(self.matrix) @ np.abs(x)
         # float32 leaves the last digits empty, even if a constant is then taken off.
         single = np.isfinite(actual).all() and not (np.frexp(actual)[0] * 2**40 % 1).any()
-        wrong = self.rows[~(error <= (16 * SINGLE_EPS if single else 1e-10) * size)]
+        wrong = self.rows[~(error <= worst(size, single) + _PROBED * size)]
         if not len(wrong):
             lower, upper = self.function.lower[self.rows], self.function.upper[self.rows]
             return float(np.maximum(actual - upper, lower - actual).max(initial=0.0))
@@ -101,7 +137,11 @@ def affine_rows(
                     break
                 stride = stride * 2.0 ** np.ceil(np.log2(4 * shortfall))
         magnitude = np.abs(at_x) + np.abs(matrix) @ reach
+        # The constant is exact only where the terms are small, so not at a far start.
+        near = np.clip(0.0 * x, lower, upper)
         affine = AffineRows(function, rows, matrix, at_x - matrix @ x, magnitude)
+        affine.verify(near)
+        affine = affine._replace(constant=function.values(near)[rows] - matrix @ near)
         rng = np.random.default_rng(0)
         for distance in (0.1, 1.0, 10.0):
             offset = distance * reach * rng.normal(size=n)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from .._values import FeasibilityCut
+
 HOW_TO_SUPPLY = (
     "Return (f, g) from the function, with jac=True, or pass a callable jac. Automatic "
     "differentiation gives g; finite differences across a kink give invalid cuts."
@@ -24,9 +26,9 @@ def value_outside_domain(answer: Any) -> float | None:
     value = answer[0] if isinstance(answer, tuple | list) and len(answer) else answer
     if not isinstance(value, float):
         kind = getattr(getattr(value, "dtype", None), "kind", "")
-        if kind != "f" or value.shape != ():
+        if kind != "f" or math.prod(value.shape) != 1:
             return None
-        value = float(value)
+        value = value.item()
     return None if math.isfinite(value) else float(value)
 
 
@@ -34,13 +36,15 @@ class _WithJac(NamedTuple):
     fun: Callable[..., Any]
     jac: Callable[..., Any]
 
-    def __call__(self, x: Any, *args: Any) -> tuple[Any, Any]:
+    def __call__(self, x: Any, *args: Any) -> Any:
         value = self.fun(x.copy(), *args)
         if isinstance(value, tuple) and len(value) > 1:
             raise TypeError(
                 "With a callable jac the function must return f alone. "
                 "If it returns (f, g), pass jac=True."
             )
+        if isinstance(value, FeasibilityCut):
+            return value
         inside = value_outside_domain(value) is None
         return value, self.jac(x, *args) if inside else None
 

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import starting_point
 from .._master.data import Box
 from .._types import Array
-from .arrays import starting_point
 from .bounds import read_bounds
-from .constraints import Constraints, read_constraints
+from .constraints import Constraints, as_list, read_constraints
 from .objective import Objective
+from .penalty import Penalty, read_penalty
+from .storage import kept_sparse
 
 
 class Callback(NamedTuple):
@@ -24,17 +26,29 @@ class Problem(NamedTuple):
     x0: Array
     box: Box | None
     constraints: Constraints
+    penalty: Penalty
     callback: Callback | None
+    bounded: bool  # whether bounds were given, even if they restrict nothing
+    sparse: bool
 
 
 def read_problem(
-    objective: Objective, x0: Any, bounds: Any, constraints: Any, callback: Any
+    objective: Objective,
+    x0: Any,
+    bounds: Any,
+    constraints: Any,
+    penalty: Any,
+    callback: Any,
 ) -> Problem:
     x = starting_point(x0)
     box = read_bounds(bounds, len(x))
     inside = x if box is None else np.clip(x, *box)
-    checked = read_constraints(constraints, inside, box)
-    return Problem(objective, x, box, checked, _read_callback(callback))
+    listed = as_list(constraints)
+    terms = read_penalty(penalty, len(x), restricted=box is not None or bool(listed))
+    checked = read_constraints(listed, inside, box)
+    sparse = kept_sparse(checked.linear, terms.bands)
+    notify = _read_callback(callback)
+    return Problem(objective, x, box, checked, terms, notify, bounds is not None, sparse)
 
 
 def _read_callback(callback: Any) -> Callback | None:

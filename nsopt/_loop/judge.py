@@ -1,81 +1,132 @@
-"""Judge: whether the run goes on."""
+"""Judge: whether the run goes on, and at its end, what it may claim."""
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 
-from .._certificate.convexity import telling_point
+import numpy as np
+
+from .._certificate.convexity import cuts_off_best, telling_point
 from .._certificate.progress import ProgressWatch, Stall
-from .._certificate.stopping import StoppingTest
+from .._certificate.stopping import Claim, StoppingTest
 from .._inputs.options import Options
+from .._master.problem import OutOfTime
 from .._model.model import Model
-from .._model.point import Point
-from .._oracle.gateway import Answer, Gateway
-from .._types import EPS, Array
+from .._oracle.constraints import Separator
+from .._types import EPS
+from .call import Call, Role
 from .ledger import Ledger
 from .limits import Limits
+from .reporter import Conclusion, Reporter
 from .stepper import Stepper
-from .verdict import Cause, Ending
+from .verdict import Cause, Ending, Findings, verdict
 
 _UNBOUNDED_DISTANCE = 1e20
-_RECENT_CALLS = 30
+_RECENT_POINTS = 30
+_MAX_FUTILE_STARTS = 30
+_MAX_BLOCKED_STEPS = 10
 
 
 class Judge:
-    """Before it accepts convergence, it may ask for one more call, at `challenge`."""
-
     def __init__(
         self,
         options: Options,
+        learns_scaling: bool,
         limits: Limits,
-        gateway: Gateway,
+        separator: Separator,
         ledger: Ledger,
         stepper: Stepper,
-        notify: Callable[[bool], bool],
+        reporter: Reporter,
     ) -> None:
-        self._options, self._limits, self._gateway = options, limits, gateway
-        self._ledger, self._stepper, self._notify = ledger, stepper, notify
+        self._options, self._learns_scaling, self._limits = options, learns_scaling, limits
+        self._separator, self._ledger = separator, ledger
+        self._stepper, self._reporter = stepper, reporter
         self._stopping: StoppingTest | None = None
-        self._progress = ProgressWatch()
+        self._progress = ProgressWatch(options.tol)
         self._success: Ending | None = None
-        self.challenge: Array | None = None
+        self._futile_starts = self._blocked_steps = 0
 
-    @property
-    def gap(self) -> float:
-        return math.inf if self._stopping is None else self._stopping.gap
-
-    def judge(self, answer: Answer | None, point: Point | None) -> Ending | None:
-        ledger, model = self._ledger, self._ledger.model
-        if answer is not None and answer.separation.hopeless:
-            return Ending(Cause.HOPELESS, answer.separation.hopeless)
+    def judge(self, call: Call) -> Ending | None:
+        model, role = self._ledger.model, call.target.role
         if self._success is not None:
             return self._success
+        if (
+            call.answer is not None
+            and call.point is None
+            and (ending := self._hopeless(call))
+        ):
+            return ending
         if model is None:
-            return Ending(Cause.BAD_START, ledger.last_fault)
-        if answer is not None and point is None:
-            self._stepper.fail()
+            return self._before_first_value(call)
+        if role is Role.STEP and call.answer and call.point is None and not call.walled:
             return self._limit()
 
-        assert ledger.last is not None
-        informative = self._informative(model, point)
-        trial = self._stepper.advance(model, ledger.last)
-        stopping = self._stopping = self._stopping or StoppingTest(model)
-        converged = model.best.feasible and stopping.passed(model.best, trial.step)
-        ledger.history.note_gap(stopping.gap)
-        self._away = trial.step.floor > model.f_best + model.tolerance
-        if self._notify(point is not None and ledger.iterations > 0):
+        stopping = self._stopping = self._stopping or StoppingTest(
+            model, self._options.noise
+        )
+        informative, outcome = self._informative(model, call), None
+        if role is Role.CHALLENGE:
+            outcome = stopping.resume(model.value(call.point) if call.point else math.inf)
+        else:
+            step = self._stepper.trial().step
+            if self._spoilt(model, model.f_best - step.model):
+                return Ending(Cause.CONTRADICTED)
+            if model.best.feasible:
+                outcome = stopping.test(step, urgent=self._progress.futile > 1)
+        gap, iterated = (
+            stopping.gap,
+            role is not Role.START and bool(call.point or call.walled),
+        )
+        if self._reporter.progress(gap, iterated):
             return Ending(Cause.CALLBACK)
-        if self._gateway.separator.nonconvex:
+        if self._separator.nonconvex:
             return Ending(Cause.CONTRADICTED)
         if model.best.feasible and (ending := self._by_value(model)):
             return ending
-        if converged:
-            return self._converged(model)
-        return self._limit() or self._stall(model, informative)
+        if isinstance(outcome, np.ndarray):
+            self._stepper.divert(outcome, Role.CHALLENGE)
+            return self._limit()
+        if outcome is Claim.REFUTED:
+            self._stepper.restart()
+        elif outcome is not None:
+            return self._claim(model, outcome, gap)
+        return self._limit() or self._stall(model, stopping, gap, informative)
 
-    def _informative(self, model: Model, point: Point | None) -> bool:
-        if point is None or self._stopping is None:
-            return point is not None
-        return self._away or not point.feasible or not self._foreseen(model)
+    def _spoilt(self, model: Model, promised: float) -> bool:
+        """Whether contradicting cuts keep blocking the steps, however long they get."""
+        convexity = self._ledger.convexity
+        assert convexity is not None
+        if promised <= model.tolerance:
+            convexity.audit(thorough=False)
+            self._blocked_steps += convexity.contradiction(model.tolerance) > 0
+        return self._blocked_steps > _MAX_BLOCKED_STEPS
+
+    def _hopeless(self, call: Call) -> Ending | None:
+        assert call.answer is not None
+        _, evaluation, separation, _, _ = call.answer
+        model = self._ledger.model
+        if model is not None and model.best.feasible:
+            return None
+        if separation.hopeless:
+            return Ending(Cause.HOPELESS, separation.hopeless)
+        return Ending(Cause.EMPTY_DOMAIN) if evaluation and evaluation.empty else None
+
+    def _before_first_value(self, call: Call) -> Ending | None:
+        assert call.answer is not None
+        if self._separator.nonconvex:
+            return Ending(Cause.CONTRADICTED)
+        if not call.walled:
+            return Ending(Cause.BAD_START, call.answer.described_fault())
+        self._futile_starts = (self._futile_starts + 1) * call.barely_outside
+        if self._futile_starts > _MAX_FUTILE_STARTS:
+            return Ending(Cause.SHUT_OUT, call.answer.described_fault())
+        return self._limit()
+
+    def _informative(self, model: Model, call: Call) -> bool:
+        trial, point = call.target.trial, call.point
+        if point is None or trial is None:
+            return point is not None or (call.walled and not call.barely_outside)
+        away = trial.step.floor > model.f_best + model.tolerance
+        return away or not point.feasible or not self._foreseen(model)
 
     def _foreseen(self, model: Model) -> bool:
         """Whether the model gave the last value, up to rounding."""
@@ -83,42 +134,109 @@ class Judge:
         return last.model_error <= max(model.yardstick.rounding, 16 * EPS * abs(last.fun))
 
     def _limit(self) -> Ending | None:
-        limit = self._limits.reached(len(self._ledger.history), self._ledger.iterations)
+        limit = self._limits.reached(self._ledger.points, self._ledger.iterations)
         return Ending(Cause.LIMIT, limit) if limit else None
 
     def _by_value(self, model: Model) -> Ending | None:
         """The best value may meet `f_target`, refute `f_lower` or have no floor."""
-        options, fun = self._options, model.best.fun
-        if fun <= options.f_target:
+        options, best = self._options, model.best
+        if best.fun <= options.f_target:
             return Ending(Cause.TARGET)
-        if fun < options.f_lower - options.noise - model.tolerance:
-            return Ending(Cause.BELOW_F_LOWER, fun, options.f_lower)
+        if best.fun < options.f_lower - options.noise - model.tolerance:
+            return Ending(Cause.BELOW_F_LOWER, best.fun, options.f_lower)
         far = model.reach > _UNBOUNDED_DISTANCE * model.first_radius
         if far and not model.boxed and options.f_lower == -math.inf:
-            return Ending(Cause.UNBOUNDED, fun, model.reach)
+            # A resumed run may start that far out, and be on its way back.
+            outwards = np.linalg.norm(best.x) > 2 * np.linalg.norm(self._stepper.start)
+            if outwards and best.fun < model.yardstick.origin.fun:
+                return Ending(Cause.UNBOUNDED, best.fun, model.reach)
         return None
 
-    def _converged(self, model: Model) -> Ending | None:
-        requested, rounding = model.yardstick.requested, model.yardstick.rounding
-        if model.best.fun - model.f_lower <= requested:
-            self._success = Ending(Cause.AT_F_LOWER)
-        elif self.gap > requested or rounding > requested > 0:
-            self._success = Ending(Cause.AT_ROUNDING, self.gap)
-        else:
-            self._success = Ending(Cause.CONVERGED)
+    def _claim(self, model: Model, claim: Claim, gap: float) -> Ending | None:
+        """Success, perhaps after one more call to expose a function that is not convex."""
+        self._success = Ending(Cause[claim.name])
+        yardstick = model.yardstick
+        floored = (
+            max(gap, yardstick.rounding) > yardstick.requested > 0 or not self._options.tol
+        )
+        if floored and claim is not Claim.AT_F_LOWER:
+            self._success = Ending(Cause.AT_ROUNDING, gap)
         if self._ledger.iterations and not self._foreseen(model) and not self._limit():
-            self.challenge = telling_point(model, model.best)
-        return self._success if self.challenge is None else None
+            x = telling_point(model)
+            if x is not None:
+                self._stepper.divert(x, Role.PROBE)
+                return None
+        return self._success
 
-    def _stall(self, model: Model, informative: bool) -> Ending | None:
-        ledger = self._ledger
-        measure = self.gap if model.best.feasible else model.best.violation
-        stall = self._progress.stalled(model, measure, informative)
+    def _stall(
+        self, model: Model, stopping: StoppingTest, gap: float, informative: bool
+    ) -> Ending | None:
+        ledger, n = self._ledger, len(model.best.x)
+        gap = gap if model.best.feasible else model.best.violation
+        stall = self._progress.stalled(model, gap, informative)
         if stall is None:
             return None
-        if self.gap < self._options.noise:
+        if ledger.unusable and ledger.points - ledger.unusable_point <= _RECENT_POINTS:
+            cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
+            return Ending(cause, ledger.unusable.described_fault())
+        if stall is Stall.SETTLED:
+            return Ending(Cause.SETTLED, *self._progress.recent_gain(), gap)
+        if stall is Stall.PATIENCE and model.sizing.capacity <= n + model.sizing.groups:
+            return Ending(Cause.TOO_FEW_CUTS, model.sizing.capacity, n, gap)
+        return Ending(
+            Cause.ROUNDING, stopping.evidence.proven_gap if stopping.must_prove else gap
+        )
+
+    def conclude(self, ending: Ending) -> Conclusion:
+        """The last checks, and the verdict."""
+        ledger, options, model = self._ledger, self._options, self._ledger.model
+        findings = Findings(
+            self._learns_scaling, bool(ledger.saved), self._separator.nonconvex
+        )
+        gap, bound = math.inf, -math.inf
+        if model is not None and ledger.convexity is not None:
+            ledger.convexity.audit(thorough=True)
+            missed = model.fixed.misses_rows(model.best.x, options.tol)
+            findings = findings._replace(
+                contradiction=ledger.convexity.contradiction(model.tolerance),
+                false_feasibility_cut=cuts_off_best(model),
+                missed_rows=missed * model.fixed.violation(model.best.x),
+            )
+            if not findings.doubt() and ending.cause is not Cause.UNBOUNDED:
+                stopping = self._stopping or StoppingTest(model, options.noise)
+                bound = self._lower_bound(model, stopping, ending)
+                if model.best.feasible:
+                    gap = self._final_gap(model, stopping, ending)
+                    findings = findings._replace(proof=self._late_proof(model, stopping))
+        return Conclusion(*verdict(ending, findings), gap, bound)
+
+    def _lower_bound(self, model: Model, stopping: StoppingTest, ending: Ending) -> float:
+        options, best = self._options, model.best
+        assert self._ledger.convexity is not None
+        if ending is not self._success or ending.cause is Cause.AT_F_LOWER:
+            with suppress(OutOfTime):
+                stopping.conclude(search=ending.cause is not Cause.EXCEPTION)
+        bound = stopping.evidence.bound - options.noise - self._ledger.convexity.overshoot()
+        if not best.feasible:
+            return max(bound, options.f_lower)
+        if options.f_lower <= best.fun + options.noise + model.tolerance:
+            bound = max(bound, options.f_lower)
+        return min(bound, best.fun)
+
+    def _final_gap(self, model: Model, stopping: StoppingTest, ending: Ending) -> float:
+        """An estimate that was never challenged may be far too small, and is not given."""
+        if ending is self._success:
+            return stopping.gap
+        proven = max(min(stopping.evidence.proven_gap, model.best.fun - model.f_lower), 0.0)
+        if ending.cause in (Cause.SETTLED, Cause.TOO_FEW_CUTS) and not stopping.must_prove:
+            return min(max(stopping.gap, self._progress.recent_gain()[0]), proven)
+        return proven
+
+    def _late_proof(self, model: Model, stopping: StoppingTest) -> Ending | None:
+        evidence, noise = stopping.evidence, self._options.noise
+        gap = evidence.proven_gap
+        if gap <= model.yardstick.requested:
+            return Ending(Cause.PROVEN)
+        if (gap if stopping.must_prove else stopping.gap) < noise:
             return Ending(Cause.WITHIN_NOISE)
-        if len(ledger.history) - ledger.fault_call <= _RECENT_CALLS:
-            return Ending(Cause.BLOCKED, ledger.last_fault, stalled=True)
-        cause = Cause.ROUNDING if stall is Stall.ROUNDING else Cause.PATIENCE
-        return Ending(cause, measure, stalled=True)
+        return Ending(Cause.AT_ROUNDING, gap) if gap <= evidence.unresolved else None

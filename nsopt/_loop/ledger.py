@@ -2,110 +2,149 @@
 
 import math
 
-import numpy as np
-
 from .._certificate.convexity import ConvexityWatch
 from .._inputs.options import Options
-from .._inputs.problem import Problem
-from .._master.data import Rows
-from .._methods.protocol import Trial
+from .._master.problem import Effort
+from .._model.fixed import FixedPart
 from .._model.model import Model
-from .._model.point import Point
+from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.yardstick import Yardstick
+from .._oracle.constraints import Separation
 from .._oracle.gateway import Answer, Gateway
 from .._report import warm_start
 from .._report.history import Entry, History
-from .._types import EPS, Array
+from .._types import Array
+from .call import Call, Role, Target
+
+_MAX_EARLY_WALLS = 2000
 
 
 class Ledger:
-    """`model` and `convexity` exist from the first usable call on."""
+    """`model` and `convexity` exist from the first finite value on.
+
+    Until then, `early_walls` says where the domain is not, and `unusable` is the last try.
+    """
 
     def __init__(
         self,
-        problem: Problem,
+        fixed: FixedPart,
         options: Options,
         saved: warm_start.Saved | None,
         gateway: Gateway,
+        effort: Effort,
     ) -> None:
-        self._problem, self._options, self._gateway = problem, options, gateway
-        self.saved = saved
+        self._fixed, self._options, self._gateway = fixed, options, gateway
+        self._effort, self.saved = effort, saved
         self.history = History()
-        self.iterations = 0
+        self.points = self.iterations = 0
         self.model: Model | None = None
         self.convexity: ConvexityWatch | None = None
-        self.last: Point | None = None
-        self.last_fault, self.fault_call = "", -math.inf
+        self.early_walls = NO_WALLS if saved is None else warm_start.saved_walls(saved)
+        self.unusable: Answer | None = None
+        self.unusable_point = -math.inf
+        # Walls of the constraints are not stored, as those may change: these points are.
+        self.outside_points: list[Array] = []
 
-    def record(
-        self, answer: Answer, trial: Trial | None, linear: Rows, counts: bool
-    ) -> Point | None:
-        """The point, if the answer is usable. It `counts` as an iteration or not."""
-        evaluation, model = answer.evaluation, self.model
-        if evaluation is None:
-            return None
-        if answer.fault:
-            self.last_fault, self.fault_call = answer.fault, len(self.history)
-        point = self._point(answer)
-        if model is None or trial is None:
-            self.last = point
-            self.history.add(Entry(point.fun, point.fun, math.inf, 0.0, 0.0, 0, 0))
-            if answer.fault:
-                return None
-            self._absorb(self._open(answer, point, linear), answer, point, -math.inf)
-            return point
-        predicted = trial.step.model if answer.x is trial.step.x else model.at(answer.x)
-        error, cuts = point.fun - max(predicted, model.f_lower), model.cuts.count
-        if not answer.fault:
+    def record(self, target: Target, answer: Answer | None) -> Call:
+        if answer is None:
+            return Call(target, None, None)
+        self.points += 1
+        x, evaluation, separation, walls, fault = answer
+        model, point, predicted = self.model, None, -math.inf
+        if evaluation is not None and not fault:
+            point = self._point(x, evaluation.fun, evaluation.jac, separation)
+        else:
+            self.unusable, self.unusable_point = answer, self.points
+        if model is None and point is not None:
+            model = self._open(answer, point)
+        elif model is not None and target.trial is not None:
+            step = target.trial.step
+            predicted = (
+                step.model if x is step.x and target.role is Role.STEP else model.at(x)
+            )
+            self.iterations += target.role is not Role.PROBE and (
+                point is not None or bool(walls.sources)
+            )
+        cuts = 0 if self.model is None else self.model.cuts.count
+
+        if model is None:
+            self.early_walls = joined([self.early_walls, walls]).first(_MAX_EARLY_WALLS)
+        else:
             self._absorb(model, answer, point, predicted)
-            self.iterations += counts
-        values = point.fun, model.best.fun, error
-        self.history.add(Entry(*values, trial.mu, trial.t, trial.centre, cuts))
-        return None if answer.fault else point
+            self.model = model
+        if evaluation is not None:
+            fun = evaluation.fun if point is None else point.fun
+            best = fun if model is None else model.best.fun
+            if model is None or target.trial is None:
+                self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0))
+            else:
+                error, (_, mu, t, centre) = (
+                    fun - max(predicted, model.f_lower),
+                    target.trial,
+                )
+                self.history.add(Entry(fun, best, error, mu, t, centre, cuts))
+        return Call(target, answer, point)
 
-    def _point(self, answer: Answer) -> Point:
+    def _absorb(
+        self, model: Model, answer: Answer, point: Point | None, predicted: float
+    ) -> None:
+        assert self.convexity is not None
+        if point is not None:
+            self.convexity.observe(point, predicted)
+        cuts = NO_CUTS if answer.evaluation is None else answer.evaluation.cuts
+        model.absorb(point, answer.x, cuts, self._gateway.oracle.single)
+        self._fence(model, answer.x, answer.walls, answer.separation)
+
+    def _fence(self, model: Model, x: Array, walls: Walls, separation: Separation) -> None:
+        if walls.sources:
+            model.fence(walls)
+        if separation.walls.sources:
+            self.outside_points = [*self.outside_points[-(model.sizing.capacity // 2) :], x]
+
+    def _point(self, x: Array, loss: float, jac: Array, separation: Separation) -> Point:
         """Feasible means within `tol` of the constraints, and too near to lower f more."""
-        x, evaluation, separation, _ = answer
-        assert evaluation is not None
-        fun, jac, model = evaluation.fun, evaluation.jac, self.model
-        if not len(separation.values):
-            return Point(x, fun, jac, separation.violation, 0.0, True)
-        distance = float(separation.values[0])
-        rounding = (
-            256 * EPS * (np.abs(separation.slopes).dot(np.abs(x)) + 1e-4 * np.abs(x).max())
+        in_rows, known = self._fixed.values(x)
+        violation, walls, feasible, model = *separation[:3], self.model
+        distance = float(walls.depths[0]) if walls.sources and not feasible else 0.0
+        if not feasible and model is not None and violation <= self._options.tol:
+            feasible = model.toll(distance) <= model.tolerance
+        return Point(
+            x, loss + in_rows + known, jac, loss, known, violation, distance, feasible
         )
-        feasible = bool((separation.values <= rounding).all())
-        if model is not None and separation.violation <= self._options.tol:
-            feasible = feasible or model.penalty * distance <= model.tolerance
-        return Point(x, fun, jac, separation.violation, distance, feasible)
 
-    def _open(self, answer: Answer, first: Point, linear: Rows) -> Model:
-        options, saved, sizing = self._options, self.saved, self._gateway.oracle.sizing
+    def _open(self, answer: Answer, first: Point) -> Model:
+        options, fixed, sizing = self._options, self._fixed, self._gateway.oracle.sizing
         assert sizing is not None and answer.evaluation is not None
-        origin = first if saved is None else warm_start.saved_origin(saved)
-        # The constant cut has no primal item, so it must not carry any weight.
-        f_lower = -math.inf if any(answer.evaluation.cuts[3]) else options.f_lower
-        yardstick = Yardstick(options.tol, origin)
-        model = Model(linear, self._problem.box, sizing, f_lower, first, yardstick)
-        self.convexity = ConvexityWatch(model.cuts, options.noise, origin)
+        saved = self.saved if self.saved and self.saved["origin"] else None
+        origin = first
         if saved is not None:
-            warm_start.restore(model, saved, options.noise)
+            x, loss, jac = saved["origin"]
+            origin = self._point(x, loss, jac, Separation())
+            origin = origin if math.isfinite(origin.fun) else first
+        # The constant cut has no primal item, so it must not carry any weight.
+        f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
+        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin.x), fixed.coupled)
+        model = Model(fixed, sizing, f_lower, first, yardstick, self._effort)
+        self.convexity = ConvexityWatch(model, options.noise)
+        if saved is not None:
+            warm_start.restore(model, saved, options.noise, self._gateway.oracle.single)
             self.convexity.inherit(saved["contradiction"])
-            if sizing.constraint_rows_per_call:
-                self._fence_again(model, saved["outside_points"])
+            self._revisit(model, saved)
+        model.restore_walls(self.early_walls)
         return model
 
-    def _fence_again(self, model: Model, outside_points: list[Array]) -> None:
-        for x in outside_points:
-            inside = x if model.box is None else np.clip(x, *model.box)
-            separation = self._gateway.separate(inside)
-            if len(separation.values):
+    def _revisit(self, model: Model, saved: warm_start.Saved) -> None:
+        """Hold the earlier run's points against the constraints as they are now."""
+        if self._gateway.separator.active:
+            for x in saved["outside_points"]:
+                inside = model.known.clip(x)
+                separation = self._gateway.separate(inside)
                 model.cuts.next_call()
-                model.fence(inside, separation.values, separation.slopes)
-
-    def _absorb(self, model: Model, answer: Answer, point: Point, predicted: float) -> None:
-        _, evaluation, separation, _ = answer
-        assert evaluation is not None and self.convexity is not None
-        self.convexity.observe(point, predicted, evaluation.single)
-        model.absorb(point, evaluation.cuts, separation.values, separation.slopes)
-        self.model, self.last = model, point
+                self._fence(model, inside, separation.walls, separation)
+        if saved["best"] is not None:
+            x, loss, jac = saved["best"]
+            if (model.known.clip(x) == x).all() and not self._fixed.misses_rows(x, 0.0):
+                separation = self._gateway.separate(x)
+                if separation.violation <= self._options.tol and not separation.barred:
+                    point = self._point(x, loss, jac, separation)
+                    model.consider(point._replace(feasible=True))

@@ -5,94 +5,179 @@ import math
 import numpy as np
 
 from .._inputs.options import Options
-from .._inputs.problem import Problem
-from .._master.projection import Projection, project, unit_rows
+from .._master.problem import Effort
+from .._master.projection import Projection, project, shrank
 from .._methods import METHODS
-from .._methods.protocol import Memory, Steps, Trial
+from .._methods.protocol import Memory, Steps, Trial, lasting
+from .._model.fixed import FixedPart
 from .._model.model import Model
 from .._model.point import Point
 from .._report.warm_start import saved_memory
 from .._types import Array
+from .call import Call, Role, Target
+from .edge import Edge
 from .ledger import Ledger
 from .verdict import Cause, Ending
 
 _STEPS_BACK = (0.5, 0.3, *[0.1] * 17)
+# A retreat from the domain's edge may cost this share of what the step promises.
+_RETREAT_SHARE = 0.3
 
 
 class Stepper:
-    """Follows the method's trials, and steps back from those that fail."""
+    """Finds a start, follows the method's trials, and steps back from those that fail."""
 
     def __init__(
-        self, problem: Problem, method: str, options: Options, ledger: Ledger
+        self,
+        x0: Array,
+        fixed: FixedPart,
+        method: str,
+        options: Options,
+        ledger: Ledger,
+        effort: Effort,
     ) -> None:
-        self._problem, self._method, self._options = problem, method, options
-        self._ledger = ledger
-        self.linear = unit_rows(problem.constraints.matrix, -problem.constraints.limits)
+        self._fixed, self._method, self._options = fixed, method, options
+        self._ledger, self._effort = ledger, effort
+        self._x0 = x0
+        self.start = fixed.known.clip(self._x0)
         self.memory: Memory = {}
-        self.trial: Trial | None = None
-        self.start: Array | None = None
+        self._edge = Edge()
         self._steps: Steps | None = None
-        self._failures, self._fraction = 0, 1.0
+        self._trial: Trial | None = None
+        self._reply: Point | None = None
+        self._last: Point | None = None
+        self._detour: Target | None = None
+        self._answered, self._moves, self._outlooks = True, 0, 0
+        self._failures, self._fraction, self._aim = 0, 1.0, x0
 
-    def step(self) -> Array | Ending | None:
-        """The point to evaluate; None if the trial is the last point again."""
-        model, last = self._ledger.model, self._ledger.last
-        if model is None or last is None:
-            return self._start()
+    def step(self) -> Target | Ending:
+        model = self._ledger.model
+        if model is None:
+            return self._approach()
+        if self._detour is not None:
+            return self._detour
         if self._failures:
             return self._step_back(model)
-        assert self.trial is not None
-        x = self.trial.step.x
-        if not math.isfinite(self.trial.step.model):
+        trial = self.trial()
+        x = trial.step.x
+        if not math.isfinite(trial.step.model):
             return Ending(Cause.OVERFLOW)
-        if not self.trial.step.feasible:
+        if not trial.step.feasible or (model.cuts.constrained and shrank(model.best.x, x)):
             projection = model.project(x)
             if projection.miss:
-                return None if model.best.feasible else _no_point(projection)
+                return (
+                    Target(None, Role.STEP, trial)
+                    if model.best.feasible
+                    else self._lost(projection, Role.STEP)
+                )
             x = projection.x
-        self._target = x
-        repeated = x.item(0) == last.x.item(0) and x.tobytes() == last.x.tobytes()
-        return None if repeated else x
+        if self._ledger.unusable is not None:
+            x = self._inside(model, trial, x)
+        self._aim, last = x, (self._last or model.best).x
+        repeated = x.item(0) == last.item(0) and x.tobytes() == last.tobytes()
+        return Target(None if repeated else x, Role.STEP, trial)
 
-    def fail(self) -> None:
-        self._failures += 1
-
-    def advance(self, model: Model, point: Point) -> Trial:
-        """Tell the method where its trial led, and get the next."""
-        if self._steps is None:
-            self.memory = saved_memory(self._ledger.saved, self._method, point.x)
-            self._steps = METHODS[self._method].generate(model, self._options, self.memory)
-            self.trial = next(self._steps)
+    def learn(self, call: Call) -> None:
+        """Take in what came of the last target."""
+        self._detour, point = None, call.point
+        if call.target.role not in (Role.START, Role.STEP):
+            return
+        if call.walled and call.answer is not None:
+            self._edge.missed(call.answer.x, float(call.answer.walls.depths[0]))
+        elif call.answer is None:
+            point = self._last
+        elif point is None:
+            self._failures += 1
+            return
         else:
+            self._edge.hit()
+            self._last = point
             if self._failures:
                 point = point._replace(fraction=self._fraction)
-            self.trial = self._steps.send(point)
+        self._reply, self._answered = point, True
         self._failures, self._fraction = 0, 1.0
-        return self.trial
 
-    def _start(self) -> Array | Ending:
-        saved, problem = self._ledger.saved, self._problem
-        x = problem.x0 if saved is None else saved["x"]
-        projection = project(self.linear, problem.box, x)
-        if projection.miss:
-            return _no_point(projection)
-        self.linear = self.linear._replace(offsets=self.linear.offsets - projection.give)
-        self.start = projection.x
-        return projection.x
+    def trial(self) -> Trial:
+        """The method's next trial, which is worked out when it is first asked for."""
+        if self._answered or self._trial is None:
+            if self._steps is None:
+                model = self._ledger.model
+                assert model is not None
+                if self._trial is None:
+                    self.memory = saved_memory(self._ledger.saved, self._method, self.start)
+                self._steps = METHODS[self._method].generate(
+                    model, self._options, self.memory
+                )
+                trial = next(self._steps)
+            else:
+                trial = self._steps.send(self._reply)
+            if self._moves:
+                trial = trial._replace(centre=trial.centre + self._moves)
+            self._trial, self._answered = trial, False
+        return self._trial
 
-    def _step_back(self, model: Model) -> Array | Ending:
+    def divert(self, x: Array, role: Role) -> None:
+        """Make the next call at `x`, unknown to the method."""
+        self._detour = Target(x, role, self._trial)
+
+    def restart(self) -> None:
+        """Start the method anew from the best point, with its step size and metric."""
+        assert self._trial is not None
+        self.memory = lasting(self.memory)
+        self._steps, self._answered, self._moves = None, True, self._trial.centre + 1
+
+    def _approach(self) -> Target | Ending:
+        """The point nearest to x0 that no constraint or wall is known to exclude."""
+        fixed, walls = self._fixed, self._ledger.early_walls
+        if not self._ledger.points and fixed.coupled:
+            projection = project(fixed.region, self._x0, self._effort)
+            if projection.miss:
+                return self._lost(projection, Role.START)
+            fixed.widen(projection.give)
+            self.start = projection.x
+        if walls.sources:
+            region = fixed.region.with_walls(walls.normals, walls.offsets)
+            projection = project(region, self._x0, self._effort)
+            if projection.miss:
+                return self._lost(projection, Role.START)
+            self.start = projection.x
+            if self._edge.margin(0.1 * float(np.linalg.norm(projection.x - self._x0))):
+                movable = np.arange(len(region.walls.offsets)) >= len(
+                    fixed.region.walls.offsets
+                )
+                self.start = self._edge.retreat(region, movable, projection.x, self._effort)
+        return Target(self.start, Role.START)
+
+    def _inside(self, model: Model, trial: Trial, x: Array) -> Array:
+        cuts, step = model.cuts, trial.step
+        walls = cuts.learnt_walls()
+        price = float(step.weights[walls[walls < len(step.weights)]].sum())
+        spare = _RETREAT_SHARE * abs(model.f_best - step.model)
+        if not self._edge.margin(spare / price if price else math.inf):
+            return x
+        movable = np.flatnonzero(cuts.owner[: cuts.size] == cuts.pieces) >= cuts.fixed
+        return self._edge.retreat(model.region(), movable, x, self._effort)
+
+    def _step_back(self, model: Model) -> Target | Ending:
         if self._failures <= len(_STEPS_BACK):
             self._fraction *= _STEPS_BACK[self._failures - 1]
             anchor = model.incumbent.x
-            x = anchor + self._fraction * (self._target - anchor)
-            if model.box is not None:
-                x = np.clip(x, *model.box)
+            x = model.known.clip(anchor + self._fraction * (self._aim - anchor))
             if (x != anchor).any():
-                return x
-        return Ending(Cause.BLOCKED, self._ledger.last_fault)
+                return Target(x, Role.STEP, self._trial)
+        assert self._ledger.unusable is not None
+        return Ending(Cause.BLOCKED, self._ledger.unusable.described_fault())
 
-
-def _no_point(projection: Projection) -> Ending:
-    if projection.empty:
-        return Ending(Cause.EMPTY)
-    return Ending(Cause.UNRESOLVED_ROWS, projection.miss)
+    def _lost(self, projection: Projection, role: Role) -> Target | Ending:
+        """No point meets the rows. Learnt walls can be added to until they prove that."""
+        if projection.empty:
+            answer = self._ledger.unusable
+            cut = answer and answer.evaluation and answer.evaluation.walls.sources
+            return Ending(Cause.EMPTY_DOMAIN if cut else Cause.EMPTY)
+        self._outlooks += 1
+        patient = self._ledger.points and self._outlooks <= 3 * len(self._x0) + 20
+        if patient and projection.outlook is not None:
+            outlook = project(self._fixed.region, projection.outlook, self._effort)
+            if not outlook.miss:
+                return Target(outlook.x, role, self._trial)
+        return Ending(Cause.UNRESOLVED_ROWS, projection.miss)

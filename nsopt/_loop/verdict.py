@@ -15,143 +15,143 @@ class Status(IntEnum):
 
 
 class Cause(Enum):
-    """What ended the loop. The braces are filled from the `Ending`."""
+    """What ended the run, as a status and a message with room for the facts."""
 
-    CONVERGED = Status.SUCCESS, "Converged: the estimated gap is within the tolerance."
-    AT_ROUNDING = (
-        Status.SUCCESS,
-        (
-            "Converged as far as rounding allows: the estimated gap is {:.1e}, and a smaller "
-            "tol cannot be resolved."
-        ),
-    )
+    def __init__(self, status: Status, message: str) -> None:
+        self.status, self.message = status, message
+
+    # fmt: off
+    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it."
+    ESTIMATED = Status.SUCCESS, "Converged: the estimated gap is within the tolerance."
     AT_F_LOWER = Status.SUCCESS, "Converged: f is within the tolerance of f_lower."
     WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise."
-    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it."
+    AT_ROUNDING = Status.SUCCESS, (
+        "Converged as far as rounding allows: the gap is {:.1e}, and a smaller tol cannot "
+        "be resolved.")
     TARGET = Status.SUCCESS, "The value f_target was reached."
+
     LIMIT = Status.LIMIT, "The limit of {} was reached. Resume with warm_start."
-    EMPTY = (
-        Status.INFEASIBLE,
-        "The constraints are infeasible: no point satisfies them all.",
-    )
-    HOPELESS = (
-        Status.INFEASIBLE,
-        (
-            "The constraints are infeasible if they are convex: {} is violated at a point "
-            "where its Jacobian is zero."
-        ),
-    )
-    UNBOUNDED = (
-        Status.UNBOUNDED,
-        (
-            "The objective appears unbounded below: it fell to {:.3g} at a distance of "
-            "{:.1e}. Check its sign, or add bounds."
-        ),
-    )
-    ROUNDING = (
-        Status.STALLED,
-        (
-            "No further progress: rounding prevents it. The estimated gap is {:.1e}; rescale "
-            "the variables or accept a larger tol."
-        ),
-    )
-    PATIENCE = (
-        Status.STALLED,
-        (
-            "No further progress in 1000 steps, through rounding or too few cuts. The "
-            "estimated gap is {:.1e}; try a larger tol or max_cuts."
-        ),
-    )
-    OVERFLOW = (
-        Status.STALLED,
-        (
-            "No further progress: rounding or overflow broke the master problem. Rescale the "
-            "function or the variables."
-        ),
-    )
-    UNRESOLVED_ROWS = (
-        Status.STALLED,
-        (
-            "No further progress: rounding hides whether the constraints can be met. The "
-            "nearest point found misses them by {:.1e}; rescale them."
-        ),
-    )
-    MISSED_ROWS = (
-        Status.STALLED,
-        (
-            "No further progress: rounding leaves the constraints violated by {:.1e}. Check "
-            "that they are consistent, and rescale them."
-        ),
-    )
-    BELOW_F_LOWER = (
-        Status.STALLED,
-        (
-            "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
-            "bound. Lower it or leave it out."
-        ),
-    )
+
+    EMPTY = Status.INFEASIBLE, (
+        "The constraints are infeasible: no point satisfies them all.")
+    EMPTY_DOMAIN = Status.INFEASIBLE, (
+        "The problem is infeasible: no point satisfies the feasibility cuts and the "
+        "constraints.")
+    HOPELESS = Status.INFEASIBLE, (
+        "The constraints are infeasible if they are convex: {} is violated at a point "
+        "where its Jacobian is zero.")
+
+    UNBOUNDED = Status.UNBOUNDED, (
+        "The objective appears unbounded below: it fell to {:.3g} at a distance of "
+        "{:.1e}. Check its sign, or add bounds.")
+
+    SETTLED = Status.STALLED, (
+        "The value has settled: it fell by only {:.1e} in the last {} calls, so x is "
+        "probably good, but unconfirmed. The estimated gap is {:.1e}; to confirm it, resume "
+        "with max_cuts above the number of variables.")
+    TOO_FEW_CUTS = Status.STALLED, (
+        "No further progress: {} cuts are too few for the kinks of {} variables. The "
+        "estimated gap is {:.1e}; raise max_cuts or tol.")
+    ROUNDING = Status.STALLED, (
+        "No further progress: rounding hides any descent that is left, and the gap is "
+        "{:.1e}. Centre and rescale the data, or accept a larger tol.")
+    OVERFLOW = Status.STALLED, (
+        "No further progress: rounding or overflow broke the master problem. Rescale the "
+        "function or the variables.")
+    UNRESOLVED_ROWS = Status.STALLED, (
+        "No further progress: rounding hides whether the constraints can be met. The "
+        "nearest point found misses them by {:.1e}; rescale them.")
+    MISSED_ROWS = Status.STALLED, (
+        "No further progress: rounding leaves the constraints violated by {:.1e}. Check "
+        "that they are consistent, and rescale them.")
+    BELOW_F_LOWER = Status.STALLED, (
+        "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
+        "bound. Lower it or leave it out.")
     CONTRADICTED = Status.STALLED, "No further progress."
-    BAD_START = (
-        Status.NOT_FINITE,
-        (
-            "The oracle returned {}, the start, so there is no point to step back to. Start "
-            "elsewhere, or guard that case in the oracle."
-        ),
-    )
-    BLOCKED = (
-        Status.NOT_FINITE,
-        (
-            "The oracle returned {}, and stepping back did not help. If the minimum lies on "
-            "the edge of the domain, give that edge as a constraint."
-        ),
-    )
+
+    BAD_START = Status.NOT_FINITE, (
+        "The oracle returned {}, and no call has given a point to step back to. Start "
+        "elsewhere, guard that case in the oracle, or describe the domain by bounds or by "
+        "returning an nsopt.FeasibilityCut.")
+    BLOCKED = Status.NOT_FINITE, (
+        "The oracle returned {}, and stepping back did not help, so x may be far from the "
+        "minimum. Such a value does not say where the domain ends: give bounds or "
+        "constraints, or return an nsopt.FeasibilityCut there.")
+    SHUT_OUT = Status.NOT_FINITE, (
+        "No further progress: the run keeps meeting {}, on the edge of the domain. If the "
+        "domain has no interior, give its equalities as a LinearConstraint.")
+
     CALLBACK = Status.STOPPED, "The callback raised StopIteration."
     EXCEPTION = Status.STOPPED, "Stopped by {}."
+    # fmt: on
+
+
+_STALLS = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.ROUNDING, Cause.BLOCKED, Cause.SHUT_OUT
+_FROM_SCALING = (
+    Cause.LIMIT,
+    Cause.SETTLED,
+    Cause.TOO_FEW_CUTS,
+    Cause.ROUNDING,
+    Cause.OVERFLOW,
+)
 
 
 class Ending:
-    def __init__(self, cause: Cause, *facts: Any, stalled: bool = False) -> None:
-        self.cause, self.facts, self.stalled = cause, facts, stalled
+    def __init__(self, cause: Cause, *facts: Any) -> None:
+        self.cause, self.facts = cause, facts
 
 
 class Findings(NamedTuple):
-    """What the checks after the loop found."""
+    """What the checks after the loop found. `proof` is the success that the bound shows."""
 
-    nonconvex_constraint: str = ""
+    learns_scaling: bool
+    resumed: bool
+    nonconvex_constraint: str
     contradiction: float = 0.0
-    resumed: bool = False
-    proven: bool = False
+    false_feasibility_cut: bool = False
+    proof: Ending | None = None
     missed_rows: float = 0.0
+
+    def doubt(self) -> str:
+        """Why the cuts cannot be trusted, or the empty string."""
+        if self.nonconvex_constraint:
+            return (
+                f" The values of {self.nonconvex_constraint} contradict convexity. Check "
+                "its jac, and that it is convex if bounded above and concave if bounded "
+                "below."
+            )
+        if self.false_feasibility_cut:
+            return (
+                " A FeasibilityCut excludes a point at which the function was finite, which "
+                "contradicts convexity. Check the sign of its subgradient."
+            )
+        if not self.contradiction:
+            return ""
+        return (
+            f" The cuts contradict convexity by {self.contradiction:.3g}. Either the "
+            "function is not convex or its subgradient is wrong (nsopt.check_subgradient "
+            "can tell), or its values carry noise (then set the option noise)."
+            + " The cuts of warm_start may also be from another function."
+            * self.resumed
+        )
 
 
 def verdict(ending: Ending, findings: Findings) -> tuple[Status, str]:
-    doubt = _doubt(findings)
-    if doubt:
-        rests_on_cuts = ending.cause.value[0] in (Status.SUCCESS, Status.INFEASIBLE)
-        if rests_on_cuts and ending.cause is not Cause.TARGET:
+    cause, remark = ending.cause, findings.doubt()
+    if remark:
+        claimed = (
+            cause.status in (Status.SUCCESS, Status.INFEASIBLE) or cause in _STALLS[:3]
+        )
+        if claimed and cause is not Cause.TARGET:
             ending = Ending(Cause.CONTRADICTED)
     else:
-        if ending.stalled and findings.proven:
-            ending = Ending(Cause.PROVEN)
-        if ending.cause.value[0] == Status.SUCCESS and findings.missed_rows:
+        if cause in _STALLS and findings.proof is not None:
+            ending = findings.proof
+        if ending.cause.status == Status.SUCCESS and findings.missed_rows:
             ending = Ending(Cause.MISSED_ROWS, findings.missed_rows)
-    status, message = ending.cause.value
-    return status, message.format(*ending.facts) + doubt
-
-
-def _doubt(findings: Findings) -> str:
-    """Why the cuts cannot be trusted, or the empty string."""
-    if findings.nonconvex_constraint:
-        return (
-            f" The values of {findings.nonconvex_constraint} contradict convexity. Check "
-            "its jac, and that it is convex if bounded above and concave if bounded below."
-        )
-    if not findings.contradiction:
-        return ""
-    return (
-        f" The cuts contradict convexity by {findings.contradiction:.3g}. Either the "
-        "function is not convex or its subgradient is wrong (nsopt.check_subgradient can "
-        "tell), or its values carry noise (then set the option noise)."
-        + " The cuts of warm_start may also be from another function."
-        * findings.resumed
-    )
+        if ending.cause in _FROM_SCALING and not findings.learns_scaling:
+            remark = (
+                " If the variables are badly scaled or collinear, use method='adaptive', "
+                "which learns their scaling."
+            )
+    return ending.cause.status, ending.cause.message.format(*ending.facts) + remark

@@ -1,99 +1,115 @@
 """The active-set ascent on a master problem's dual.
 
-Each pass prices all rows, takes a Newton step on a working set and the variables
-off their bounds, and searches along it. Residuals come from the rows themselves
-and the step is updated, never recomputed, so a later pass refines an earlier one
-and the loop's exit test is a check of the optimality conditions.
+With rows ``v + G d`` at the centre and multipliers ``w``, the step ``d`` is the proximal
+point of the known terms after the step ``-t D G' w``. The multipliers are nonnegative,
+sum to one in each piece, and maximise a concave function whose gradient is the rows'
+values at ``d``.
+
+Each pass prices all rows, takes a Newton step on a working set, and searches along it.
+Residuals come from the rows themselves and the step is updated, never recomputed, so a
+later pass refines an earlier one and the exit test checks the optimality conditions.
 """
 
 import math
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from .._types import EPS, Array
-from .curvature import GRAM_RIDGE, Gram
-from .data import Accuracy, Box, Level, Rows, Step
-from .line_search import best_fraction
-from .newton import MAX_STRETCH, Stretch, newton_move
+from .data import Step
+from .foreign import ForeignStep
+from .gram import PRODUCT_NOISE
+from .newton import Curvature, newton_move
 from .pricing import pricer
+from .primal_form import crowded, primal_multipliers
+from .problem import Master, Workspace
+from .separable import Clipping
 from .working_set import Refinement, working_set
 
 
-class Master(NamedTuple):
-    rows: Rows
-    box: Box | None
-    metric: Array
-    centre: Array
-    level: Level | None
-    accuracy: Accuracy
-
-
 def ascend(
-    master: Master, t: float, weights: Array, gram: Gram | None, max_passes: int
+    master: Master, weights: Array, workspace: Workspace, max_passes: int
 ) -> tuple[Step, bool]:
     """The step of the best pass, and whether it meets the accuracy."""
-    rows, box, metric, centre, level, accuracy = master
+    rows, known, metric, centre, t, accuracy, _ = master
+    term: Clipping | ForeignStep | None = None
+    if known.foreign is not None:
+        term = ForeignStep(known.foreign, centre, t, metric)
+    elif known.separable is not None:
+        term = Clipping(known.separable, centre, t, metric)
+    shape, size = (metric, t) if term is None else (term.shape, term.size)
+    response = shape * -size
     base = rows.offsets + rows.slopes.dot(centre)
-    raw = weights.dot(rows.slopes) * metric * -t  # the step before clipping
-    room = None if box is None else Box(box.lower - centre, box.upper - centre)
-    stride = 0.0
+    slope = rows.combined(weights)
+    raw = slope * response if term is None else term.unclipped(slope)
+    stride, shortest = 0.0, metric.min()
     if rows.constrained:
-        stride = t * metric.min() * weights.dot(rows.norms * (rows.owner < rows.pieces))
-    price = pricer(rows, base, room, centre, stride)
-    best, refinement = None, Refinement()
+        stride = t * shortest * weights.dot(rows.norms * (rows.owner < rows.pieces))
+    price, base_size = pricer(master, base, stride), np.abs(base)
+    best, refinement, restarted = None, Refinement(), False
 
     for passes in range(max_passes + 1):
-        priced = price(raw, weights)
-        d, slope = priced.d, priced.d / metric / -t
-        miss = 0.0 if level is None else level.miss(priced.floor, t)
-        error = priced.error + abs(miss)
+        d = raw if term is None else term.step(raw)
+        priced = price(d, weights)
+        cost = 0.0 if term is None else term.value(d)
         steepness = weights.dot(rows.norms)
-        terms = weights.dot(np.abs(base)) + steepness * math.sqrt(d.dot(d))
-        allowed = accuracy.allowed(priced.floor, -slope.dot(d), level) + 2 * EPS * terms
-        solved = priced.feasible and not error > allowed
-        if solved or best is None or (not priced.feasible, error) < best[0]:
-            best = (not priced.feasible, error), priced, slope, t, weights
+        square = float(d.dot(d / metric))
+        terms = weights.dot(base_size) + steepness * math.sqrt(square * shortest)
+        proximal = square / t
+        allowed = accuracy.allowed(priced.floor + cost, proximal) + 2 * EPS * terms
+        solved = priced.feasible and not priced.error > allowed
+        rank = not priced.feasible, priced.error
+        if solved or best is None or rank < best[0]:
+            best = rank, priced, d, cost, proximal, weights
         if solved or passes == max_passes:
             break
 
-        free = None if room is None else (d == raw)
+        workspace.effort.spend()
+        if term is None and not restarted and crowded(rows, priced.excess):
+            restarted = True
+            guess = primal_multipliers(rows, base, t * metric, weights, workspace.effort)
+            if guess is not None:
+                weights, raw = guess, rows.combined(guess) * response
+                continue
+        free, curvature = None, Curvature(shape)
+        if isinstance(term, Clipping):
+            free = term.free(raw, d)
+            curvature = Curvature(shape * free)
+        elif term is not None:
+            curvature = Curvature(shape, partial(term.products, raw, d))
         support = weights.nonzero()[0]
         if passes:
-            blurred = GRAM_RIDGE * t * metric.max() * steepness * steepness > allowed
-            slow = (passes > 2 and blurred) or (passes > 8 and not priced.feasible)
-            refinement.observe(support, free, priced.excess, t, slow)
+            blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
+            refinement.observe(support, free, priced.excess, blurred or not priced.feasible)
             if refinement.exhausted:
                 break
-        working, references = working_set(rows, weights, support, priced.excess, refinement)
-        stretch = None
-        if level is not None and abs(miss) > refinement.unsettled:
-            low, high = level.stretch_range(t, MAX_STRETCH)
-            stretch = Stretch(raw / metric / -t, miss / t, low, high)
-        elif not len(working):
+        directions = working_set(
+            rows,
+            weights,
+            support,
+            priced.excess,
+            refinement,
+            len(d) if free is None else int(np.count_nonzero(free)),
+        )
+        if not len(directions.rows):
             continue
-        curvature = metric if free is None else metric * free
-        at = rows, weights, priced.values / t, working, references, curvature
-        move = newton_move(*at, stretch, gram, precise=refinement.precise)
+        at = rows, weights, priced.values / size, directions, curvature, workspace
+        move = newton_move(*at, refinement.stale, refinement.precise)
         if move is None or not move.ascent > 0:
             continue
 
-        push = move.change.dot(rows.slopes)
-        if stretch is not None:
-            push += move.stretch * stretch.aggregate
-        shift = push * metric * -t
+        push = rows.combined(move.change)
+        shift = push * response
         fraction = 1.0
-        if room is not None:
-            fraction = best_fraction(raw, shift, push, room, t * move.ascent)
-        growth = 1 + fraction * move.stretch
-        raw, t = raw + fraction * shift, t * growth
-        weights = np.maximum(weights + (fraction / growth) * move.change, 0.0)
+        if term is not None:
+            fraction = term.fraction(raw, shift, push, size * move.ascent)
+        raw = raw + fraction * shift
+        weights = np.maximum(weights + fraction * move.change, 0.0)
         if fraction == 1.0:
             weights[move.dropped] = 0.0
 
     assert best is not None
-    _, priced, slope, t, weights = best
-    x = centre + priced.d
-    if box is not None:
-        x = box.clip(x)
-    return Step(x, priced.model, priced.floor, slope, t, weights, priced.feasible), solved
+    _, priced, d, cost, proximal, weights = best
+    x = centre + d if term is None else term.point(d)
+    heights = priced.model + cost, priced.floor + cost
+    return Step(x, *heights, d / metric / -t, proximal, t, weights, priced.feasible), solved

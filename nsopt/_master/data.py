@@ -1,6 +1,6 @@
 """What goes into a master problem and what comes out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ class Rows(NamedTuple):
     """Affine functions ``offsets + slopes @ x``, each owned by a piece.
 
     The model is the sum over the pieces of the largest row of each. Rows whose
-    owner equals `pieces` are constraints ``row <= 0`` and have unit slopes.
+    owner equals `pieces` are walls, ``row <= 0``, and have unit slopes.
     """
 
     slopes: Array
@@ -37,6 +37,23 @@ class Rows(NamedTuple):
         highest[self.owner[ascending]] = ascending
         return highest[:-1]
 
+    def combined(self, weights: Array) -> Array:
+        """``weights @ slopes``, skipping the unused rows where that pays."""
+        if self.slopes.size > 30_000:
+            used = weights.nonzero()[0]
+            if 4 * len(used) < len(weights):
+                return weights[used].dot(self.slopes[used])
+        return weights.dot(self.slopes)
+
+    def walls(self) -> "Rows":
+        chosen = np.flatnonzero(self.owner == self.pieces)
+        return walls_only(self.slopes[chosen], self.offsets[chosen])
+
+
+def walls_only(normals: Array, offsets: Array) -> Rows:
+    count = len(offsets)
+    return Rows(normals, offsets, np.ones(count), np.zeros(count, np.intp), 0, True)
+
 
 class Box(NamedTuple):
     lower: Array
@@ -47,28 +64,30 @@ class Box(NamedTuple):
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
-class Level(NamedTuple):
-    """Let the step size vary in ``[t_min, t_max]`` until the model equals `value`."""
+class Bands(NamedTuple):
+    """Rows of `matrix` that cost their weight per unit outside ``[lower, upper]``.
 
-    value: float
-    t_min: float
-    t_max: float
+    A linear constraint has an infinite weight, and an L1 term has ``lower == upper``.
+    """
 
-    def miss(self, reached: float, t: float) -> float:
-        """How far the model is above `value`, or 0 if `t` may not move to mend that."""
-        miss = reached - self.value
-        blocked = t >= self.t_max * (1 - 1e-4) if miss > 0 else t <= self.t_min * (1 + 1e-4)
-        return 0.0 if blocked else miss
+    matrix: Any
+    lower: Array
+    upper: Array
+    weights: Array
 
-    def stretch_range(self, t: float, most: float) -> tuple[float, float]:
-        """The relative changes open to `t`, within a factor of `most`."""
-        return max(self.t_min / t, 1 / most) - 1, min(self.t_max / t, most) - 1
+    def outside(self, x: Array) -> Array:
+        values = self.matrix @ x
+        return np.maximum(np.maximum(values - self.upper, self.lower - values), 0.0)
 
-    def clamped(self, t: float) -> float:
-        """`t`, or exactly the limit that it is at but for rounding."""
-        if t <= self.t_min * (1 + 1e-4):
-            return self.t_min
-        return self.t_max if t >= self.t_max * (1 - 1e-4) else t
+    def value(self, x: Array) -> float:
+        """The cost, without the constraints."""
+        return float(np.where(self.weights < np.inf, self.weights, 0.0) @ self.outside(x))
+
+    def where(self, chosen: Array) -> "Bands":
+        rows = np.flatnonzero(chosen)
+        return Bands(
+            self.matrix[rows, :], self.lower[rows], self.upper[rows], self.weights[rows]
+        )
 
 
 class Accuracy(NamedTuple):
@@ -80,20 +99,25 @@ class Accuracy(NamedTuple):
     relative: float
     baseline: float | None = None
 
-    def allowed(self, floor: float, proximal: float, level: Level | None) -> float:
-        if self.baseline is None:
-            return self.relative * proximal
-        reached = floor if level is None else max(floor, level.value)
-        return self.relative * abs(self.baseline - reached)
+    def allowed(self, floor: float, proximal: float) -> float:
+        return self.relative * (
+            proximal if self.baseline is None else abs(self.baseline - floor)
+        )
 
 
 class Step(NamedTuple):
-    """A solution. On the feasible set, ``f(z) >= floor + slope @ (z - x)``."""
+    """A solution. On the feasible set, ``objective(z) >= floor + slope @ (z - x)``.
+
+    `proximal` is ``t`` times the squared length of `slope` in the metric. `weights` are
+    the multipliers of the rows, and `pulls` those of the bands.
+    """
 
     x: Array
     model: float
     floor: float
     slope: Array
+    proximal: float
     t: float
     weights: Array
     feasible: bool
+    pulls: Array | None = None

@@ -1,60 +1,97 @@
 """What a set of multipliers proves, computed from the rows alone."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import EPS, Array
-from .data import Box, Rows
+from .._types import EPS, TINY, Array
+from .data import Bands, Rows
+from .separable import Separable
+
+# Dependent walls can have huge multipliers that cancel. Beyond this multiple of the
+# cuts' terms, their rounding counts against a certificate and does not excuse it.
+_FAIR_WALLS = 1e3
 
 
-def aggregate(rows: Rows, weights: Array, x: Array) -> tuple[float, Array, Array]:
-    """The combined row's value at `x`, its slope, and the size of that slope's terms."""
-    slope = weights.dot(rows.slopes)
-    used = weights.nonzero()[0]
-    terms = np.zeros(len(x))
-    block = max(2**18 // len(x), 1)
-    for start in range(0, len(used), block):
-        chosen = used[start : start + block]
-        terms += weights[chosen].dot(np.abs(rows.slopes[chosen]))
-    return float(weights.dot(rows.offsets) + slope.dot(x)), slope, terms
+class Minorant(NamedTuple):
+    """``value + slope @ (z - x)`` lies below the rows' model on the feasible set.
 
-
-def objective_terms(rows: Rows, weights: Array, x: Array) -> Array:
-    """The terms of the cuts alone.
-
-    Dependent constraints can have huge multipliers that cancel. Their rounding counts
-    against a certificate, and must not excuse it.
+    `terms` is the size of what cancelled in `slope`, and `size` of that in `value`.
     """
-    return aggregate(rows, weights * (rows.owner < rows.pieces), x)[2]
+
+    x: Array
+    value: float
+    slope: Array
+    terms: Array
+    size: float
 
 
-def dual_bound(
+def minorant(
     rows: Rows,
-    box: Box | None,
     weights: Array,
     x: Array,
-    scale: Array,
-    rounding: float = 64 * EPS,
-) -> float:
-    """The minimum over `box` of the rows combined by `weights`, less its rounding.
+    bands: Bands | None = None,
+    pulls: Array | None = None,
+) -> Minorant:
+    slope, own, walls = np.zeros((3, len(x)))
+    used, block = weights.nonzero()[0], max(2**18 // len(x), 1)
+    for start in range(0, len(used), block):
+        chosen = used[start : start + block]
+        part, shares = rows.slopes[chosen], weights[chosen]
+        slope += shares.dot(part)
+        np.abs(part, out=part)
+        if rows.constrained:
+            is_wall = rows.owner[chosen] == rows.pieces
+            walls += (shares * is_wall).dot(part)
+            shares = shares * ~is_wall
+        own += shares.dot(part)
+    offset, size = weights.dot(rows.offsets), weights.dot(np.abs(rows.offsets))
+    if bands is not None and pulls is not None:
+        sides = np.where(pulls > 0, bands.upper, np.where(pulls < 0, bands.lower, 0.0))
+        slope += pulls @ bands.matrix
+        walls += np.abs(pulls) @ abs(bands.matrix)
+        offset, size = offset - pulls.dot(sides), size + np.abs(pulls).dot(np.abs(sides))
+    size += (own + walls).dot(np.abs(x))
+    if rows.pieces and walls.any():
+        walls *= min(_FAIR_WALLS * own.max() / walls.max(), 1.0)
+    return Minorant(x, float(offset + slope.dot(x)), slope, own + walls, float(size))
 
-    A slope towards a missing bound gives -inf, unless it is below `rounding`
-    relative to the terms that cancelled in it, in the units `scale`.
+
+def least_value(line: Minorant, term: Separable | None, flat: Array) -> float:
+    """The minimum of `line` plus `term`, less its rounding.
+
+    A slope that nothing stops gives -inf, unless it is within `flat`.
     """
-    value, slope, terms = aggregate(rows, weights, x)
-    cancelled = (terms / scale).max()
-    if rows.constrained and rows.pieces:
-        own = objective_terms(rows, weights, x)
-        cancelled = min(cancelled, 1e3 * (own / scale).max())
-    flat = np.abs(slope) <= rounding * cancelled * scale
-    if box is None:
-        travel = np.where(flat, 0.0, np.inf)
-    else:
-        travel = np.where(slope > 0, x - box.lower, box.upper - x)
-        travel[flat & (travel == np.inf)] = 0.0
-    if travel.max() == np.inf:
+    if term is None:
+        return (
+            line.value - EPS * line.size
+            if (np.abs(line.slope) <= flat).all()
+            else -math.inf
+        )
+    z = term.lowest(line.slope, line.x, flat)
+    if not np.isfinite(z).all():
         return -math.inf
-    size = weights.dot(np.abs(rows.offsets)) + terms.dot(np.abs(x))
-    drop = np.abs(slope).dot(travel)
-    return float(value - drop - 8 * EPS * (size + drop))
+    drop, cost = float(line.slope.dot(z - line.x)), term.value(z)
+    return line.value + drop + cost - EPS * (line.size + 4 * (abs(drop) + cost))
+
+
+def polished(rows: Rows, weights: Array, residual: Array, columns: Array) -> Array:
+    """Multipliers of the same rows that take `residual` off the slope in `columns`.
+
+    Each changes in proportion to itself, and every piece keeps its sum.
+    """
+    used = weights.nonzero()[0]
+    shares, owner = weights[used], rows.owner[used]
+    parts = rows.slopes[used][:, columns] * shares[:, None]
+    terms = np.abs(parts).sum(axis=0) + TINY
+    shared = np.flatnonzero(np.bincount(owner, minlength=rows.pieces + 1)[:-1])
+    system = np.vstack([(parts / terms).T, (owner == shared[:, None]) * shares])
+    target = np.append(-residual[columns] / terms, np.zeros(len(shared)))
+    lengths = np.abs(system).max(axis=0, initial=TINY)
+    if not np.isfinite(target).all():
+        return weights
+    factors = 1 + np.linalg.lstsq(system / lengths, target, rcond=1e-15)[0] / lengths
+    result = np.zeros(len(weights))
+    result[used] = np.where(factors > 1e-6, shares * factors, 0.0)
+    return result

@@ -1,43 +1,42 @@
 """One Newton step on the multipliers of a working set.
 
-In each piece the heaviest row is the reference, and takes up the changes of the
-others. That removes the equalities, so the QP has as many variables as there
-are kinks, however many pieces there are. Its constraints say that no multiplier
-turns negative. One multiplier of each piece is always positive, so those that
-are active together are independent, whatever the cuts are.
+The factor gives the step that ignores the multipliers' signs. Only the rows that it
+would turn negative are in doubt, and only those go to quadprog.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import TINY, Array
-from .curvature import Directions, Gram, cholesky_inverse, hessian, qr_inverse
 from .data import Rows
-from .qp import solve_qp
+from .gram import Directions
+from .problem import Workspace
+from .qp import shortest_vector
 
-# A ridge in proportion to the residual keeps the unconstrained maximiser, where
-# quadprog starts, within 1e8 of the answer, and vanishes as the steps converge.
+# A ridge in proportion to the residual keeps the step that ignores signs within 1e8 of
+# the answer, and vanishes as the steps converge.
 _DAMPING = 1e-7
-MAX_STRETCH = 64.0
-_SLACK_SCALE = 1 / (16 * MAX_STRETCH)
+# An entering row must gain this share more than its equals in use. Without that, the
+# ridge would spread the weight over dependent rows, and the support would grow.
+_TOLL = 1e-4
+_MAX_IN_DOUBT = 200  # bounds the time of one QP
+_FEW_MEMBERS = 24
 
 
-class Stretch(NamedTuple):
-    """The freedom to scale all multipliers by ``1 + s``, for ``low <= s <= high``."""
+class Curvature(NamedTuple):
+    """The weight of each column in the Hessian, or else a way to compute it."""
 
-    aggregate: Array
-    residual: float
-    low: float
-    high: float
+    weight: Array
+    products: Callable[[Array], Array] | None = None
 
 
 class Move(NamedTuple):
-    """New multipliers ``weights * (1 + stretch) + change``, exactly 0 on `dropped`."""
+    """New multipliers ``weights + change``, exactly 0 on `dropped`."""
 
     change: Array
-    stretch: float
     ascent: float
     dropped: Array
 
@@ -46,107 +45,110 @@ def newton_move(
     rows: Rows,
     weights: Array,
     values: Array,
-    working: Array,
-    references: Array,
-    curvature: Array,
-    stretch: Stretch | None,
-    gram: Gram | None,
+    directions: Directions,
+    curvature: Curvature,
+    workspace: Workspace,
+    fresh: bool,
     precise: bool,
 ) -> Move | None:
-    """Maximise the dual's quadratic model, whose primal metric is `curvature`."""
-    owner, held = rows.owner[working], weights[working]
-    size, pieces = len(working), rows.pieces
-    paired = None
+    """Maximise the dual's quadratic model, whose gradient is `values`.
+
+    They are measured from each piece's mean. A `fresh` or `precise` factor is not updated.
+    """
+    working, partners = directions.rows, directions.partners
+    held, factor, weight = weights[working], workspace.factor, curvature.weight
+    gradient = values[working] - values[partners] * (partners >= 0)
     unit: Array | float = 1.0
     if rows.constrained:
-        paired = (owner < pieces).astype(float)
-        partners = np.append(references, 0)[owner]
-        gradient = values[working] - paired * values[partners]
-        unit = np.where(paired, 1.0, _multiplier_unit(rows, weights, values, curvature))
-    else:
-        partners = references[owner]
-        gradient = values[working] - values[partners]
-    extra = None
-    if stretch is not None:
-        extra = stretch.aggregate
-        gradient = np.append(gradient, stretch.residual)
-        held = np.append(held, 1.0)
-        if rows.constrained:
-            unit = np.append(unit, 1.0)
+        unit = np.where(partners < 0, _wall_multiplier(rows, weights, values, weight), 1.0)
 
-    directions = Directions(rows.slopes, working, partners, paired, extra)
-    matrix, noise = hessian(directions, curvature, gram)
-    diagonal = np.abs(matrix.diagonal())
-    pull = np.abs(gradient) / unit if rows.constrained else np.abs(gradient)
-    wanted = np.where(held, gradient, np.maximum(gradient, 0.0))
-    gain = float((wanted * wanted / (diagonal + pull + TINY)).max())
-    if not 0 < gain < math.inf:
+    def ridge(diagonal: Array) -> Array:
+        pull = np.abs(gradient) / unit
+        wanted = np.where(held, gradient, np.maximum(gradient, 0.0))
+        gain = float((wanted * wanted / (diagonal + pull + TINY)).max()) or TINY
+        unwanted = wanted - gradient
+        return _DAMPING * (pull + gain / (unit * unit) + unwanted * unwanted * (100 / gain))
+
+    if not 0 < gradient.dot(gradient) < math.inf:
         return None
-    unwanted = wanted - gradient
-    ridge = _DAMPING * (pull + gain / (unit * unit) + unwanted * unwanted * (100 / gain))
-    factor = None if precise else cholesky_inverse(matrix, ridge + noise)
-    if factor is None:
-        factor = qr_inverse(directions, curvature, diagonal, ridge)
+    if curvature.products is not None:
+        hessian = curvature.products(directions.vectors())
+        if not factor.build(directions, hessian, ridge(hessian.diagonal())):
+            return None
+    elif (
+        fresh
+        or precise
+        or not factor.update(
+            directions, rows.owner, weight, ridge(rows.norms[working] ** 2 * weight.max())
+        )
+    ):
+        hessian, noise = workspace.gram.hessian(directions, weight)
+        damping = ridge(np.abs(hessian.diagonal()))
+        if precise or not factor.build(directions, hessian, damping + noise):
+            factor.build_precisely(directions, weight, damping)
+        factor.keep_for(weight)
 
-    scale = _SLACK_SCALE / (held + np.sqrt(gain / (diagonal + ridge)))
-    normals, limits = _constraints(
-        owner, held[:size], scale[:size], weights[references], stretch
-    )
-    root = math.sqrt(gain)
-    answer = solve_qp(factor * root, gradient / gain, normals, limits)
-    if answer is None:
+    members = factor.members
+    held, gradient = weights[members], values[members]
+    toll = np.abs(gradient) * (held == 0) * (_TOLL + _TOLL * np.sin(members) ** 2)
+    change = _signed_step(factor.root, gradient - toll, held, workspace)
+    if change is None:
         return None
-    z, active = answer
-
-    growth = 0.0 if stretch is None else min(max(z[-1], stretch.low), stretch.high)
-    kept = held[:size] if stretch is None else held[:size] * (1 + growth)
-    delta = np.maximum(z[:size], -kept)
-    bounds = active[active < size]
-    delta[bounds] = -kept[bounds]
-    dropped = working[bounds]
-    taken = np.bincount(owner, delta, pieces)[:pieces]
-    left = weights[references] * (1 + growth) - taken
-    if len(bounds) < len(active) or left.min(initial=0.0) < 0:
-        # The QP's rounding goes to the piece's other rows, to keep the sum exact.
-        emptied = left < 0
-        emptied[active[(active >= size) & (active < size + pieces)] - size] = True
-        leftover = np.append(left * emptied, 0.0)
-        delta += (kept + delta) * (leftover / (1 + growth - leftover))[owner]
-        taken = np.bincount(owner, delta, pieces)[:pieces]
-        dropped = np.concatenate([dropped, references[emptied]])
-    change = np.zeros(len(weights))
-    change[working] = delta
-    change[references] = -taken
-    ascent = float(gradient[:size].dot(delta))
-    if stretch is not None:
-        ascent += growth * stretch.residual
-    return Move(change, growth, ascent, dropped)
+    # Rounding goes to each piece's heaviest row, to keep the sums exact.
+    owner, after = rows.owner[members], held + change
+    if rows.pieces == 1 and not rows.constrained:
+        change[after.argmax()] -= np.add.reduce(change)
+    elif rows.pieces:
+        heaviest, ascending = np.full(rows.pieces + 1, -1), after.argsort()
+        heaviest[owner[ascending]] = ascending
+        present = np.flatnonzero(heaviest[:-1] >= 0)
+        change[heaviest[present]] -= np.bincount(owner, change, rows.pieces)[present]
+    whole = np.zeros(len(weights))
+    whole[members] = change
+    return Move(whole, float(gradient.dot(change)), members[after == 0])
 
 
-def _multiplier_unit(rows: Rows, weights: Array, values: Array, curvature: Array) -> float:
-    """The likely size of a constraint's multiplier, which no simplex confines."""
+def _wall_multiplier(rows: Rows, weights: Array, values: Array, weight: Array) -> float:
+    """The likely size of a wall's multiplier, which no simplex confines."""
     violation = values[rows.owner == rows.pieces].max(initial=0.0)
-    reach = curvature.max()
+    reach = weight.max()
     return max(weights.dot(rows.norms), violation / reach if reach else violation, 1e-100)
 
 
-def _constraints(
-    owner: Array, held: Array, scale: Array, reserve: Array, stretch: Stretch | None
-) -> tuple[Array, Array]:
-    """Columns for the working rows, for the references, and for the stretch."""
-    size, pieces = len(owner), len(reserve)
-    stretched = stretch is not None
-    width = size + pieces + 2 * stretched
-    normals = np.zeros((size + stretched, width))
-    normals.ravel()[: size * (width + 1) : width + 1] = scale
-    normals[:size, size : size + pieces] = (
-        owner[:, None] == np.arange(pieces)
-    ) * -_SLACK_SCALE
-    limits = np.empty(width)
-    limits[:size] = -scale * held
-    limits[size : size + pieces] = -_SLACK_SCALE * reserve
-    if stretch is not None:
-        normals[-1, :-2] = -limits[:-2]
-        normals[-1, -2:] = _SLACK_SCALE, -_SLACK_SCALE
-        limits[-2:] = _SLACK_SCALE * stretch.low, -_SLACK_SCALE * stretch.high
-    return normals, limits
+def _signed_step(
+    root: Array, gradient: Array, held: Array, workspace: Workspace
+) -> Array | None:
+    """The best ``root.T @ y`` that leaves `held` nonnegative, or a good one."""
+    peak = root.dot(gradient)
+    change = unsigned = peak.dot(root)
+    radius = math.sqrt(peak.dot(peak))
+    if not 0 < radius < math.inf:
+        return None
+    doubtful = np.zeros(len(held), dtype=bool)
+    while True:
+        negative = np.flatnonzero((held + change < 0) & ~doubtful)
+        if not len(negative):
+            return np.maximum(change, -held)
+        reach = held[negative] / -change[negative]
+        count = np.count_nonzero(doubtful)
+        if count >= _MAX_IN_DOUBT:
+            change = np.maximum(change * reach.min(), -held)
+            change[negative[reach.argmin()]] = -held[negative[reach.argmin()]]
+            return change
+        if len(held) <= _FEW_MEMBERS:
+            doubtful[:] = True
+        else:
+            doubtful[held == 0] = True
+            more = min(8 + np.count_nonzero(doubtful), _MAX_IN_DOUBT // 3)
+            doubtful[negative[reach.argsort()[:more]]] = True
+        chosen = doubtful.nonzero()[0]
+        workspace.effort.seconds_left()
+        normals, basis = root.take(chosen, axis=1), None
+        if len(root) > len(chosen) + _FEW_MEMBERS:
+            basis, normals = np.linalg.qr(normals)
+        answer = shortest_vector(normals, -(held + unsigned)[chosen], radius)
+        if answer is None:
+            return None
+        correction, active = answer
+        change = (peak + (correction if basis is None else basis.dot(correction))).dot(root)
+        change[chosen[active]] = -held[chosen[active]]

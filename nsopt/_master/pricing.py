@@ -6,17 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import EPS, Array
-from .data import Box, Rows
+from .problem import Master
 
-# Constraints are relaxed by a few roundings, so that dependent rows and sets
-# without interior cannot be inconsistent by noise and drive multipliers away.
+# Walls are relaxed by a few roundings, so that dependent rows and sets without
+# interior cannot be inconsistent by noise and drive multipliers away.
 _RELAXATION = 32 * EPS
+_NEIGHBOURS = 1e-4
+_VANISHING = 1e-9
 
 
 class Priced(NamedTuple):
-    """The primal point of some multipliers, and how far it is from optimal."""
+    """How far some multipliers and their step are from optimal.
 
-    d: Array
+    `values` are measured from their piece's mean, and `excess` is the same with the
+    walls in the units of f.
+    """
+
     values: Array
     excess: Array
     model: float
@@ -25,40 +30,48 @@ class Priced(NamedTuple):
     feasible: bool
 
 
-def pricer(
-    rows: Rows, base: Array, room: Box | None, centre: Array, stride: float
-) -> Callable[[Array, Array], Priced]:
-    """`stride` is the length of a step before any slopes cancel."""
-    slopes, _, norms, owner, pieces, constrained = rows
+def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array], Priced]:
+    """`base` is the rows at the centre; `stride` a step's length if no slopes cancel."""
+    slopes, _, norms, owner, pieces, constrained = master.rows
     if constrained:
-        walls = np.flatnonzero(owner == pieces)
-        wall_sizes, centre_size = np.abs(slopes[walls]), np.abs(centre)
+        walls, centre_size = np.flatnonzero(owner == pieces), np.abs(master.centre)
+        units = np.sqrt(master.metric)
+        blur = np.zeros(len(walls)) if master.blur is None else master.blur[walls]
 
-    def price(raw: Array, weights: Array) -> Priced:
-        d = raw if room is None else room.clip(raw)
+    def slack_and_relaxation(values: Array, d: Array, held: Array) -> tuple[Array, Array]:
+        sizes = centre_size + np.abs(d)
+        terms = blur + min(1e-12 * stride, 1e-8)
+        near = np.flatnonzero((values > _RELAXATION * terms) | (held > 0))
+        terms[near] += np.abs(slopes[walls[near]]).dot(sizes)
+        # A row whose own terms all but vanish still feels the rounding of the others.
+        others = _NEIGHBOURS * (sizes / units).max() * units.min()
+        relaxation = _RELAXATION * (terms + others * (terms < _VANISHING * others))
+        return values - relaxation, relaxation
+
+    def price(d: Array, weights: Array) -> Priced:
         values = base + slopes.dot(d)
         if pieces == 1 and not constrained:
-            model, floor = float(values[values.argmax()]), float(weights.dot(values))
-            return Priced(d, values, values - floor, model, floor, model - floor, True)
+            model, floor = values.item(values.argmax()), float(weights.dot(values))
+            values -= floor
+            return Priced(values, values, model, floor, model - floor, True)
         feasible, slackness = True, 0.0
         if constrained:
-            sizes = centre_size + np.abs(d)
-            least = 1e-4 * sizes.max() + min(1e-12 * stride, 1e-8)
-            relaxation = _RELAXATION * (wall_sizes.dot(sizes) + least)
-            slack = values[walls] - relaxation
+            held = weights[walls]
+            slack, relaxation = slack_and_relaxation(values[walls], d, held)
             values[walls] = slack
             feasible = bool((slack <= relaxation).all())
-            slackness = weights[walls].dot(np.maximum(np.abs(slack) - relaxation, 0.0))
+            slackness = held.dot(np.maximum(np.abs(slack) - relaxation, 0.0))
         means = np.bincount(owner, weights * values, pieces + 1)
         floor = float(means.sum())
         means[pieces] = 0.0
-        excess = values - means[owner]
+        values -= means[owner]
         tops = np.zeros(pieces + 1)
-        np.maximum.at(tops, owner, excess)
-        gap = float(tops[:pieces].sum())
+        np.maximum.at(tops, owner, values)
+        gap, excess = float(tops[:pieces].sum()), values
         if constrained:
-            excess[walls] *= weights.dot(norms) or 1.0  # in the units of f
+            excess = values.copy()
+            excess[walls] *= weights.dot(norms) or 1.0
         model = float(means.sum()) + gap
-        return Priced(d, values, excess, model, floor, gap + slackness, feasible)
+        return Priced(values, excess, model, floor, gap + slackness, feasible)
 
     return price

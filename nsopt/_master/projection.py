@@ -1,101 +1,178 @@
-"""Projection on the bounds and linear rows, and the proof that they are empty."""
+"""Projection on the bounds, walls and bands, and the proof that they are empty."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy import sparse
 
-from .._types import EPS, Array
-from .data import Box, Rows
-from .dual_bound import dual_bound
-from .solve import solve_master
+from .._types import EPS, TINY, Array
+from .data import Accuracy, Bands, Box, Rows, Step, walls_only
+from .dual_bound import Minorant, least_value, minorant
+from .highs_solver import least_worst_row
+from .problem import Effort, Known, Master, Workspace
+from .qp import nonnegative_fit
+from .separable import Separable
+from .solve import MAX_PASSES, solve_master
 
 # Rows that disagree by less, relative to their terms, were meant to agree.
-_CONSISTENT = 1e-9
+CONSISTENT = 1e-9
 _REFINEMENTS = 3
+# What is left of a slope that should cancel, against its own terms and the largest.
+_FLAT = 1e-11
+_FLAT_BESIDE_OTHERS = 1e-13
+_OUTLOOK = 100.0  # in units of the point's size
+_MAX_CONFLICT_ENTRIES = 200_000  # bounds the time of one least-squares fit
+
+
+class Region(NamedTuple):
+    """The feasible set. Walls and bands have rows of length 1, or else 0."""
+
+    box: Box | None
+    walls: Rows
+    bands: Bands | None = None
+
+    def widened(self, give: float) -> "Region":
+        walls, bands = self.walls._replace(offsets=self.walls.offsets - give), self.bands
+        if bands is not None:
+            bands = bands._replace(lower=bands.lower - give, upper=bands.upper + give)
+        return Region(self.box, walls, bands)
+
+    def with_walls(self, normals: Array, offsets: Array) -> "Region":
+        walls = self.walls
+        joined = np.concatenate([walls.slopes, normals]), np.append(walls.offsets, offsets)
+        return self._replace(walls=walls_only(*joined))
+
+    def violation(self, x: Array) -> float:
+        worst = (self.walls.offsets + self.walls.slopes.dot(x)).max(initial=0.0)
+        return float(
+            worst if self.bands is None else self.bands.outside(x).max(initial=worst)
+        )
 
 
 class Projection(NamedTuple):
     """The nearest feasible point, and how far the rows must `give` way to admit it.
 
     If none was found, `x` misses the rows by `miss`, and they may be proven `empty`.
+    If not, `outlook` is a point in the direction that the proof leaves open.
     """
 
     x: Array
     give: float = 0.0
     miss: float = 0.0
     empty: bool = False
-
-
-def unit_rows(matrix: Array, offsets: Array) -> Rows:
-    """The constraints ``offsets + matrix @ x <= 0`` with rows of length one."""
-    if not len(offsets):
-        return Rows(matrix, offsets, offsets, np.zeros(0, dtype=np.intp), 0, True)
-    largest = np.abs(matrix).max(axis=1, initial=0.0)
-    kept = (largest > 0) | (offsets > _CONSISTENT)
-    largest[largest == 0] = 1.0
-    matrix, offsets = matrix[kept] / largest[kept, None], offsets[kept] / largest[kept]
-    norms = np.linalg.norm(matrix, axis=1)
-    norms[norms == 0] = 1.0
-    count = len(norms)
-    owner = np.zeros(count, dtype=np.intp)
-    return Rows(matrix / norms[:, None], offsets / norms, np.ones(count), owner, 0, True)
+    outlook: Array | None = None
 
 
 def project(
-    rows: Rows, box: Box | None, x: Array, slack: float = _CONSISTENT
+    region: Region, x: Array, effort: Effort, slack: float = CONSISTENT
 ) -> Projection:
     """The rows give way by at most `slack`, relative to their terms."""
-    inside = x if box is None else np.clip(x, *box)
-    violation = (rows.offsets + rows.slopes @ inside).max() if len(rows.offsets) else 0.0
+    inside = x if region.box is None else region.box.clip(x)
+    violation = region.violation(inside)
     if violation <= 0:
         return Projection(inside)
-    if not rows.slopes.any(axis=1).all():
-        return Projection(inside, miss=violation, empty=True)
-    span = max(violation, np.abs(x - inside).max())
-    ones, zeros = np.ones(len(x)), np.zeros(len(rows.offsets))
-    step = solve_master(rows, box, ones, x, 1.0, zeros)
+    step = nearest(region, x, effort)
     # Far enough out, rounding would make any rows look satisfied.
+    span = max(violation, np.abs(x - inside).max())
     if step.feasible and np.abs(step.x - inside).max() <= 1e4 * span:
-        return Projection(step.x)
-    nearest = _least_violation(rows, box, inside, slack)
-    if nearest.miss:
-        return nearest
-    widened = rows._replace(offsets=rows.offsets - nearest.give)
-    step = solve_master(widened, box, ones, x, 1.0, zeros)
-    return nearest._replace(x=step.x) if step.feasible else nearest
+        again = shrank(x, step.x) and np.abs(x).max() > 1.0
+        return project(region, step.x, effort, slack) if again else Projection(step.x)
+    found = _least_violation(region, inside, slack, effort)
+    if found.miss:
+        return Projection(step.x) if step.feasible and not found.empty else found
+    step = nearest(region.widened(found.give), x, effort)
+    return found._replace(x=step.x) if step.feasible else found
 
 
-def _least_violation(rows: Rows, box: Box | None, x: Array, slack: float) -> Projection:
+def shrank(before: Array, after: Array) -> bool:
+    """Whether a step from `before` leaves rounding that is coarse for the point `after`."""
+    return bool(np.abs(after).max() < 1e-2 * np.abs(before).max())
+
+
+def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) -> Step:
+    """One attempt at the projection."""
+    box, walls, bands = region
+    known = Known(box and Separable(len(x), box), None, bands)
+    master = Master(walls, known, np.ones(len(x)), x, 1.0, Accuracy(1e-7))
+    return solve_master(master, np.zeros(len(walls.offsets)), Workspace(effort), passes)
+
+
+def _least_violation(region: Region, x: Array, slack: float, effort: Effort) -> Projection:
     """Minimise the worst violation with HiGHS, whose answers are checked.
 
     Its tolerances are absolute, so each round is scaled to the violation left.
     """
-    n = len(x)
-    lower, upper = (np.full(n, -np.inf), np.full(n, np.inf)) if box is None else box
-    matrix = np.column_stack([rows.slopes, -np.ones(len(rows.offsets))])
-    cost = np.append(np.zeros(n), 1.0)
+    box, walls, bands = region
+    matrix, offsets = sparse.csr_array(walls.slopes), walls.offsets
+    if bands is not None:
+        above, below = (
+            np.flatnonzero(bands.upper < np.inf),
+            np.flatnonzero(bands.lower > -np.inf),
+        )
+        matrix = sparse.vstack(
+            [matrix, bands.matrix[above, :], -bands.matrix[below, :]], "csr"
+        )
+        offsets = np.concatenate([offsets, -bands.upper[above], bands.lower[below]])
+    lower, upper = box or (np.full(len(x), -np.inf), np.full(len(x), np.inf))
     weights = None
     for rounds_left in range(_REFINEMENTS, -1, -1):
-        values = rows.offsets + rows.slopes @ x
+        values = offsets + matrix @ x
         worst = max(values.max(), 0.0)
-        size = (np.abs(rows.offsets) + np.abs(rows.slopes) @ np.abs(x))[values >= worst / 2]
-        size = size.max(initial=0.0)
+        size = (np.abs(offsets) + abs(matrix) @ np.abs(x))[values >= worst / 2].max(
+            initial=0
+        )
         if worst <= 64 * EPS * size or not rounds_left:
             break
-        room = np.column_stack([lower - x, upper - x]) / worst
-        answer = linprog(
-            cost,
-            matrix,
-            -values / worst,
-            bounds=np.vstack([room, [0.0, np.inf]]),
-            options={"maxiter": 100 * (n + len(values))},
-        )
-        if answer.status != 0:
+        room = Box((lower - x) / worst, (upper - x) / worst)
+        answer = least_worst_row(matrix, values / worst, room, effort)
+        if answer is None:
             break
-        x = np.clip(x + worst * answer.x[:n], lower, upper)
-        weights = np.maximum(-answer.ineqlin.marginals, 0.0)
+        x, weights = np.clip(x + worst * answer[0], lower, upper), answer[1]
     if worst <= slack * size:
         return Projection(x, give=2 * worst)
-    empty = weights is not None and dual_bound(rows, box, weights, x, np.ones(n), 1e-11) > 0
-    return Projection(x, miss=worst, empty=empty)
+    if weights is None:
+        return Projection(x, miss=worst)
+    weights, sides = np.split(weights, [len(walls.offsets)])
+    pulls = None
+    if bands is not None:
+        pulls = np.zeros(len(bands.lower))
+        pulls[above] += sides[: len(above)]
+        pulls[below] -= sides[len(above) :]
+    line = minorant(walls, weights, x, bands, pulls)
+    if not _positive(line, box) and bands is None:
+        # HiGHS cancels slopes only to its tolerance.
+        line = minorant(walls, _conflict(walls, box, x, weights), x)
+    if _positive(line, box):
+        return Projection(x, miss=worst, empty=True)
+    slope = Separable(len(x), box).residual(line.slope, x)
+    length = np.linalg.norm(slope)
+    distance = min(2 * abs(line.value) / length, _OUTLOOK * (1 + np.linalg.norm(x)))
+    return Projection(
+        x, miss=worst, outlook=x - distance / length * slope if length else None
+    )
+
+
+def _positive(line: Minorant, box: Box | None) -> bool:
+    """Whether these combined rows are violated everywhere."""
+    flat = _FLAT * line.terms + _FLAT_BESIDE_OTHERS * line.terms.max()
+    return least_value(line, Separable(len(line.x), box), flat) > 8 * EPS * line.size
+
+
+def _conflict(walls: Rows, box: Box | None, x: Array, fallback: Array) -> Array:
+    """Multipliers whose slopes cancel best for a violation of 1, by least squares."""
+    count, n = walls.slopes.shape
+    slopes, values = walls.slopes, walls.offsets + walls.slopes.dot(x)
+    if (count + 2 * n) * n > _MAX_CONFLICT_ENTRIES:
+        return fallback
+    worst = values.max()
+    if box is not None:
+        room = np.concatenate([x - box.upper, box.lower - x])
+        sides = np.vstack([np.eye(n), -np.eye(n)])[np.isfinite(room)]
+        slopes, values = (
+            np.vstack([slopes, sides]),
+            np.append(values, room[np.isfinite(room)]),
+        )
+    system = np.vstack([slopes.T, values / worst])
+    lengths = np.linalg.norm(system, axis=0) + TINY
+    found = nonnegative_fit(system / lengths)
+    return fallback if found is None else (found / lengths)[:count]

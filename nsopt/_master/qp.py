@@ -13,7 +13,7 @@ import numpy as np
 import quadprog
 from scipy.optimize import nnls
 
-from .._types import Array
+from .._types import TINY, Array
 
 # quadprog takes a direction of squared length under its tolerance for zero and
 # reports "inconsistent". Shrinking the objective lengthens the directions only.
@@ -23,21 +23,23 @@ MAX_SIMPLEX = 100
 _SLACK = 2.0**-8
 # Columns: the sum from above, the sum from below, then each variable.
 _SIMPLEX = _SLACK * np.hstack([np.tile([-1.0, 1.0], (MAX_SIMPLEX, 1)), np.eye(MAX_SIMPLEX)])
+# An answer that misses a constraint by more, against the radius, is not believed.
+_CHECKED_TO = 1e-9
 
 
 def solve_on_simplex(
     hessian: Array, gradient: Array, weights: Array, low: float, high: float
 ) -> Array | None:
-    """``weights + z >= 0`` for the best ``z`` whose sum is in ``[low, high]``.
+    """``weights + z >= 0`` for the ``z`` with a sum in ``[low, high]`` that is best.
 
-    The objective is as in `solve_qp`. `weights` sum to 1, ``-1 < low`` and ``high < 16``.
-    `hessian` and `gradient` are overwritten.
+    It maximises ``gradient @ z - z @ hessian @ z / 2``, and both arrays are overwritten.
+    `weights` sum to 1, ``-1 < low`` and ``high < 16``.
     """
     size = len(weights)
     shrink = _STRETCH**-2 / (hessian.item(-1) or 1.0)
     hessian *= shrink
     gradient *= shrink
-    if not math.isfinite(gradient.dot(hessian).dot(gradient)):
+    if not math.isfinite(gradient.dot(hessian.diagonal())):
         return None
     limits = np.empty(size + 2)
     limits[0], limits[1], limits[2:] = -high * _SLACK, low * _SLACK, weights * -_SLACK
@@ -55,47 +57,58 @@ def solve_on_simplex(
     return np.maximum(z, 0.0)
 
 
-def solve_qp(
-    inverse_factor: Array, gradient: Array, normals: Array, limits: Array
+def shortest_vector(
+    normals: Array, limits: Array, radius: float
 ) -> tuple[Array, Array] | None:
-    """Maximise ``gradient @ z - z @ H @ z / 2`` where ``normals.T @ z >= limits``.
+    """The shortest ``u`` with ``normals.T @ u >= limits``, and the active constraints.
 
-    `inverse_factor` is the inverse of the upper Cholesky factor of ``H``, and
-    ``z = 0`` is feasible. Returns the solution and the active constraints, or
-    None if neither solver gives an ascent direction.
+    It is known to be within `radius`. None if no solver's answer passes the check.
     """
-    if not math.isfinite(gradient.dot(inverse_factor).dot(limits.dot(normals.T))):
-        return None  # quadprog would ignore a NaN
-    try:
-        z, _, _, _, _, active = quadprog.solve_qp(
-            inverse_factor * _STRETCH, gradient / _STRETCH**2, normals, limits, 0, True
-        )
-        if gradient.dot(z) >= 0:
-            return z, active - 1
-    except ValueError:
-        pass
-    return solve_by_nnls(inverse_factor, gradient, normals, limits)
+    answer = shortest_with_multipliers(normals, limits, radius)
+    return None if answer is None else (answer[0], answer[1].nonzero()[0])
 
 
-def solve_by_nnls(
-    inverse_factor: Array, gradient: Array, normals: Array, limits: Array
+def shortest_with_multipliers(
+    normals: Array, limits: Array, radius: float
 ) -> tuple[Array, Array] | None:
-    """The fallback: Lawson and Hanson's least-distance form, with an iteration cap."""
-    peak = gradient @ inverse_factor
-    radius = np.linalg.norm(peak)
-    if not 0 < radius < np.inf:
+    lengths = 16 * np.sqrt(np.einsum("ij,ij->j", normals, normals)) + TINY
+    normals, limits = normals / lengths, np.maximum(limits / lengths / radius, -1.0)
+    if not math.isfinite(normals.dot(limits).sum()):
+        return None  # quadprog would ignore a NaN
+    for solver in (_by_quadprog, _by_nnls):
+        answer = solver(normals, limits)
+        if answer is not None:
+            u, multipliers = answer
+            if (u.dot(normals) - limits).min() >= -_CHECKED_TO and u.dot(u) <= 1.01:
+                return u * radius, multipliers * radius / lengths
+    return None
+
+
+def _by_quadprog(normals: Array, limits: Array) -> tuple[Array, Array] | None:
+    size = len(normals)
+    try:
+        u, _, _, _, multipliers, _ = quadprog.solve_qp(
+            np.eye(size) * _STRETCH, np.zeros(size), normals, limits, 0, True
+        )
+    except ValueError:
         return None
-    columns = inverse_factor.T @ normals
-    system = np.vstack([columns, (limits - peak @ columns) / radius])
-    system /= np.linalg.norm(system, axis=0)
+    return u, multipliers * _STRETCH**2
+
+
+def _by_nnls(normals: Array, limits: Array) -> tuple[Array, Array] | None:
+    """The fallback: Lawson and Hanson's least-distance form, with an iteration cap."""
+    system = np.vstack([normals, limits])
+    multipliers = nonnegative_fit(system)
+    if multipliers is None or not (shortfall := 1 - limits.dot(multipliers)) > 0:
+        return None
+    return normals.dot(multipliers) / shortfall, multipliers / shortfall
+
+
+def nonnegative_fit(system: Array) -> Array | None:
+    """The nonnegative mix of the columns that is nearest to ``(0, ..., 0, 1)``."""
     target = np.zeros(len(system))
     target[-1] = 1.0
     try:
-        multipliers = nnls(system, target, maxiter=10 * len(limits) + 30)[0]
+        return nnls(system, target, maxiter=10 * system.shape[1] + 30)[0]
     except (RuntimeError, ValueError):
         return None
-    residual = system @ multipliers - target
-    if not residual[-1] < 0:
-        return None
-    z = inverse_factor @ (peak - radius * residual[:-1] / residual[-1])
-    return (z, np.flatnonzero(multipliers)) if gradient @ z > 0 else None

@@ -1,71 +1,74 @@
-"""The master problem of a small bundle with one piece and no constraint rows.
+"""The master problem of a small bundle with one piece and no walls.
 
 At that size the time goes to calling NumPy, not to arithmetic, so this takes the
-Newton steps of `solve_master` with none of its safeguards. It applies the same
-test of optimality, and gives up unless that passes.
+Newton steps of `ascend` with none of its safeguards. It applies the same test of
+optimality, and gives up unless that passes. For a `level`, the multipliers' sum is free
+and scales `t`, which saves the search for it.
 """
 
 import numpy as np
 
 from .._types import Array
-from .data import Accuracy, Box, Level, Rows, Step
-from .qp import MAX_SIMPLEX, solve_on_simplex
+from .data import Step
+from .level import Level
+from .problem import Master
+from .qp import solve_on_simplex
+from .separable import Clipping
 
 _PASSES = 4
 _SPARE_ROWS = 5
+_MAX_ROWS = 56
 _MAX_ENTRIES = 12_000
 _RIDGE = 1e-11
+# quadprog starts from the step that ignores signs, and loses digits if that is far off.
+_DAMPING = 1e-5
 _MAX_STRETCH = 16.0
 
 
-def shortcut(
-    rows: Rows,
-    box: Box | None,
-    metric: Array,
-    centre: Array,
-    t: float,
-    weights: Array,
-    level: Level | None,
-    accuracy: Accuracy,
-) -> Step | None:
+def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step | None:
+    rows, known, metric, centre, t, accuracy, _ = master
     slopes, offsets, _, _, pieces, constrained = rows
     size = np.count_nonzero(weights) + _SPARE_ROWS
-    if pieces > 1 or constrained or size * len(centre) > _MAX_ENTRIES:
+    if pieces != 1 or constrained or size > _MAX_ROWS or size * len(centre) > _MAX_ENTRIES:
         return None
     base = slopes.dot(centre) + offsets
-    if box is not None:
-        room = Box(centre - box.upper, centre - box.lower)  # negated, like the step
-    if level is not None and base.item(base.argmax()) <= level.value:
-        t = level.t_min
-    low = high = 0.0
+    term, cost, miss, low, high = None, 0.0, 0.0, 0.0, 0.0
     for passes_left in range(_PASSES, -1, -1):
         slope = weights.dot(slopes)
-        curvature = metric * t
-        d = raw = slope * curvature  # the step, negated
-        if box is not None:
-            d = room.clip(raw)
-            slope, curvature = d / curvature, curvature * (d == raw)
-        values = base - slopes.dot(d)
+        if known.separable is None:
+            curvature = metric * t
+            back = slope * curvature  # the step, negated
+        else:
+            if term is None or level is not None:
+                term = Clipping(known.separable, centre, t, metric)
+            raw = term.unclipped(slope)
+            d = term.step(raw)
+            cost, back = term.value(d), -d
+            slope = back / metric / t
+        values = base - slopes.dot(back)
         model, floor = values.item(values.argmax()), float(weights.dot(values))
-        miss = 0.0 if level is None else level.miss(floor, t)
-        if model - floor + abs(miss) <= accuracy.allowed(floor, slope.dot(d), level):
-            x = centre - d
-            if box is not None:
-                x = box.clip(x)
-            return Step(x, model, floor, slope, t, weights, True)
-        if not passes_left or size > MAX_SIMPLEX:
+        proximal, aim = float(slope.dot(back)), floor
+        if level is not None:
+            miss, aim = abs(level.miss(floor, t)), max(floor, level.value)
+        error = model - floor + miss
+        if error <= accuracy.allowed(aim + cost, proximal):
+            x = centre - back if term is None else term.point(d)
+            return Step(x, model + cost, floor + cost, slope, proximal, t, weights, True)
+        if not passes_left:
             break
 
+        if term is not None:
+            curvature = term.curvature * term.free(raw, d)
         working = (weights * 1e250 + values).argsort()[-size:]
-        chosen, held = slopes.take(working, axis=0), weights[working]
+        chosen, gradient = slopes.take(working, axis=0), values[working] - floor
         hessian = (chosen * curvature).dot(chosen.T)
         diagonal = hessian.ravel()[:: len(working) + 1]
         diagonal *= 1 + _RIDGE
-        diagonal += 1e-7 * (model - floor + abs(miss))
+        diagonal += _DAMPING * (1.01 * error - gradient)
         if level is not None:
-            floor = level.value
+            gradient += floor - level.value
             low, high = level.stretch_range(t, _MAX_STRETCH)
-        moved = solve_on_simplex(hessian, values[working] - floor, held, low, high)
+        moved = solve_on_simplex(hessian, gradient, weights[working], low, high)
         if moved is None:
             break
         total = sum(moved.tolist())

@@ -1,76 +1,102 @@
-"""The proximal and the level master problem, solved in the dual.
-
-With rows ``v + G d`` at the centre, a diagonal metric ``D`` and step size ``t``,
-
-    minimise  model(d) + d' inv(D) d / (2 t)  over the box and the constraint rows
-
-has the solution ``d = clip(-t D G' w)``. The multipliers ``w`` are nonnegative,
-sum to one in each piece, and maximise a concave piecewise quadratic function
-whose gradient is the rows' values at ``d``. Projection on a level set is the same
-problem with ``t`` as one more unknown.
-"""
-
-import math
+"""Choosing how to solve a master problem."""
 
 import numpy as np
 
-from .._types import Array
-from .ascent import Master, ascend
-from .curvature import Gram
-from .data import Accuracy, Box, Level, Rows, Step
+from .._types import TINY, Array
+from .ascent import ascend
+from .basis import Basis, FullBasis, diagonal_basis
+from .data import Rows, Step
+from .explicit import snapped, written_out
+from .lapack import inverse_lower, triangle
+from .problem import Effort, Known, Master, Workspace
+from .shortcut import shortcut
+from .sparse import solve_sparse
 
-_PRECISE = Accuracy(1e-7)
-_MAX_VARIABLES_FOR_BOUND_ROWS = 120
-_CLIPPING_PASSES = 4
+MAX_PASSES = 200
+# Up to this many variables, the bounds and kinks may be written out as rows.
+MAX_EXPLICIT = 120
+_CLIPPING_PASSES = 6
+_FOREIGN_PASSES = 20  # each costs a prox per cut
 
 
 def solve_master(
-    rows: Rows,
-    box: Box | None,
-    metric: Array,
-    centre: Array,
-    t: float,
-    weights: Array,
-    level: Level | None = None,
-    accuracy: Accuracy = _PRECISE,
-    gram: Gram | None = None,
-    max_passes: int = 200,
+    master: Master, weights: Array, workspace: Workspace, max_passes: int = MAX_PASSES
 ) -> Step:
-    """Solve from the multipliers `weights`, to `accuracy`.
+    """Solve from the multipliers `weights`, in the master's diagonal metric.
 
-    If rounding or `max_passes` prevents that, the best pass is returned.
+    If rounding or `max_passes` prevents its accuracy, the best pass is returned.
     """
-    master = Master(rows, box, metric, centre, level, accuracy)
-    if box is None or len(centre) > _MAX_VARIABLES_FOR_BOUND_ROWS:
-        return ascend(master, t, weights, gram, max_passes)[0]
-    step, solved = ascend(master, t, weights, gram, _CLIPPING_PASSES)
-    return step if solved else _with_bound_rows(master, box, step, max_passes)
+    separable, foreign, bands = master.known
+    if bands is not None:
+        return solve_sparse(master, weights, workspace.effort)
+    if foreign is not None:
+        return ascend(master, weights, workspace, min(max_passes, _FOREIGN_PASSES))[0]
+    if (step := shortcut(master, weights)) is not None:
+        return step
+    if separable is None or len(master.centre) > MAX_EXPLICIT:
+        return ascend(master, weights, workspace, max_passes)[0]
+    step, solved = ascend(master, weights, workspace, _CLIPPING_PASSES)
+    if solved:
+        return step
+    # A long step makes the problem nearly linear, and clipping then zigzags.
+    basis = diagonal_basis(master.metric)
+    return solve_in_basis(master, basis, step.weights, workspace.effort, max_passes, step.x)
 
 
-def _with_bound_rows(master: Master, box: Box, start: Step, max_passes: int) -> Step:
-    """A long step makes the problem nearly linear, and clipping then zigzags."""
-    rows, n = master.rows, len(master.centre)
-    limits = np.concatenate([box.upper, -box.lower])
-    finite = np.flatnonzero(limits < math.inf)
-    columns, signs = finite % n, np.where(finite < n, 1.0, -1.0)
-    bounds = limits[finite] * signs
-    extended = Rows(
-        np.concatenate([rows.slopes, np.eye(n)[columns] * signs[:, None]]),
-        np.concatenate([rows.offsets, -limits[finite]]),
-        np.concatenate([rows.norms, np.ones(len(finite))]),
-        np.concatenate([rows.owner, np.full(len(finite), rows.pieces)]),
-        rows.pieces,
-        True,
+def solve_in_basis(
+    master: Master,
+    basis: Basis,
+    weights: Array,
+    effort: Effort,
+    max_passes: int = MAX_PASSES,
+    guess: Array | None = None,
+) -> Step:
+    """Solve in the metric of `basis`. A separable term needs a full one."""
+    rows, known, _, centre, t, accuracy, _ = master
+    term, explicit, plain, count = known.separable, None, basis, len(weights)
+    if term is not None:
+        explicit = written_out(
+            rows, term, centre, centre if guess is None else guess, weights
+        )
+        rows, weights = explicit.rows, explicit.weights
+        if term.ridge is not None:
+            basis = _stiffened(basis, t * term.ridge)
+
+    slopes, offsets = basis.slopes_in(rows.slopes), rows.offsets + rows.slopes.dot(centre)
+    norms, blur = np.sqrt(np.einsum("ij,ij->i", slopes, slopes)), None
+    if rows.constrained:
+        lengths = np.where(rows.owner == rows.pieces, norms + TINY, 1.0)
+        slopes, offsets, norms = (
+            slopes / lengths[:, None],
+            offsets / lengths,
+            norms / lengths,
+        )
+        weights, blur = weights * lengths, np.abs(rows.slopes).dot(np.abs(centre)) / lengths
+    origin = np.zeros(slopes.shape[1])
+    turned = Rows(slopes, offsets, norms, rows.owner, rows.pieces, rows.constrained)
+    inner = Master(turned, Known(), origin + 1, origin, t, accuracy, blur)
+    step = solve_master(inner, weights, Workspace(effort), max_passes)
+
+    d, slope = basis.step(step.x), basis.slope_out(step.slope)
+    x, model, floor, proximal = centre + d, step.model, step.floor, step.proximal
+    weights = step.weights / lengths if rows.constrained else step.weights
+    if term is not None and explicit is not None:
+        if basis is not plain and term.ridge is not None:
+            bend = term.ridge * d
+            slope, floor = slope + bend, floor + 0.5 * bend.dot(d)
+            proximal -= bend.dot(d)
+        weights, held = weights[:count], weights[count:]
+        harmless = 1e-3 * accuracy.allowed(floor, proximal) / accuracy.relative
+        x = known.clip(snapped(explicit, x, held, master.rows, weights, harmless))
+        model = float(master.rows.model(x)) + term.value(x)
+    return Step(x, model, floor, slope, proximal, t, weights, step.feasible)
+
+
+def _stiffened(basis: Basis, stiffness: Array) -> FullBasis:
+    """The basis whose proximal term also holds ``d @ (stiffness * d)``."""
+    assert isinstance(basis, FullBasis)
+    stacked = np.vstack(
+        [np.sqrt(stiffness)[:, None] * basis.columns, np.eye(basis.dual.shape[1])]
     )
-    resistance = (start.slope - start.weights.dot(rows.slopes))[columns] * signs
-    resistance = np.maximum(resistance, 0.0) * (start.x[columns] == bounds)
-    weights = np.concatenate([start.weights, resistance])
-    unboxed = master._replace(rows=extended, box=None)
-    step = ascend(unboxed, start.t, weights, None, max_passes)[0]
-
-    weights, held = np.split(step.weights, [len(start.weights)])
-    x = np.clip(step.x, *box)
-    rounding = 1e-12 * np.abs(x - master.centre).max()
-    reached = (held > 0) & (np.abs(x[columns] - bounds) <= rounding)
-    x[columns[reached]] = bounds[reached]
-    return step._replace(x=x, weights=weights, model=float(rows.model(x)))
+    lower = triangle(stacked).T
+    return FullBasis(basis.columns.dot(inverse_lower(lower).T), basis.dual.dot(lower))

@@ -11,10 +11,11 @@ from .protocol import Generate
 class Method(NamedTuple):
     generate: Generate
     options: frozenset[str]
+    learns_scaling: bool = False
 
 
 METHODS = {
-    "adaptive": Method(adaptive, frozenset({"mu"})),
+    "adaptive": Method(adaptive, frozenset({"mu"}), learns_scaling=True),
     "fpcpa": Method(fpcpa, frozenset({"mu", "momentum"})),
     "fla": Method(fla, frozenset({"kappa", "momentum"})),
     "fdsa": Method(fdsa, frozenset({"mu", "kappa", "momentum"})),

@@ -26,6 +26,8 @@ def _proximal(model: Model, options: Options, memory: Memory, null_steps: bool) 
         step = model.prox(x.centre, t)
         f_best = model.f_best
         y = yield Trial(step, 1 / t, 1.0, x.moves)
+        if y is None:
+            continue
         d = y.x - x.centre
         epsilon = max(d.dot(d) / (2 * t), 0.01 * model.tolerance)
         error = model.value(y) - max(step.model, model.f_lower)
@@ -45,6 +47,8 @@ def fla(model: Model, options: Options, memory: Memory) -> Steps:
         if step.t > 1e-4 * t:  # else the centre was in the level set already
             t = within_range(model, step.t)
         y = yield Trial(step, 1.0, step.t, x.moves)
+        if y is None:
+            continue
         level.observe(y)
         x.advance(y)
 
@@ -62,6 +66,8 @@ def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
         if step.model < model.f_lower and multiplier == 1:
             step = model.prox(x.centre, t)
         y = yield Trial(step, 1 / t, multiplier, x.moves)
+        if y is None:
+            continue
         level.observe(y)
         t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
         restarted = x.advance(y)

@@ -3,9 +3,12 @@
 A step promises the decrease ``v = e + t |p|^2``, where ``p`` is the aggregate slope
 and ``e`` its error at the centre. The share of ``t |p|^2`` is 1 when ``t`` is too
 small to reach any kink, and 0 when ``t`` is so large that the cuts alone hold the
-step. Progress is fastest at a share near ``2 / (active cuts)``, so ``t`` is steered
-towards that balance, and by interpolation after very good or very bad steps.
+step. Progress is fastest at a share near ``3 / (active cuts)``, so ``t`` is steered
+towards that balance, and by interpolation after very good or very bad steps. A penalty
+is exact, so its part of ``e`` has no say in ``t``.
 """
+
+import math
 
 import numpy as np
 
@@ -17,59 +20,93 @@ from .metric import Metric
 from .protocol import Memory, Steps, Trial
 from .step_size import first_t, within_range
 
-_DESCENT = 0.15
-_LEAST_SHARE = 0.08
-_MAX_GROWTH = 15.0
-_MAX_SHRINK = 0.1
-_OVERSHOOT = 20.0
+# These were chosen together, for the fewest calls over all the benchmark's families.
+_DESCENT = 0.1
+_SHARE_PER_CUT = 3.0
+_MAX_GROWTH = 12.0
+_MAX_SHRINK = 0.05
+_OVERSHOOT = 18.0
+# The powers with which t follows each signal: below 1, as single steps are noisy.
+_BALANCE_AFTER_DESCENT = 0.17
+_BALANCE_AFTER_NULL = 0.055
+_STRETCH_AFTER_NULL = 0.7
+_SHRINK = 0.32
+# After so many null steps near the end, only a longer step flattens the slope.
+_STUCK = 2
+_CRUISING = 30.0
 
 
 def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
     centre, descents = model.incumbent, 0
     null_steps = memory.get("null_steps", 0)
     t = first_t(model, options, memory)
-    metric = Metric(model.euclidean, memory)
+    metric = Metric(model, memory)
     while True:
-        memory.update(t=t, null_steps=null_steps)
-        step = model.prox(centre.x, t, metric.diagonal, accuracy=1e-3)
-        below_best = model.f_best - step.model
+        step = model.prox(centre.x, t, metric.current, accuracy=1e-3)
+        below_best = model.f_best - step.floor
+        if below_best > _CRUISING * model.tolerance:
+            memory["t"] = t  # the long last steps would not suit a changed problem
+        memory["null_steps"] = null_steps
+        error = model.cut_error(step, centre) if model.fixed.costly else math.nan
         y = yield Trial(step, 1 / t, 1.0, descents)
+        if y is None:
+            continue
 
-        factor, f_centre = 1.0, model.value(centre)
-        promised = f_centre - step.model
-        if promised > 0:
-            kept = (f_centre - model.value(y)) / promised
-            balance = _balance(step, centre.x, promised, model.cuts.pieces)
-            if kept >= _DESCENT * y.fraction:
-                factor = _after_descent(kept, balance, null_steps)
+        factor, missed = 1.0, model.value(y) - step.model
+        promised = by_cuts = model.value(centre) - step.model
+        if error + step.proximal > 0:  # which a penalty's own rounding cannot blur
+            by_cuts = error + step.proximal - (step.model - step.floor)
+            promised = max(promised, by_cuts)
+        if by_cuts > 0:
+            balance = _balance(step, by_cuts, model.cuts.pieces, model.cuts.groups)
+            if missed <= (1 - _DESCENT * y.fraction) * promised:
+                smooth = error <= 0.01 * step.proximal
+                factor = _after_descent(missed / by_cuts, balance, null_steps, smooth)
                 centre, descents, null_steps = y, descents + 1, 0
             else:
                 null_steps += 1
-                factor = _after_null_step(kept, balance, null_steps)
+                factor = _after_null_step(missed / promised, balance, null_steps)
+
         if y.fraction < 1:
-            t *= y.fraction
-        elif model.too_short(below_best):
-            t = model.lengthened(t, below_best)
-        else:
-            t *= factor
-        t = within_range(model, t)
-        metric.observe(y.jac)
+            factor = y.fraction
+        elif step.model - step.floor > max(0.5 * abs(below_best), model.tolerance):
+            factor = 0.25  # too long for the master problem to be solved
+        elif below_best < model.tolerance and not _at_vertex(step, y.jac):
+            unclear = promised - model.yardstick.rounding <= 0.5 * step.proximal
+            if null_steps >= _STUCK or unclear:
+                factor = _near_the_end(model, step, below_best)
+        t = within_range(model, t * factor)
+        metric.observe(y.jac, promised)
 
 
-def _balance(step: Step, centre: Array, promised: float, pieces: int) -> float:
+def _near_the_end(model: Model, step: Step, below_best: float) -> float:
+    """The certificate wants the longest step that still promises under the tolerance."""
+    if model.too_short(below_best):
+        return model.lengthening(max(step.proximal, below_best - model.yardstick.rounding))
+    return 2.0 if below_best < 0.9 * model.tolerance else 1.0
+
+
+def _at_vertex(step: Step, jac: Array) -> bool:
+    """Whether the cuts' slopes cancel so well that no larger `t` would move the step."""
+    return bool(step.slope.dot(step.slope) < 1e-20 * jac.dot(jac))
+
+
+def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
     """The proximal share over its target: above 1 asks for a larger `t`."""
-    share = float(step.slope.dot(centre - step.x)) / promised
-    active = int(np.count_nonzero(step.weights)) - pieces + 1
-    return min(max(share, 1e-4), 1.0) / min(max(2 / active, _LEAST_SHARE), 1.0)
+    share = min(max(step.proximal / promised, 1e-4), 1.0)
+    active = max(int(np.count_nonzero(step.weights)) - pieces + 1, 1)
+    return share / min(_SHARE_PER_CUT * math.sqrt(groups) / active, 1.0)
 
 
-def _after_descent(kept: float, balance: float, null_steps: float) -> float:
-    """Stretch to the minimum of the parabola that keeps this much of the promise."""
-    stretch = max(0.5 / max(1 - kept, 1e-9), 1.0)
-    return min(stretch ** (2 / 3 if null_steps else 1) * balance**0.25, _MAX_GROWTH)
+def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:
+    """Stretch to the minimum of the parabola that misses this share of the promise."""
+    stretch = max(0.5 / max(missed, 1e-9), 0.5 if smooth else 1.0) ** (
+        _STRETCH_AFTER_NULL if null_steps else 1
+    )
+    return min(stretch * balance**_BALANCE_AFTER_DESCENT, _MAX_GROWTH)
 
 
-def _after_null_step(kept: float, balance: float, null_steps: float) -> float:
+def _after_null_step(missed: float, balance: float, null_steps: float) -> float:
     """Never grow. The more null steps in a row, the less overshoot is put up with."""
-    overshoot = max((1 - kept) / (1 + _OVERSHOOT / null_steps), 1.0)
-    return min(balance, 1.0) ** (1 / 16) * max(overshoot**-0.4, _MAX_SHRINK)
+    overshoot = max(missed / (1 + _OVERSHOOT / null_steps), 1.0)
+    return min(balance, 1.0) ** _BALANCE_AFTER_NULL * max(overshoot**-_SHRINK, _MAX_SHRINK)

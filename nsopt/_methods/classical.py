@@ -14,6 +14,8 @@ def cpba(model: Model, options: Options, memory: Memory) -> Steps:
         step = model.prox(centre.x, t)
         f_best, f_centre = model.f_best, model.value(centre)
         z = yield Trial(step, 1 / t, 1.0, descents)
+        if z is None:
+            continue
         promised = z.fraction * max(f_centre - step.model, 0.0)
         if model.value(z) <= f_centre - options.sigma * promised:
             centre, descents = z, descents + 1

@@ -2,7 +2,8 @@
 
 import math
 
-from .._master.data import Level, Step
+from .._master.data import Step
+from .._master.level import Level
 from .._model.model import Model
 from .._model.point import Point
 from .._types import Array

@@ -1,52 +1,67 @@
-"""A diagonal metric that evens out the units of the variables.
-
-It looks for the scaling in which each nonzero entry of a subgradient carries an equal
-share of its length: the diagonal of Tyler's scatter estimate, updated online. Shares
-ignore a subgradient's length, so one wild cut cannot spoil it.
-"""
-
-import math
+"""The metric of `adaptive`: the variables' units, and within those their correlations."""
 
 import numpy as np
 
+from .._master.basis import Basis
+from .._model.model import Model
 from .._types import Array
+from .dilation import FullDilation, LowRankDilation
 from .protocol import Memory
+from .units import Units
 
-_RATE = 0.14
-_FORGETTING = 0.995
-# Evenly scaled problems show this variance of the logarithms by chance alone.
-_CHANCE_VARIANCE = 2.0
-_LARGEST_LOG = 20.0
-# A new metric costs a new Gram matrix, so smaller changes wait.
-_WORTH_APPLYING = 0.1
+_MAX_FULL = 250
+# Bounds and kinks then become rows, which costs more than a large problem gains.
+_MAX_FULL_WITH_TERMS = 60
+# Up to here the dilation learns units as fast as a diagonal would.
+_MAX_WITHOUT_DIAGONAL = 30
+# Kinks steepen against the smooth directions as any run converges. An unapplied dilation
+# is therefore forgotten each time the promised decrease has fallen this much.
+_PROGRESS = 50.0
 
 
 class Metric:
-    def __init__(self, euclidean: Array, memory: Memory) -> None:
-        self._memory = memory
-        self.diagonal: Array = np.asarray(memory.get("metric", euclidean))
-        self._applied = np.log(self.diagonal)
-        self._logs: Array = np.asarray(memory.get("metric_logs", self._applied))
+    """`current` is a diagonal, or a basis once correlations show."""
 
-    def observe(self, jac: Array) -> None:
-        n, nonzero = len(jac), int(np.count_nonzero(jac))
-        shares = jac * jac * np.exp(self._logs)
-        total = float(np.add.reduce(shares))
-        if not 0 < total < math.inf:
+    def __init__(self, model: Model, memory: Memory) -> None:
+        self._model, self._last = model, model.incumbent.jac
+        n, (separable, foreign, bands) = len(self._last), model.known
+        self._units = Units(model.euclidean, {} if foreign else memory)
+        self._dilation: FullDilation | LowRankDilation | None = None
+        if foreign is None and bands is None and n > 1:
+            if n <= (_MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):
+                self._dilation = FullDilation(n, memory)
+            elif separable is None:
+                self._dilation = LowRankDilation(n, memory)
+        self._learns_units = self._dilation is None or n > _MAX_WITHOUT_DIAGONAL
+        self._steps, self._milestone = 0, 0.0
+        self._update()
+
+    def observe(self, jac: Array, promised: float) -> None:
+        if self._model.known.foreign is not None:  # its prox is Euclidean
             return
-        excess = np.log1p(shares * (_RATE * nonzero / total) - _RATE)
-        if nonzero < n:
-            excess *= jac != 0  # a zero says that a variable is idle, not that it is small
-        logs = self._logs - excess
-        logs = (logs - float(np.add.reduce(logs)) / n) * _FORGETTING
-        variance = float(logs.dot(logs)) / n
-        if variance > _CHANCE_VARIANCE or "metric" in self._memory:
-            logs = np.minimum(np.maximum(logs, -_LARGEST_LOG), _LARGEST_LOG)
-            self._apply(logs * (1 - _CHANCE_VARIANCE / max(variance, _CHANCE_VARIANCE)))
-        self._logs = self._memory["metric_logs"] = logs
+        units, dilation = self._units, self._dilation
+        change, self._last, self._steps = jac - self._last, jac, self._steps + 1
+        before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
+        # Shares settle early, so they are looked at ever more rarely.
+        jumped = not self._steps & (self._steps - 1) and units.jump(
+            self._model.yardstick.shares
+        )
+        if self._learns_units and not applied:  # new units would turn the valleys learnt
+            units.learn(jac)
+        if jumped and dilation is not None:
+            dilation.reset()
+        if units.diagonal is not before:
+            self._update()
+        if dilation is None:
+            return
+        self._milestone = max(self._milestone, promised)
+        if not applied and 0 < promised < self._milestone / _PROGRESS:
+            self._milestone = promised
+            dilation.reset()
+        if dilation.observe(change * self._lengths):
+            self._update()
 
-    def _apply(self, logs: Array) -> None:
-        change = logs - self._applied
-        if change.dot(change) > len(logs) * _WORTH_APPLYING**2:
-            self._applied = logs
-            self.diagonal = self._memory["metric"] = np.exp(logs)
+    def _update(self) -> None:
+        self._lengths = np.sqrt(self._units.diagonal)
+        basis = None if self._dilation is None else self._dilation.basis(self._lengths)
+        self.current: Array | Basis = self._units.diagonal if basis is None else basis

@@ -24,5 +24,11 @@ class Trial(NamedTuple):
 # Numbers and arrays that a method keeps current, and finds again on a warm start.
 # It replaces the arrays and never writes into them.
 Memory = dict[str, Any]
-Steps = Generator[Trial, Point, None]
+# The reply is None if the trial was outside the domain, and the model has a new wall.
+Steps = Generator[Trial, Point | None, None]
 Generate = Callable[[Model, Options, Memory], Steps]
+
+
+def lasting(memory: Memory) -> Memory:
+    """What still holds when the method starts from another point."""
+    return {key: value for key, value in memory.items() if key.startswith(("t", "metric"))}

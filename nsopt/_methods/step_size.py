@@ -35,9 +35,9 @@ def next_t(
     if point.fraction < 1:
         t *= point.fraction
     elif model.too_short(promised) and promised > -model.tolerance:
-        t = model.lengthened(t, promised)
+        t = max(min(t * model.lengthening(promised), model.far_t(0.0)), t)
     elif options.mu is None:
         error = model.value(point) - step.model
-        if error < 0.1 * max(promised, t * float(step.slope.dot(step.slope))):
+        if error < 0.1 * max(promised, step.proximal):
             t *= 2
     return within_range(model, t)

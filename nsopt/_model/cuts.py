@@ -1,4 +1,4 @@
-"""The bundle during a run: linear constraints first, then the cuts in reused slots."""
+"""The bundle during a run: the fixed rows first, then the cuts in reused slots."""
 
 import math
 from collections.abc import Sequence
@@ -6,50 +6,64 @@ from typing import Any
 
 import numpy as np
 
-from .._master.curvature import Gram
+from .._inexact import cut_margin
 from .._master.data import Rows
+from .._master.problem import Workspace
 from .._types import EPS, Array
-from .primal import Items, combined
+from .point import Cuts, Walls
+from .primal import added, combined
 from .sizing import MEMORY_BUDGET
 
-# The values, slopes, owners and primal items of one call.
-Cuts = tuple[Sequence[float], Sequence[Array], Sequence[int], Sequence[Items]]
 Key = tuple[int, int]
-_COLUMNS = ("offsets", "norms", "sizes", "weights", "lp_weights", "owner", "last_used")
+_COLUMNS = (
+    "offsets",
+    "stated",
+    "norms",
+    "sizes",
+    "weights",
+    "far_weights",
+    "owner",
+    "last_used",
+)
 
 
 class CutStore:
-    """Each cut belongs to one of `pieces`, or to the constraints (owner `pieces`).
+    """Each cut belongs to one of the oracle's `groups`, or is a wall (owner `pieces`).
 
-    `weights` are the last step's multipliers and `lp_weights` those of the last
-    search for the model's minimum. `sizes` bound the terms that made up a cut,
-    and so its rounding.
+    `stated` are the offsets as the oracle gave them, and `offsets` are lower by their
+    error, which `sizes` bound. `weights` are the last step's multipliers, and
+    `far_weights` those of the last search for the model's minimum.
     """
 
-    def __init__(self, linear: Rows, pieces: int, capacity: int) -> None:
-        self.fixed = self.size = len(linear.offsets)
-        self.pieces = pieces
-        self.constrained = self.fixed > 0
-        self.gram = Gram()
+    def __init__(
+        self, fixed: Rows, weights: Array, groups: int, capacity: int, workspace: Workspace
+    ) -> None:
+        self.fixed = self.size = len(fixed.offsets)
+        self.groups, self.pieces = groups, fixed.pieces
+        self.constrained = bool((fixed.owner == fixed.pieces).any())
+        self._workspace = workspace
         self._limit = self.fixed + capacity
-        self._clock = 0
-        n = linear.slopes.shape[1]
+        self._clock, self._reweighed = 0, True
+        n = fixed.slopes.shape[1]
         room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
-        self.offsets, self.norms, self.sizes = np.zeros((3, room))
-        self.weights, self.lp_weights = np.zeros((2, room))
+        self.offsets, self.stated, self.norms, self.sizes = np.zeros((4, room))
+        self.weights, self.far_weights = np.zeros((2, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
-        self.primals: dict[int, Items] = {}
-        self._keys: dict[int, Any] = {}
-        self._by_slope: dict[Any, int] = {}
+        self.riders: dict[int, Any] = {}
+        self._keys: dict[int, Key] = {}
+        self._by_slope: dict[Key | None, int] = {}
+        self._single = [False] * groups
+        self._best_extent = np.zeros(n)
         if self.fixed:
             first = slice(self.fixed)
-            self.slopes[first], self.offsets[first] = linear.slopes, linear.offsets
-            self.norms[first], self.owner[first] = 1.0, pieces
+            self.slopes[first], self.offsets[first] = fixed.slopes, fixed.offsets
+            self.norms[first], self.owner[first] = fixed.norms, fixed.owner
+            self.weights[first] = self.far_weights[first] = weights
 
     @property
     def count(self) -> int:
-        """The cuts, without the linear constraints."""
+        """The cuts, without the fixed rows."""
         return self.size - self.fixed
 
     def rows(self) -> Rows:
@@ -63,66 +77,120 @@ class CutStore:
             self.constrained,
         )
 
+    def of_oracle(self) -> Array:
+        """The slots of the objective's cuts."""
+        return np.flatnonzero(self.owner[: self.size] < self.groups)
+
+    def learnt_walls(self) -> Array:
+        return self.fixed + np.flatnonzero(
+            self.owner[self.fixed : self.size] == self.pieces
+        )
+
     def next_call(self) -> None:
         """Cuts added from now until the next call cannot displace each other."""
         self.last_used[self.weights[: self.size].nonzero()] = self._clock
         self._clock += 1
 
-    def add_tangents(
-        self,
-        x: Array,
-        values: Sequence[float],
-        slopes: Sequence[Array],
-        owners: Sequence[int],
-        primals: Sequence[Items],
-        margin: float = 0.0,
-    ) -> None:
-        """Add cuts made at `x`, lowered by their rounding and `margin` to stay valid."""
-        extent, fresh = np.abs(x), []
-        for value, slope, owner, items in zip(values, slopes, owners, primals, strict=True):
-            size = abs(value) + float(np.abs(slope).dot(extent))
-            offset = value - float(slope.dot(x)) - 2 * EPS * size - margin
-            # Parallel cuts would share a multiplier, and so swell every later QP.
-            key = _key(slope, owner)
-            twin = self._by_slope.get(key)
-            if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
-                fresh.append((key, slope, offset, size, items))
-            elif offset > self.offsets[twin]:
-                self._write(twin, key, slope, offset, size, items)
-            else:
-                self.last_used[twin] = self._clock
-        for slot, cut in zip(self._slots(len(fresh)), fresh, strict=True):
-            self._write(slot, *cut)
+    def keep_weights(self, weights: Array, far: bool = False) -> None:
+        (self.far_weights if far else self.weights)[: self.size] = weights
+        if far:
+            self.last_used[weights.nonzero()] = self._clock
+        else:
+            self._reweighed = self.pieces > 1 or self.constrained
 
-    def append(
+    def widen(self, give: float) -> None:
+        self.offsets[: self.size] -= give * (self.owner[: self.size] == self.pieces)
+
+    def reassess(self, best: Array, single: list[bool]) -> None:
+        """Lower the cuts anew, for this `best` point and these groups in float32."""
+        self._best_extent, self._single = np.abs(best), single
+        slots = self.of_oracle()
+        for start in range(0, len(slots), block := max(2**18 // len(best), 1)):
+            part = slots[start : start + block]
+            terms = np.abs(self.slopes[part]).dot(self._best_extent)
+            precision = np.array(single)[self.owner[part]]
+            margins = cut_margin(self.sizes[part], self.stated[part], terms, precision)
+            self.offsets[part] = self.stated[part] - margins
+
+    def add_tangents(self, x: Array, cuts: Cuts) -> None:
+        values, slopes, owners, items = cuts
+        if len(values) == 1:  # as below, without the cost of making arrays
+            steep, value, slope = np.abs(slopes[0]), values[0], slopes[0]
+            size, stated = (
+                abs(value) + float(steep.dot(np.abs(x))),
+                value - float(slope.dot(x)),
+            )
+            terms, single = float(steep.dot(self._best_extent)), self._single[owners[0]]
+            offset = stated - cut_margin(size, stated, terms, single)
+            self._add([(slope, offset, stated, size, owners[0], items[0])])
+        elif len(values):
+            matrix = np.asarray(slopes)
+            steep, offsets = np.abs(matrix), values - matrix.dot(x)
+            sizes = np.abs(values) + steep.dot(np.abs(x))
+            precision = np.array(self._single)[owners]
+            lowered = offsets - cut_margin(
+                sizes, offsets, steep.dot(self._best_extent), precision
+            )
+            columns = lowered.tolist(), offsets.tolist(), sizes.tolist()
+            self._add(list(zip(matrix, *columns, owners, items, strict=True)))
+
+    def add_walls(self, walls: Walls) -> None:
+        self.constrained = True
+        each = zip(walls.normals, walls.offsets.tolist(), walls.sources, strict=True)
+        self._add([(a, b, b, abs(b), self.pieces, sources) for a, b, sources in each])
+
+    def add_stored(
         self,
         slope: Array,
-        offset: float,
+        stated: float,
         size: float,
         owner: int,
-        items: Items,
+        rider: Any,
         weight: float,
     ) -> None:
+        """A cut of an earlier run. It is lowered by the next `reassess`."""
         (slot,) = self._slots(1)
-        self._write(slot, _key(slope, owner), slope, offset, size, items)
+        self._write(slot, _key(slope, owner), slope, stated, stated, size, rider)
         self.weights[slot] = weight
+        self.constrained = self.constrained or owner == self.pieces
+
+    def _add(self, cuts: list[tuple[Array, float, float, float, int, Any]]) -> None:
+        fresh: dict[Key, Any] = {}
+        for slope, offset, stated, size, owner, rider in cuts:
+            # Parallel cuts would share a multiplier, and so swell every later QP.
+            key = _key(slope, owner)
+            twin, cut = self._by_slope.get(key), (key, slope, offset, stated, size, rider)
+            if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
+                if key not in fresh or offset > fresh[key][2]:
+                    fresh[key] = cut
+            elif offset > self.offsets[twin]:
+                self._write(twin, *cut)
+            else:
+                self.last_used[twin] = self._clock
+        for slot, cut in zip(self._slots(len(fresh)), fresh.values(), strict=True):
+            self._write(slot, *cut)
 
     def _write(
-        self, slot: int, key: Key, slope: Array, offset: float, size: float, items: Items
+        self,
+        slot: int,
+        key: Key,
+        slope: Array,
+        offset: float,
+        stated: float,
+        size: float,
+        rider: Any,
     ) -> None:
         self.offsets[slot] = -math.inf  # so that Ctrl-C cannot leave half a cut
         self._by_slope.pop(self._keys.get(slot), None)
-        self._keys[slot] = key
-        self._by_slope[key] = slot
+        self._keys[slot], self._by_slope[key] = key, slot
         self.slopes[slot] = slope
         self.norms[slot] = math.sqrt(slope.dot(slope))
-        self.sizes[slot] = size
-        self.owner[slot] = key[0]
-        self.constrained = self.constrained or key[0] == self.pieces
-        self.last_used[slot] = self._clock
-        self.primals[slot] = items
+        self.stated[slot], self.sizes[slot] = stated, size
+        self.owner[slot], self.last_used[slot] = key[0], self._clock
+        self.riders[slot] = rider
         self.offsets[slot] = offset
-        self.size = max(self.size, slot + 1)
+        if slot >= self.size:
+            self.size = slot + 1
 
     def _slots(self, count: int) -> Sequence[int]:
         """Empty slots, then the cuts unused for longest, then slots won by merging."""
@@ -136,10 +204,10 @@ class CutStore:
         idle = idle[self.last_used[idle].argsort(kind="stable")]
         slots = [*range(self.size, self._limit), *idle[:count].tolist()][:count]
         while len(slots) < count:
-            slots.append(self._merge_lightest(cuts[self.weights[cuts] > 0]))
+            slots.append(self._freed(np.setdiff1d(cuts, slots, assume_unique=True)))
         reused = np.array(slots)
-        self.lp_weights[reused] = 0.0
-        self.gram.forget(reused)
+        self.far_weights[reused] = 0.0
+        self._workspace.forget(reused)
         return slots
 
     def _reserve(self, size: int) -> None:
@@ -150,26 +218,34 @@ class CutStore:
             for name in _COLUMNS:
                 setattr(self, name, np.pad(getattr(self, name), (0, growth)))
 
-    def _merge_lightest(self, active: Array) -> int:
-        """Aggregate two cuts of the fullest piece, which keeps the last step optimal."""
-        owner = int(np.bincount(self.owner[active]).argmax())
-        members = active[self.owner[active] == owner]
-        pair = members[self.weights[members].argsort()[:2]]
+    def _freed(self, cuts: Array) -> int:
+        """Merge the two lightest of the fullest piece, which keeps the last step optimal."""
+        owner = int(np.bincount(self.owner[cuts], 1e-9 + (self.weights[cuts] > 0)).argmax())
+        members = cuts[self.owner[cuts] == owner]
+        active = members[self.weights[members] > 0]
+        if len(active) < 2:
+            crowded = cuts[np.bincount(self.owner[cuts])[self.owner[cuts]] > 1]
+            spare = crowded if len(crowded) else cuts[self.owner[cuts] == self.pieces]
+            lightest = int(spare[self.weights[spare].argmin()])
+            self.weights[lightest], self._reweighed = 0.0, True
+            return lightest
+        pair = active[self.weights[active].argsort()[:2]]
         freed, kept = pair.tolist()
         total = self.weights[pair].sum()
         shares = self.weights[pair] / total
         if owner == self.pieces:
             length = max(float(np.linalg.norm(shares @ self.slopes[pair])), EPS)
             shares, total = shares / length, total * length
-        items = combined(shares.tolist(), [self.primals[freed], self.primals[kept]])
-        stamp = self.last_used[kept]
-        slope, offset = shares @ self.slopes[pair], shares @ self.offsets[pair]
-        self._write(
-            kept, _key(slope, owner), slope, offset, shares @ self.sizes[pair], items
+        combine: Any = added if owner == self.pieces else combined
+        rider = combine(shares.tolist(), [self.riders[freed], self.riders[kept]])
+        slope, stamp = shares @ self.slopes[pair], self.last_used[kept]
+        offset, stated, size = (
+            shares @ c[pair] for c in (self.offsets, self.stated, self.sizes)
         )
+        self._write(kept, _key(slope, owner), slope, offset, stated, size, rider)
         self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
-        self.gram.forget(pair)
+        self._workspace.forget(pair)
         return freed
 
     def normalised(self, weights: Array) -> Array:
@@ -187,36 +263,21 @@ class CutStore:
                 weights[members[self.last_used[members].argmax()]] = totals[piece] = 1.0
         return weights / totals[owner]
 
-    def starting_weights(self, weights: Array) -> Array:
-        """`normalised`, less any constraint multipliers that only cancel each other."""
-        weights = self.normalised(weights)
+    def starting_weights(self, far: bool = False) -> Array:
+        """`normalised`, less any walls' multipliers that only cancel each other."""
+        weights = self.far_weights if far else self.weights
+        # A step leaves them normalised, and new cuts have no weight.
+        weights = (
+            self.normalised(weights)
+            if far or self._reweighed
+            else weights[: self.size].copy()
+        )
         if self.constrained:
             walls = self.owner[: self.size] == self.pieces
             pushes = weights * self.norms[: self.size]
             if pushes[walls].sum() > 1e4 * pushes[~walls].sum():
                 weights[walls] = 0.0
         return weights
-
-    def keep_weights(self, weights: Array, of_minimum: bool = False) -> None:
-        (self.lp_weights if of_minimum else self.weights)[: self.size] = weights
-
-    def widen(self, walls: Array, give: float) -> None:
-        self.offsets[walls] -= give
-
-    def distrust(self, share: float) -> None:
-        """Lower each of the objective's cuts by this `share` of its terms."""
-        cuts = np.flatnonzero(self.owner[: self.size] < self.pieces)
-        self.offsets[cuts] -= share * self.sizes[cuts]
-
-    def primal(self) -> list[Items]:
-        """For each piece, its cuts' items combined by the multipliers."""
-        weights = self.normalised(self.weights)
-        used = np.flatnonzero(weights)
-        groups = [used[self.owner[used] == piece] for piece in range(self.pieces)]
-        return [
-            combined(weights[group].tolist(), [self.primals[slot] for slot in group])
-            for group in groups
-        ]
 
 
 def _key(slope: Array, owner: int) -> Key:

@@ -1,97 +1,124 @@
-"""The cutting-plane model on the feasible set: all that a method sees."""
+"""The cutting-plane model, with the penalty, on the feasible set: all that a method sees."""
 
 import math
 
 import numpy as np
 
-from .._master.data import Accuracy, Box, Level, Rows, Step
-from .._master.projection import Projection, project
+from .._master.basis import Basis
+from .._master.data import Accuracy, Step
+from .._master.level import Level, level_step
+from .._master.problem import Effort, Master, Workspace
+from .._master.projection import Projection, Region, project
 from .._master.shortcut import shortcut
-from .._master.solve import solve_master
+from .._master.solve import MAX_PASSES, solve_in_basis, solve_master
 from .._types import EPS, Array
-from .cuts import Cuts, CutStore
-from .point import Point
+from .cuts import CutStore
+from .fixed import FixedPart
+from .point import Cuts, Point, Walls
 from .sizing import Sizing
 from .yardstick import Yardstick
+
+# The cuts' errors are assessed anew when the best point's size changes this much.
+_REASSESS_FACTOR = 4.0
+_LEVEL_ACCURACY = 1e-3
 
 
 class Model:
     """`best` is the lowest feasible point, or else the least infeasible one.
 
-    `incumbent` is the lowest by `value`, and so may be slightly infeasible.
+    `incumbent` is the lowest by `value`, at `f_best`, and so may be slightly infeasible.
     """
 
     def __init__(
         self,
-        linear: Rows,
-        box: Box | None,
+        fixed: FixedPart,
         sizing: Sizing,
         f_lower: float,
         first: Point,
         yardstick: Yardstick,
+        effort: Effort,
     ) -> None:
-        self.sizing, self.yardstick = sizing, yardstick
-        self.cuts = CutStore(linear, sizing.groups, sizing.capacity)
-        self.box = box
-        self.boxed = box is not None and bool(np.isfinite(box).all())
+        self.fixed, self.sizing, self.yardstick = fixed, sizing, yardstick
+        self.known, self.box, self.effort = fixed.known, fixed.region.box, effort
+        self._workspace = Workspace(effort)
+        rows, weights = fixed.rows(sizing.groups, first.x)
+        self.cuts = CutStore(rows, weights, sizing.groups, sizing.capacity, self._workspace)
+        self.boxed = self.box is not None and bool(np.isfinite(self.box).all())
         self.f_lower = f_lower
         self.best = self.incumbent = first
         self.euclidean = np.ones(len(first.x))
         self.first_radius, self.first_slope = yardstick.first_radius, yardstick.first_slope
-        self.penalty = self.first_slope
-        self.nonlinear = False
-        # Constraint cuts are not stored, as the constraints may change: these are.
-        self.outside_points: list[Array] = []
+        self.single = [False] * sizing.groups
+        self.pulls: Array | None = None
+        self.last_metric: Array | Basis = self.euclidean
+        self._toll = self.first_slope
+        self.f_best = self.value(first)
+        self._strayed = self._fenced = False
+        self._assessed = math.nan
         self._lowest: tuple[Array | None, float] = None, -math.inf
 
-    def absorb(self, point: Point, cuts: Cuts, walls: Array, normals: Array) -> None:
-        """Take in a call: the objective's `cuts`, and those of the constraints."""
-        if point.feasible:
-            better = point.fun < self.best.fun or not self.best.feasible
-        else:
-            better = point.violation < self.best.violation and not self.best.feasible
-        if better:
-            self.best = point
+    # What the ledger writes
+
+    def absorb(self, point: Point | None, x: Array, cuts: Cuts, single: list[bool]) -> None:
+        """Take in the cuts of a call at `x`. There is a `point` if its value is finite."""
+        changed, self.single = single != self.single, single
+        if point is not None:
+            self.consider(point)
+        if changed or point is self.best or math.isnan(self._assessed):
+            size = float(self.yardstick.shares.dot(np.abs(self.best.x)))
+            near = (
+                self._assessed / _REASSESS_FACTOR
+                <= size
+                <= self._assessed * _REASSESS_FACTOR
+            )
+            if changed or not near:
+                self._assessed = size
+                self.cuts.reassess(self.best.x, single)
         self.cuts.next_call()
-        self.cuts.add_tangents(point.x, *cuts, self._margin(point))
-        if point.distance:
-            self.fence(point.x, walls, normals)
-        if self.nonlinear:
+        self.cuts.add_tangents(x, cuts)
+
+    def consider(self, point: Point) -> None:
+        best = self.best
+        if point.feasible:
+            better = point.fun < best.fun or not best.feasible
+        else:
+            better = point.violation < best.violation and not best.feasible
+        self.best = point if better else best
+        self._strayed = self._strayed or point.distance > 0
+        if self._strayed:
             self.incumbent = min(self.best, self.incumbent, point, key=self.value)
         else:
             self.incumbent = self.best
-        self.yardstick.observe(point, self.incumbent)
+        self.yardstick.observe(point, self.incumbent, True in self.single)
+        self.f_best = self.value(self.incumbent)
 
-    def _margin(self, point: Point) -> float:
-        """For a cut from far out, whose oracle may have cancelled much larger terms."""
-        best = self.best
-        if point is best:
-            return 0.0
-        far = float(np.abs(point.jac).dot(np.abs(point.x - best.x))) + abs(
-            point.fun - best.fun
-        )
-        usual = abs(best.fun) + abs(self.yardstick.origin.fun)
-        return 1e-9 * max(far - 100 * usual, 0.0)
+    def fence(self, walls: Walls) -> None:
+        self._fenced = True
+        self.cuts.add_walls(walls.first(self.sizing.walls_per_call))
 
-    def fence(self, x: Array, walls: Array, normals: Array) -> None:
-        """Add the deepest cuts that part `x` from the nonlinear constraints."""
-        count = min(len(walls), self.sizing.constraint_rows_per_call)
-        values, slopes = walls[:count].tolist(), list(normals[:count])
-        cuts, self.nonlinear = self.cuts, True
-        cuts.add_tangents(x, values, slopes, [cuts.pieces] * count, [None] * count)
-        self.outside_points = [*self.outside_points[-(self.sizing.capacity // 2) :], x]
+    def restore_walls(self, walls: Walls) -> None:
+        """Take in the walls that were found before the first value."""
+        if walls.sources:
+            self._fenced = True
+            self.cuts.add_walls(walls.first(self.sizing.capacity // 2))
+
+    def adopt(self, weights: Array, pulls: Array | None) -> None:
+        """Make the multipliers of a certificate those of the result."""
+        self.cuts.keep_weights(weights)
+        self.pulls = pulls
+
+    # The feasible set
+
+    def region(self) -> Region:
+        return self.fixed.region._replace(walls=self.cuts.rows().walls())
 
     def project(self, x: Array) -> Projection:
-        """The nearest point within the constraint rows, which give way to rounding."""
-        rows = self.cuts.rows()
-        walls = np.flatnonzero(rows.owner == rows.pieces)
-        owner = np.zeros(len(walls), dtype=np.intp)
-        fences = Rows(
-            rows.slopes[walls], rows.offsets[walls], rows.norms[walls], owner, 0, True
-        )
-        projection = project(fences, self.box, x, slack=1e3 * EPS)
-        self.cuts.widen(walls, projection.give)
+        """The nearest point within the rows, which give way to rounding."""
+        projection = project(self.region(), x, self.effort, slack=1e3 * EPS)
+        self.cuts.widen(projection.give)
         return projection
+
+    # What methods read
 
     @property
     def tolerance(self) -> float:
@@ -102,86 +129,118 @@ class Model:
         return self.yardstick.reach
 
     def value(self, point: Point) -> float:
-        """f, plus an exact penalty for being outside the nonlinear constraints."""
-        return point.fun + self.penalty * point.distance
+        """The objective, plus an exact toll for being outside the nonlinear constraints."""
+        return point.fun + self._toll * point.distance
 
-    @property
-    def f_best(self) -> float:
-        return self.value(self.incumbent)
+    def toll(self, distance: float) -> float:
+        return self._toll * distance
 
     def at(self, x: Array) -> float:
         """The model's value, without `f_lower`."""
-        return float(self.cuts.rows().model(x))
+        return float(self.cuts.rows().model(x)) + self.known.value(x)
 
-    def prox(
-        self, centre: Array, t: float, metric: Array | None = None, accuracy: float = 1e-4
-    ) -> Step:
-        """Minimise the model plus ``|x - centre|^2 / (2 t)``."""
-        metric = self.euclidean if metric is None else metric
-        step = self._master(centre, t, metric, None, accuracy)
-        if step.model < self.f_lower:
-            # Under the constant cut, the answer is the nearest point on it.
-            level = Level(self.f_lower, 1e-12 * t, t)
-            step = self._master(centre, t, metric, level, accuracy)
-        return step
-
-    def level_step(self, centre: Array, level: Level, t: float) -> Step:
-        """Project on ``model <= level``, searching from the step size `t`."""
-        t = min(max(t, level.t_min), level.t_max)
-        return self._master(centre, t, self.euclidean, level, 1e-3)
-
-    def minimum(self) -> float:
-        """The model's minimum, as a proximal step too long to be held back."""
-        x, known = self._lowest[0], max(self._lowest[1], self.f_lower)
-        if x is not None and not self.nonlinear and self.at(x) <= known:
-            return known
-        t = self.far_t(min(self.f_best - known, self.first_slope * self.reach))
-        step = self._master(
-            self.incumbent.x, t, self.euclidean, None, 1e-5, of_minimum=True
+    def cut_error(self, step: Step, centre: Point) -> float:
+        """How far the oracle's cuts, combined as in `step`, are below its value at `centre`."""
+        rows = self.cuts.rows()
+        weights = step.weights * (rows.owner < self.cuts.groups)
+        return centre.loss - float(
+            weights.dot(rows.offsets) + rows.combined(weights).dot(centre.x)
         )
-        solved = step.model - step.floor <= 1e-3 * (self.f_best - step.floor)
-        value = max(step.model if solved else min(step.floor, known), self.f_lower)
-        self._lowest = step.x if solved else None, value
-        return value if value > -math.inf else step.floor
 
     def too_short(self, promised: float) -> bool:
         """Whether a step that `promised` this decrease tells nothing at this tolerance."""
-        return self.incumbent.feasible and promised < 0.2 * self.tolerance
+        least = max(0.2 * self.tolerance, self.yardstick.rounding)
+        return self.incumbent.feasible and promised < least
 
-    def lengthened(self, t: float, promised: float) -> float:
-        """The step size after one that was `too_short`."""
-        factor = 100.0 if abs(promised) < 1e-6 * self.tolerance else 4.0
-        return max(min(factor * t, self.far_t(0.0)), t)
+    def lengthening(self, promised: float) -> float:
+        """The factor on the step size after a step that was `too_short`."""
+        return 100.0 if abs(promised) < 1e-6 * self.tolerance else 4.0
 
     def far_t(self, decrease: float) -> float:
         """The step size at which `decrease` is worth going 1,000 times `reach`."""
         return 1e6 * self.reach * self.reach / max(decrease, self.tolerance, 1e-150)
 
-    def _master(
+    # Master problems
+
+    def prox(
         self,
         centre: Array,
         t: float,
-        metric: Array,
-        level: Level | None,
-        accuracy: float,
-        of_minimum: bool = False,
+        metric: Array | Basis | None = None,
+        accuracy: float = 1e-4,
     ) -> Step:
-        """Solve from the last multipliers of the same kind, and keep the new ones."""
-        cuts = self.cuts
-        multipliers = cuts.lp_weights if of_minimum else cuts.weights
-        weights, goal = cuts.starting_weights(multipliers), Accuracy(accuracy, self.f_best)
-        problem = cuts.rows(), self.box, metric, centre, t, weights, level, goal
-        step = shortcut(*problem) or solve_master(*problem, cuts.gram)
-        cuts.keep_weights(step.weights, of_minimum)
-        # Multipliers grow as 1 / t, and mean nothing once a level has let t collapse.
-        if self.nonlinear and step.t > 0.1 * t:
-            self._cover_multipliers(step)
+        """Minimise the model plus ``|x - centre|^2 / (2 t)``."""
+        step = self._step(centre, t, metric, accuracy)
+        if step.model < self.f_lower:
+            # Under the constant cut, the answer is the nearest point on it.
+            step = self.level_step(centre, Level(self.f_lower, 1e-12 * t, t), t, metric)
+        return self._cover_multipliers(step, t)
+
+    def level_step(
+        self, centre: Array, level: Level, t: float, metric: Array | Basis | None = None
+    ) -> Step:
+        """Project on ``model <= level``, searching from the step size `t`."""
+        asked = t = min(max(t, level.t_min), level.t_max)
+        if self.known.foreign is None and self.at(centre) <= level.value:
+            t = level.t_min
+        step = None
+        if metric is None and not self.fixed.costly and self.known.bands is None:
+            goal = Accuracy(_LEVEL_ACCURACY, self.f_best)
+            master = Master(self.cuts.rows(), self.known, self.euclidean, centre, t, goal)
+            step = shortcut(master, self.cuts.starting_weights(), level)
+        if step is None:
+            allowed = _LEVEL_ACCURACY * abs(self.f_best - level.value)
+            step = level_step(
+                lambda t: self._step(centre, t, metric, 1e-4), level, t, allowed
+            )
+        self.adopt(step.weights, step.pulls)
+        return self._cover_multipliers(step, asked)
+
+    def minimum(self) -> float:
+        """The model's minimum, as a proximal step too long to be held back."""
+        x, known = self._lowest[0], max(self._lowest[1], self.f_lower)
+        if x is not None and not self._fenced and self.at(x) <= known:
+            return known
+        t = self.far_t(min(self.f_best - known, self.first_slope * self.reach))
+        weights = self.cuts.starting_weights(far=True)
+        step = self.explore(self.incumbent.x, t, self.euclidean, 1e-5, weights)
+        self.cuts.keep_weights(step.weights, far=True)
+        solved = step.model - step.floor <= 1e-3 * (self.f_best - step.floor)
+        value = max(step.model if solved else min(step.floor, known), self.f_lower)
+        self._lowest = step.x if solved else None, value
+        return value if value > -math.inf else step.floor
+
+    def explore(
+        self,
+        centre: Array,
+        t: float,
+        metric: Array | Basis,
+        accuracy: float,
+        weights: Array,
+        passes: int = MAX_PASSES,
+    ) -> Step:
+        """A proximal step from these `weights`, which leaves the model as it is."""
+        diagonal = metric if isinstance(metric, np.ndarray) else self.euclidean
+        goal = Accuracy(accuracy, self.f_best)
+        master = Master(self.cuts.rows(), self.known, diagonal, centre, t, goal)
+        if isinstance(metric, np.ndarray):
+            return solve_master(master, weights, self._workspace, passes)
+        return solve_in_basis(master, metric, weights, self.effort, passes)
+
+    def _step(
+        self, centre: Array, t: float, metric: Array | Basis | None, accuracy: float
+    ) -> Step:
+        metric = self.last_metric = self.euclidean if metric is None else metric
+        step = self.explore(centre, t, metric, accuracy, self.cuts.starting_weights())
+        self.adopt(step.weights, step.pulls)
         return step
 
-    def _cover_multipliers(self, step: Step) -> None:
-        """The penalty is exact while it exceeds the constraints' multipliers."""
-        cuts = self.cuts
-        walls = cuts.owner[cuts.fixed : cuts.size] == cuts.pieces
-        needed = 2 * float(step.weights[cuts.fixed :].dot(walls))
-        if math.isfinite(needed):
-            self.penalty = max(needed, 0.9 * self.penalty + 0.1 * needed)
+    def _cover_multipliers(self, step: Step, asked: float) -> Step:
+        """The toll is exact while it exceeds the walls' multipliers."""
+        # Multipliers grow as 1 / t, and mean nothing once a level has let t collapse.
+        if self._strayed and step.t > 0.1 * asked:
+            needed = 2 * float(step.weights[self.cuts.learnt_walls()].sum())
+            if math.isfinite(needed):
+                self._toll = max(needed, 0.9 * self._toll + 0.1 * needed)
+                self.f_best = self.value(self.incumbent)
+        return step

@@ -8,14 +8,14 @@ _CUTS = 300
 _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
-_MAX_CONSTRAINT_ROWS = 50
+MAX_WALLS = 50
 
 
 class Sizing(NamedTuple):
     pieces: int
     groups: int
     rows_per_call: int
-    constraint_rows_per_call: int
+    walls_per_call: int
     capacity: int
 
 
@@ -35,7 +35,7 @@ def sizing(
         wanted = _CUTS + (rows - 1) * (_CUTS_PER_GROUP if summed else 4)
         max_cuts = min(wanted, max(MEMORY_BUDGET // (8 * n), 4))
     else:
-        most = (max_calls + 1) * (rows + nonlinear * _MAX_CONSTRAINT_ROWS)
+        most = (max_calls + 1) * (rows + nonlinear * MAX_WALLS)
         if 8 * n * min(max_cuts, most) > _MEMORY_LIMIT:
             raise ValueError(
                 f"max_cuts={max_cuts:.0f} is too large for {n:,} variables: the limit is "
@@ -43,5 +43,5 @@ def sizing(
             )
     capacity = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
     rows = min(rows, max(capacity // (4 if summed or nonlinear else 2), 1))
-    walls = min(_MAX_CONSTRAINT_ROWS, capacity // 4) * nonlinear
+    walls = min(MAX_WALLS, max(capacity // 4, 1))
     return Sizing(pieces, rows if summed else 1, rows, walls, capacity)

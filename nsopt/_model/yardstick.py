@@ -4,68 +4,98 @@ import math
 
 import numpy as np
 
+from .._inexact import floor
 from .._types import EPS, Array
 from .point import Point
 
-RADIUS_FACTOR = 3.0
-ROUNDING = 64 * EPS
+# The minimiser is taken to lie within this multiple of the distance travelled.
+_RADIUS_FACTOR = 3.0
+# In the estimate, a variable counts as at least this steep, against the steepest. Flatter
+# ones are left to the challenge, as they are more often saturated than in tiny units.
 _LEAST_SHARE = 1e-9
+_HINT = 0.01
 
 
 class Yardstick:
-    def __init__(self, tol: float, origin: Point) -> None:
+    """`shares` holds the largest share that each variable has had in a subgradient."""
+
+    def __init__(
+        self, tol: float, origin: Point, penalty_slopes: Array, coupled: bool
+    ) -> None:
         self._tol = max(tol, 4 * EPS)
-        self.origin, self._anchor = origin, origin.x
+        self.origin = origin
+        self._steepness = steepness = np.abs(origin.jac) + penalty_slopes
+        total = math.sqrt(steepness.dot(steepness))
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
-        self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or 1.0
+        self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or total or 1.0
+        self.shares = np.maximum(steepness / (total or 1.0), 1e-300)
+        self._coupled = coupled
         # A little of the range that the first call suggests, for a start near the end.
-        steepness = np.abs(origin.jac)
-        self._hinted = 0.01 * float(steepness.dot(np.abs(origin.x) + 0.01 / len(origin.x)))
-        self.scale = np.full(len(origin.x), _LEAST_SHARE)
+        self._hinted = _HINT * float(steepness.dot(np.abs(origin.x)))
+        # A start at 0 has no size, and so takes a small step in one of its flat variables.
+        sloped = steepness[steepness > 0]
+        flat = (
+            np.partition(sloped, len(sloped) // 10)[len(sloped) // 10]
+            if len(sloped)
+            else 0.0
+        )
+        self._guessed = _HINT * min(_HINT * float(flat), abs(origin.fun) or math.inf)
         self.requested = self.rounding = self.tolerance = 0.0
         self.reach = self.first_radius  # the distance travelled
         self._measured: Point | None = None
+        self._scale: Array | None = None
+        self._radius: float | None = None
+        self._calls = 0
 
-    def inherit(self, scale: Array) -> None:
-        self.scale = np.maximum(self.scale, scale)
+    def inherit(self, shares: Array) -> None:
+        self.shares = np.maximum(self.shares, shares)
 
-    def observe(self, point: Point, best: Point) -> None:
-        length = math.sqrt(point.jac.dot(point.jac))
-        if length:
-            self.scale = np.maximum(self.scale, np.abs(point.jac) / length)
+    def observe(self, point: Point, best: Point, single: bool) -> None:
+        if length := math.sqrt(point.jac.dot(point.jac)):
+            self.shares = np.maximum(self.shares, np.abs(point.jac) / length)
+        self._calls += 1
+        if not self._calls & (self._calls - 1):  # shares settle early
+            self._scale = None
         if best is self._measured:
             return
-        self._measured = best
-        self._moved = best.x - self._anchor
+        self._measured, self._radius = best, None
+        self._moved = best.x - self.origin.x
         self.reach = max(math.sqrt(self._moved.dot(self._moved)), self.first_radius)
         # Against what f has shown of its range: 1 + |f| alone would be far too
         # loose for a tiny f, or one that rides on a large constant.
-        variation = max(abs(self.origin.fun - best.fun), self._hinted)
+        variation = abs(self.origin.fun - best.fun)
+        guessed = min(self._guessed, variation / _HINT or math.inf)
+        variation = max(variation, self._hinted, guessed)
         self.requested = self._tol * min(1 + abs(best.fun), variation)
-        self.tolerance = max(self.requested, self.rounding, 4 * EPS * abs(best.fun))
-        # An upper estimate of `rounding`, which only a certificate can measure.
-        self.rough = 4 * ROUNDING * (abs(best.fun) + length * self.reach)
-        self.remeasure()
-
-    def remeasure(self) -> float:
-        """After a short journey, long enough that the slope must have nearly vanished."""
-        moved = self.scale * self._moved
-        travelled = RADIUS_FACTOR * math.sqrt(moved.dot(moved))
-        slope = self.origin.jac / self.scale
-        flat = max(self._tol, 1e-6) * math.sqrt(slope.dot(slope))
-        short = flat * self.first_radius > self.tolerance
-        self.radius = max(travelled, self.tolerance / flat if short else self.first_radius)
-        return self.radius
+        self.rounding = 0.0
+        self.resolve(floor(abs(best.fun) + abs(best.loss), single))
 
     def resolve(self, rounding: float) -> None:
-        """Floor the tolerance at the `rounding` that a certificate has shown."""
-        self.rounding, self.tolerance = rounding, max(self.requested, rounding)
+        """Floor the tolerance at the `rounding` of some cuts near the best point."""
+        self.rounding = rounding
+        self.tolerance = max(self.requested, rounding)
 
-    def forget_far_start(self, best: Point) -> bool:
-        """A start far beyond the end rounds coarsely. Measure anew from the best point."""
-        if not np.linalg.norm(self._moved) > 1e3 * (1 + np.linalg.norm(best.x)):
-            return False
-        incumbent, self._measured = self._measured, None
-        self._anchor, self.rounding = best.x, 0.0
-        self.observe(best, incumbent or best)
-        return True
+    def scale(self, least: float = _LEAST_SHARE) -> Array:
+        """How steep each variable is. One that rows tie to the others is not much flatter."""
+        if self._coupled:
+            typical = math.sqrt(self.shares.dot(self.shares) / len(self.shares)) or 1.0
+            return np.where(self.shares > 1e-200, np.maximum(self.shares, least), typical)
+        return np.maximum(self.shares, least)
+
+    def weighing(self, anew: bool = False) -> tuple[Array, float]:
+        """The `scale`, and in its norm the radius that should hold a minimiser.
+
+        After a short journey, it is so long that the slope must have nearly vanished.
+        """
+        if self._scale is None or anew:
+            self._scale = scale = self.scale()
+            slope = self._steepness / scale
+            self._flat = min(max(self._tol, 1e-9), 1e-6) * math.sqrt(slope.dot(slope))
+            self._radius = None
+        if self._radius is None:
+            moved = self._scale * self._moved
+            least = self.tolerance / self._flat if self._flat else self.first_radius
+            self._radius = max(
+                _RADIUS_FACTOR * math.sqrt(moved.dot(moved)), min(least, 1e3 * self.reach)
+            )
+        return self._scale, self._radius

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import real_array
+from .._arrays import real_array
+from .._inexact import is_single
 from .._inputs.objective import HOW_TO_SUPPLY, value_outside_domain
 from .._types import Array
+from .._values import FeasibilityCut
 
 
 class Pieces(NamedTuple):
@@ -18,22 +20,34 @@ class Pieces(NamedTuple):
     values: Array
     slopes: Any
     primals: list[Any] | None
+    typed_single: Any
+
+
+class Outside(NamedTuple):
+    """A value that is not finite, or the violation of a feasibility cut with a `slope`."""
+
+    value: float
+    slope: Array | None = None
+    ray: Any = None
 
 
 def call_piece(
     function: Callable[..., Any], x: Array, args: tuple[Any, ...]
-) -> tuple[float, Array, Any]:
-    """The value, subgradient and primal item, sharing no memory with `function`."""
+) -> tuple[float, Array, Any, bool] | Outside:
+    """The value, subgradient and primal item, sharing no memory with `function`.
+
+    The flag says whether the value came as a float32.
+    """
     answer, n = function(x.copy(), *args), len(x)
-    if (outside := value_outside_domain(answer)) is not None:
-        return outside, np.full(n, math.nan), None
+    if (outside := _outside(answer, n)) is not None:
+        return outside
     value, slope, primal = _unpacked(answer)
-    slope = real_array(slope, "The subgradient")
+    slope, single = real_array(slope, "The subgradient"), False
     if not isinstance(value, float) or slope.shape != x.shape:
-        values = real_array(value, "The function value")
+        values, single = real_array(value, "The function value"), is_single(value)
         _check_shapes(values, slope, n)
         value, slope = values.item(), slope.reshape(n)
-    return float(value), slope, _copied_primal(primal)
+    return float(value), slope, _copied_primal(primal), single
 
 
 def call_pieces(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[Any]:
@@ -42,11 +56,15 @@ def call_pieces(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[A
 
 def call_stacked(
     function: Callable[..., Any], x: Array, args: tuple[Any, ...]
-) -> Pieces | float:
-    """The answer of one oracle for all pieces, or its one value outside the domain."""
+) -> Pieces | Outside:
+    """The answer of one oracle for all pieces."""
     answer = function(x.copy(), *args)
-    if (outside := value_outside_domain(answer)) is not None:
+    if (outside := _outside(answer, len(x))) is not None:
         return outside
+    if isinstance(answer, tuple | list) and len(answer) > 1 and answer[1] is None:
+        values = real_array(answer[0], "The function values")
+        if not values.max(initial=0.0) < math.inf:
+            return Outside(float(values.max()))
     value, slope, primal = _unpacked(answer)
     values = real_array(value, "The function values")
     shape = (values.size, len(x))
@@ -62,7 +80,7 @@ def call_stacked(
             f"of shape (K, {len(x)}), not {values.shape} and {slopes.shape}."
         )
     if primal is None:
-        return Pieces(values.ravel(), slopes, None)
+        return Pieces(values.ravel(), slopes, None, is_single(value))
     if sparse.issparse(primal):
         primal = sparse.csr_matrix(primal)
     items = list(primal) if np.iterable(primal) else [primal]
@@ -71,7 +89,22 @@ def call_stacked(
             f"With combine, primal needs one item per piece: {values.size}, "
             f"not {len(items)}."
         )
-    return Pieces(values.ravel(), slopes, [_copied_primal(item) for item in items])
+    return Pieces(
+        values.ravel(), slopes, [_copied_primal(item) for item in items], is_single(value)
+    )
+
+
+def _outside(answer: Any, n: int) -> Outside | None:
+    if not isinstance(answer, FeasibilityCut):
+        value = value_outside_domain(answer)
+        return None if value is None else Outside(value)
+    slope = real_array(answer.subgradient, "The subgradient of a FeasibilityCut")
+    if slope.size != n or slope.squeeze().ndim > 1 or not np.isfinite(slope).all():
+        raise ValueError(
+            f"The subgradient of a FeasibilityCut must be finite and have length {n}, like "
+            f"x0, but is {np.array2string(slope, threshold=8)}."
+        )
+    return Outside(answer.violation, slope.reshape(n), _copied_primal(answer.primal))
 
 
 def _unpacked(answer: Any) -> tuple[Any, Any, Any]:
@@ -106,4 +139,11 @@ def _copied_primal(item: Any) -> Any:
         return None
     if sparse.issparse(item):
         return sparse.csr_array(item, dtype=float, copy=True)
+    if isinstance(item, tuple | dict) and (
+        isinstance(item, dict) or len({np.shape(part) for part in item}) > 1
+    ):
+        raise TypeError(
+            f"The oracle's third item, primal, must be one array, not a {type(item).__name__} "
+            "of several. Join them with np.concatenate, and split result.primal afterwards."
+        )
     return real_array(item, "The oracle's third item, primal,")

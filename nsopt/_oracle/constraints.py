@@ -1,26 +1,34 @@
-"""Convex constraints as cuts: each violated row gives a halfspace around the set."""
+"""Convex constraints as cuts: each violated row gives a wall around the feasible set."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._inexact import Precision, is_single, likely, row_error, worst
+from .._inputs.constraint_function import ConstraintFunction
 from .._inputs.constraints import Constraints
-from .._master.projection import unit_rows
-from .._types import EPS, Array
+from .._model.point import NO_WALLS, Walls, joined, unit_walls
+from .._model.sizing import MAX_WALLS
+from .._types import Array
 
 
 class Separation(NamedTuple):
-    """Unit halfspaces ``values + slopes @ (z - x) <= 0``, the deepest first."""
+    """How a point stands to the constraint functions.
 
-    violation: float
-    values: Array
-    slopes: Array
+    It is `inside` if it violates them by rounding at most, and `barred` if it violates a
+    row that must be kept. A `hopeless` constraint is violated where its slope is zero.
+    """
+
+    violation: float = 0.0
+    walls: Walls = NO_WALLS
+    inside: bool = True
+    barred: bool = False
     fault: str = ""
-    hopeless: str = ""  # a constraint that is violated where its slope is zero
+    hopeless: str = ""
 
 
-_INSIDE = Separation(0.0, np.empty(0), np.empty((0, 0)))
+_INSIDE = Separation()
 
 
 class _Tangent(NamedTuple):
@@ -37,59 +45,98 @@ class Separator:
     """Evaluates the constraint functions, and notes any that prove nonconvex."""
 
     def __init__(self, constraints: Constraints) -> None:
-        self._affine, self._convex = constraints.affine, constraints.convex
-        self._tangents: dict[str, tuple[_Tangent, Array]] = {}
-        self.nonconvex = ""
-        self.violation = 0.0  # at the last point
+        self._affine = constraints.affine
+        self._convex = [_Convex(function) for function in constraints.convex]
+        self.active = bool(self._affine or self._convex)
+
+    @property
+    def nonconvex(self) -> str:
+        for convex in self._convex:
+            if convex.contradicted:
+                return convex.function.name
+        return ""
 
     def __call__(self, x: Array) -> Separation:
-        if not self._affine and not self._convex:
+        if not self.active:
             return _INSIDE
-        self.violation = max([affine.verify(x) for affine in self._affine], default=0.0)
-        excesses, slopes = [np.empty(0)], [np.empty((0, len(x)))]
-        for function in self._convex:
-            values = function.values(x)
-            if not np.isfinite(values).all():
-                return _faulty(f"NaN or infinity for {function.name}")
-            excess = np.maximum(values - function.upper, function.lower - values)
-            rows = np.flatnonzero((excess > 0) & (function.lower < function.upper))
-            tangent = None
-            if len(rows):
-                signs = np.where(values[rows] > function.upper[rows], 1.0, -1.0)
-                outward = signs[:, None] * function.jacobian(x, rows)
-                if not np.isfinite(outward).all():
-                    return _faulty(f"NaN or infinity in the Jacobian of {function.name}")
-                self.violation = max(self.violation, float(excess[rows].max()))
-                if not outward.any(axis=1).all():
-                    return _INSIDE._replace(
-                        violation=self.violation, hopeless=function.name
-                    )
-                tangent = _Tangent(x, rows, signs, signs * values[rows], outward)
-                excesses.append(excess[rows])
-                slopes.append(outward)
-            self._compare(function.name, x, values, tangent)
-        excess = np.concatenate(excesses)
-        unit = unit_rows(np.concatenate(slopes), excess)
-        order = np.argsort(-unit.offsets, kind="stable")
-        return Separation(self.violation, unit.offsets[order], unit.slopes[order])
+        violation = max([affine.verify(x) for affine in self._affine], default=0.0)
+        parts = [Separation(violation)]
+        for convex in self._convex:
+            parts.append(convex.separate(x))
+            if parts[-1].fault or parts[-1].hopeless:
+                return parts[-1]
+        return Separation(
+            max(part.violation for part in parts),
+            joined([part.walls for part in parts]),
+            all(part.inside for part in parts),
+            any(part.barred for part in parts),
+        )
 
-    def _compare(self, name: str, x: Array, values: Array, new: _Tangent | None) -> None:
-        if name in self._tangents:
-            old, old_values = self._tangents[name]
-            if _above(old, x, values) or (new and _above(new, old.x, old_values)):
-                self.nonconvex = name
+
+class _Convex:
+    def __init__(self, function: ConstraintFunction) -> None:
+        self.function = function
+        self._precision = Precision(len(function.lower))
+        self._largest = np.zeros(len(function.lower))
+        self._last: tuple[_Tangent, Array] | None = None
+        self.contradicted = False
+
+    def separate(self, x: Array) -> Separation:
+        function = self.function
+        answer = function.call(x)
+        values = function.read(answer)
+        if not np.isfinite(values).all():
+            return _faulty(function, f"NaN or infinity for {function.name}")
+        if not self._precision.settled:
+            self._precision.observe(values, x, is_single(answer))
+        self._largest = np.maximum(self._largest, np.abs(values))
+        excess = np.maximum(values - function.upper, function.lower - values)
+        rows = np.flatnonzero((excess > 0) & (function.lower < function.upper))
+        if not len(rows):
+            self._compare(x, values, None)
+            return _INSIDE
+        signs = np.where(values[rows] > function.upper[rows], 1.0, -1.0)
+        outward = signs[:, None] * function.jacobian(x, rows)
+        if not np.isfinite(outward).all():
+            return _faulty(function, f"NaN or infinity in the Jacobian of {function.name}")
+        self._compare(x, values, _Tangent(x, rows, signs, signs * values[rows], outward))
+
+        excess, single, steep = excess[rows], self._precision.single[rows], np.abs(outward)
+        sizes = np.abs(values[rows]) + steep.dot(np.abs(x) + 1e-4 * np.abs(x).max())
+        beyond, lengths = excess > row_error(sizes, single), steep.max(axis=1)
+        violation, barred = float(excess.max()), bool(function.kept[rows].any())
+        if (beyond & (lengths == 0)).any():
+            return Separation(violation, inside=False, hopeless=function.name)
+        sloped = np.flatnonzero(lengths)
+        kept = sloped[
+            np.argsort(-excess[sloped] / np.linalg.norm(outward[sloped], axis=1))[
+                :MAX_WALLS
+            ]
+        ]
+        sources = [{("row", function.first + int(rows[i])): float(signs[i])} for i in kept]
+        errors = likely(sizes, single)[kept]
+        walls = unit_walls(x, excess[kept], outward[kept], errors, sources)
+        return Separation(violation, walls, not beyond.any(), barred and bool(len(kept)))
+
+    def _compare(self, x: Array, values: Array, new: _Tangent | None) -> None:
+        if self._last is not None:
+            old, old_values = self._last
+            if self._above(old, x, values) or (new and self._above(new, old.x, old_values)):
+                self.contradicted = True
         if new is not None:
-            self._tangents[name] = new, values
+            self._last = new, values
+
+    def _above(self, tangent: _Tangent, x: Array, values: Array) -> bool:
+        """Whether `tangent` lies above the function at `x`, beyond even float32 rounding.
+
+        Near its limit a value has cancelled terms as large as any that it has had.
+        """
+        actual = tangent.signs * values[tangent.rows]
+        predicted = tangent.values + tangent.slopes @ (x - tangent.x)
+        terms = np.abs(tangent.slopes) @ (np.abs(x) + np.abs(tangent.x))
+        size = self._largest[tangent.rows] + terms
+        return bool((predicted - actual > worst(size, single=True)).any())
 
 
-def _faulty(fault: str) -> Separation:
-    return _INSIDE._replace(violation=math.inf, fault=fault)
-
-
-def _above(tangent: _Tangent, x: Array, values: Array) -> bool:
-    """Whether `tangent` lies above the function at `x`, beyond even float32 rounding."""
-    actual = tangent.signs * values[tangent.rows]
-    predicted = tangent.values + tangent.slopes @ (x - tangent.x)
-    terms = np.abs(tangent.slopes) @ (np.abs(x) + np.abs(tangent.x))
-    size = np.abs(actual) + np.abs(tangent.values) + terms
-    return bool((predicted - actual > 1e-6 * size + 1e3 * EPS).any())
+def _faulty(function: ConstraintFunction, fault: str) -> Separation:
+    return Separation(math.inf, inside=False, barred=bool(function.kept.any()), fault=fault)

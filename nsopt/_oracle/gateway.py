@@ -1,39 +1,49 @@
 """One call: the constraints and the objective at a point."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.point import Walls, joined
 from .._types import Array
 from .constraints import Separation, Separator
 from .objective import Evaluation, Oracle
 
 
 class Answer(NamedTuple):
-    """`evaluation` is None if the objective was not called."""
+    """`evaluation` is None if the objective was not called. Without a `fault` it is finite."""
 
     x: Array
     evaluation: Evaluation | None
     separation: Separation
+    walls: Walls
     fault: str
+
+    def described_fault(self) -> str:
+        return f"{self.fault} at x = {np.array2string(self.x, threshold=8, precision=6)}"
 
 
 class Gateway:
-    def __init__(self, oracle: Oracle, separator: Separator) -> None:
-        self.oracle, self.separator = oracle, separator
-        # The user's functions run under the user's floating-point settings.
-        self.user_errors = np.geterr()
+    """The user's functions run under the user's floating-point settings."""
+
+    def __init__(
+        self, oracle: Oracle, separator: Separator, user_errors: dict[str, Any]
+    ) -> None:
+        self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
 
     def evaluate(self, x: Array) -> Answer:
         with np.errstate(**self.user_errors):
             separation = self.separator(x)
-            if separation.hopeless:
-                return Answer(x, None, separation, "")
+            if separation.hopeless or separation.barred:
+                fault = separation.fault or "a violated constraint"
+                return Answer(x, None, separation, separation.walls, fault)
             evaluation = self.oracle(x)
-        fault = evaluation.fault or separation.fault
-        if fault:
-            fault = f"{fault} at x = {np.array2string(x, threshold=8, precision=6)}"
-        return Answer(x, evaluation, separation, fault)
+        walls = separation.walls
+        if evaluation.walls.sources:
+            walls = joined([walls, evaluation.walls])
+        return Answer(
+            x, evaluation, separation, walls, evaluation.fault or separation.fault
+        )
 
     def separate(self, x: Array) -> Separation:
         with np.errstate(**self.user_errors):

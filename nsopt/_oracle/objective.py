@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import looks_single
+from .._inexact import Precision, likely, without_dust
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._model.cuts import Cuts
-from .._model.primal import Items
+from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
+from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
 from .._types import Array
-from .answers import Pieces, call_piece, call_stacked
+from .answers import Outside, Pieces, call_piece, call_stacked
 from .workers import Evaluator
 
 # Beyond this, squares overflow in the master problem.
@@ -22,16 +22,21 @@ _LARGEST = 1e140
 
 
 class Evaluation(NamedTuple):
-    """The objective at a point, and its cuts as values, slopes, owners and items."""
+    """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
+    of the pieces that are finite. A domain that is `empty` gave a wall without a slope.
+    """
 
     fun: float
     jac: Array
     cuts: Cuts
     fault: str
-    single: bool = False  # whether pieces that were added up came in float32
+    walls: Walls = NO_WALLS
+    empty: bool = False
 
 
 class Oracle:
+    """`single` says for each group of pieces whether it computes in float32."""
+
     def __init__(self, problem: Problem, options: Options, groups: int | None) -> None:
         """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective = problem.objective
@@ -39,45 +44,113 @@ class Oracle:
         self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self.sizing: Sizing | None = None
+        self.single = [False]
 
     def use(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
 
     def __call__(self, x: Array) -> Evaluation:
         functions, args, combine, listed = self._objective
-        if combine is None:
-            fun, jac, primal = call_piece(functions[0], x, args)
-            if self.sizing is None:
-                self._size(len(x), 1)
-            items = None if primal is None else self._checked([primal])
-            return Evaluation(fun, jac, ([fun], [jac], [0], [items]), _fault(fun, jac))
         if listed:
-            values, slopes, primals = zip(*self._evaluator(x), strict=True)
-            given = any(item is not None for item in primals)
-            pieces = Pieces(
-                np.array(values), np.array(slopes), list(primals) if given else None
-            )
-        else:
-            answer = call_stacked(functions[0], x, args)
-            if isinstance(answer, float):
-                slope = np.full(len(x), math.nan)
-                return Evaluation(answer, slope, ([], [], [], []), _fault(answer, slope))
-            pieces = answer
+            return self._from_list(x, self._evaluator(x))
+        answer = (call_stacked if combine else call_piece)(functions[0], x, args)
+        if isinstance(answer, Outside):
+            return self._outside(x, {0: answer})
+        if isinstance(answer, Pieces):
+            return self._combined(x, answer)
+        fun, jac, primal, typed_single = answer
+        if self.sizing is None:
+            self._size(len(x), 1)
+        if not self._precision.settled:
+            self._note_precision(np.array([fun]), x, typed_single)
+        sizes = np.abs(jac)
+        steepest = sizes.item(sizes.argmax())
+        if fault := _fault(fun, steepest):
+            return Evaluation(fun, jac, NO_CUTS, fault)
+        items = None if primal is None else self._checked([primal])
+        return Evaluation(
+            fun, jac, Cuts([fun], [without_dust(jac, sizes, steepest)], [0], [items]), ""
+        )
+
+    def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
+        outside = {
+            k: answer for k, answer in enumerate(answers) if isinstance(answer, Outside)
+        }
+        missing = math.inf, np.zeros(len(x)), None, False
+        filled = [missing if k in outside else answer for k, answer in enumerate(answers)]
+        values, slopes, primals, typed = zip(*filled, strict=True)
+        given = any(item is not None for item in primals)
+        pieces = Pieces(
+            np.array(values),
+            np.array(slopes),
+            list(primals) if given else None,
+            np.array(typed),
+        )
+        evaluation = self._combined(x, pieces)
+        return (
+            self._outside(x, outside)._replace(cuts=evaluation.cuts)
+            if outside
+            else evaluation
+        )
+
+    def _combined(self, x: Array, pieces: Pieces) -> Evaluation:
         if pieces.primals is not None:
             self._checked(pieces.primals)
         rows = self._size(len(x), len(pieces.values)).rows_per_call
         with np.errstate(all="ignore"):
-            return (_grouped_sum if combine == "sum" else _highest)(pieces, rows)
+            if not self._precision.settled:
+                self._note_precision(pieces.values, x, pieces.typed_single)
+            return (_grouped_sum if self._objective.combine == "sum" else _highest)(
+                pieces, rows
+            )
+
+    def _outside(self, x: Array, answers: dict[int, Outside]) -> Evaluation:
+        nowhere = np.full(len(x), math.nan)
+        cuts = {k: cut for k, cut in answers.items() if cut.slope is not None}
+        sloped = {k: cut for k, cut in cuts.items() if np.any(cut.slope)}
+        if not sloped or len(sloped) < len(cuts):
+            fun = math.inf if cuts else sum(answer.value for answer in answers.values())
+            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0), empty=bool(cuts))
+        excess = np.array([cut.value for cut in sloped.values()])
+        slopes = np.array([cut.slope for cut in sloped.values()])
+        errors = likely(excess + np.abs(slopes).dot(np.abs(x)))
+        sources = [self._rays(k, cut.ray) for k, cut in sloped.items()]
+        walls = unit_walls(x, excess, slopes, errors, sources)
+        return Evaluation(math.inf, nowhere, NO_CUTS, "a FeasibilityCut", walls)
+
+    def _rays(self, piece: int, ray: Any) -> Sources:
+        if ray is None:
+            return {}
+        separate = self._objective.combine == "sum"
+        rays = (
+            list(ray)
+            if separate and not self._objective.listed
+            else [None] * (piece * separate) + [ray]
+        )
+        return {
+            ("ray", k): item
+            for k, item in enumerate(self._checked(rays))
+            if item is not None
+        }
 
     def _size(self, n: int, pieces: int) -> Sizing:
         if self.sizing is None:
             self.sizing = sizing(n, pieces, self._objective.combine, *self._limits)
+            self._precision = Precision(pieces)
+            self.single = [False] * self.sizing.groups
         if pieces != self.sizing.pieces:
             raise ValueError(
                 f"The function returned {self.sizing.pieces} pieces at one point and "
                 f"{pieces} at another. Their number must not change."
             )
         return self.sizing
+
+    def _note_precision(self, values: Array, x: Array, typed_single: Any) -> None:
+        self._precision.observe(values, x, typed_single)
+        single, groups = self._precision.single, len(self.single)
+        if groups < len(values):
+            single = np.logical_or.reduceat(single, _edges(len(values), groups)[:-1])
+        self.single = single.tolist()
 
     def _checked(self, primals: list[Any]) -> list[Any]:
         """Items that will be averaged must agree in shape."""
@@ -93,42 +166,59 @@ class Oracle:
         return primals
 
 
+def _edges(count: int, groups: int) -> Array:
+    return np.arange(groups + 1) * count // groups
+
+
 def _grouped_sum(pieces: Pieces, groups: int) -> Evaluation:
     """Add up runs of neighbouring pieces, so that the master problem stays small."""
-    values, slopes, primals = pieces
-    count, single = len(values), looks_single(values)
-    edges = np.arange(groups + 1) * count // groups
+    values, slopes, primals, _ = pieces
+    count = len(values)
+    edges = _edges(count, groups)
     if sparse.issparse(slopes):
         adder = sparse.csr_array((np.ones(count), np.arange(count), edges))
         slopes = (adder @ slopes).toarray()
     elif groups < count:
         slopes = np.add.reduceat(slopes, edges[:-1])
     items: list[Items] = [primals and primals[a:b] for a, b in pairwise(edges)]
-    fun, jac = float(values.sum()), slopes.sum(axis=0)
     totals = np.add.reduceat(values, edges[:-1])
-    cuts = totals.tolist(), list(slopes), range(groups), items
-    return Evaluation(fun, jac, cuts, _fault(fun, slopes.ravel()), single)
+    cuts, steepest = _usable(totals, slopes, np.arange(groups), items)
+    fun = float(values.sum())
+    fault = _fault(fun, steepest.max()) or _fault(float(np.abs(totals).max()), 0.0)
+    return Evaluation(fun, slopes.sum(axis=0), cuts, fault)
 
 
 def _highest(pieces: Pieces, rows: int) -> Evaluation:
-    values, slopes, primals = pieces
-    fun = float(values.max())
+    values, slopes, primals, _ = pieces
     order = np.argsort(-values, kind="stable")[:rows]
     slopes = slopes[order, :].toarray() if sparse.issparse(slopes) else slopes[order]
-    jac = slopes[0].copy()
-    # A piece below the top may be -inf or have no subgradient here.
-    usable = (np.abs(values[order]) < _LARGEST) & (np.abs(slopes).max(axis=1) < _LARGEST)
-    items: list[Items] = [primals and [primals[piece]] for piece in order[usable]]
-    cuts = values[order[usable]].tolist(), list(slopes[usable]), [0] * len(items), items
-    return Evaluation(fun, jac, cuts, _fault(fun, jac))
+    items: list[Items] = [primals and [primals[piece]] for piece in order]
+    cuts, steepest = _usable(values[order], slopes, np.zeros(len(order), np.intp), items)
+    fun = float(values.max())
+    return Evaluation(fun, slopes[0].copy(), cuts, _fault(fun, steepest[0]))
 
 
-def _fault(fun: float, slope: Array) -> str:
+def _usable(
+    values: Array, slopes: Array, owners: Array, items: list[Items]
+) -> tuple[Cuts, Array]:
+    """The finite cuts, and the steepness of all. A low piece of a maximum may have none."""
+    sizes = np.abs(slopes)
+    steepest = sizes.max(axis=1)
+    kept = np.flatnonzero((np.abs(values) < _LARGEST) & (steepest < _LARGEST))
+    clean = without_dust(slopes.ravel(), sizes.ravel(), steepest[kept].max(initial=0.0))
+    cuts = Cuts(
+        values[kept].tolist(),
+        clean.reshape(slopes.shape)[kept],
+        owners[kept].tolist(),
+        [items[k] for k in kept],
+    )
+    return cuts, steepest
+
+
+def _fault(fun: float, steepest: float) -> str:
     """What makes an answer unusable, or the empty string."""
     if not abs(fun) < _LARGEST:
         return f"the function value {'NaN' if math.isnan(fun) else fun}"
-    sizes = np.abs(slope)
-    steepest = sizes.item(sizes.argmax())
     if not steepest < _LARGEST:
         return f"a subgradient containing {'NaN' if math.isnan(steepest) else steepest}"
     return ""

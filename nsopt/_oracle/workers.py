@@ -11,7 +11,7 @@ from .._inputs.warn import warn_user
 from .._types import Array
 from .answers import call_piece, call_pieces
 
-Evaluator = Callable[[Array], list[tuple[float, Array, Any]]]
+Evaluator = Callable[[Array], list[Any]]
 
 
 def piece_evaluator(

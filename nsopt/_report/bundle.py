@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Bundle:
@@ -25,20 +25,37 @@ class Bundle:
         return f"<nsopt.Bundle: {cuts} cuts, {n} variables>"
 
     def __getstate__(self) -> dict[str, Any]:
-        primals = _mapped(_plain, self._contents["primals"])
-        return self._contents | {"version": FORMAT_VERSION, "primals": primals}
+        return (
+            self._contents
+            | _converted(_plain, self._contents)
+            | {"version": FORMAT_VERSION}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("version") == 1:
+            state = _from_version_1(state)
         if state.get("version") != FORMAT_VERSION:
             raise ValueError(
                 f"This bundle has format version {state.get('version')}, and this nsopt "
                 f"reads up to version {FORMAT_VERSION}. Upgrade nsopt."
             )
-        self._contents = state | {"primals": _mapped(_restored, state["primals"])}
+        self._contents = state | _converted(_restored, state)
 
 
-def _mapped(convert: Any, primals: list[Any]) -> list[Any]:
-    return [items and [convert(item) for item in items] for items in primals]
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It has no feasibility cuts, and keeps no best point apart from where it resumes."""
+    return state | {"version": 2, "walls": [], "best": None}
+
+
+def _converted(convert: Any, contents: dict[str, Any]) -> dict[str, Any]:
+    primals, walls = contents["primals"], contents["walls"]
+    return {
+        "primals": [items and [convert(item) for item in items] for items in primals],
+        "walls": [
+            (normal, offset, {piece: convert(ray) for piece, ray in rays.items()})
+            for normal, offset, rays in walls
+        ],
+    }
 
 
 def _plain(item: Any) -> Any:

@@ -5,55 +5,81 @@ from typing import Any
 
 import numpy as np
 
+from .._inexact import looks_single, row_error, worst
 from .._inputs.objective import Objective
+from .._inputs.problem import Problem
 from .._master.data import Rows
-from .._methods.protocol import Memory
+from .._methods.protocol import Memory, lasting
 from .._model.model import Model
-from .._model.point import Point
+from .._model.point import NO_WALLS, Walls
+from .._model.primal import of_domain
 from .._types import Array
 from .bundle import Bundle
 
 Saved = dict[str, Any]
+_RUN_AWAY = 1e8
 
 
-def save(
-    model: Model,
-    memory: Memory,
-    method: str,
-    combine: str | None,
-    noise: float,
-    contradiction: float,
-) -> Bundle:
-    cuts, resume, origin = model.cuts, model.incumbent, model.yardstick.origin
-    rows = cuts.rows()
-    kept = np.flatnonzero((rows.owner < rows.pieces) & np.isfinite(rows.offsets))
+def save(model: Model, memory: Memory, run: Saved) -> Bundle:
+    """The cuts are of the oracle alone, so the penalty may change. `run` holds more keys."""
+    cuts, resume, best = model.cuts, model.incumbent, model.best
+    origin, kept = model.yardstick.origin, cuts.of_oracle()
+    kept = kept[np.isfinite(cuts.offsets[kept])]
     # Most valuable first, in case the next run keeps fewer.
     kept = kept[np.lexsort((-cuts.last_used[kept], -cuts.weights[kept]))]
+    walls = cuts.learnt_walls()
+    sources = [cuts.riders[slot] for slot in walls.tolist()]
     return Bundle(
-        {
-            "method": method,
-            "combine": combine,
+        run
+        | _wall_keys(
+            Walls(cuts.slopes[walls], cuts.stated[walls], cuts.stated[walls], sources)
+        )
+        | {
             "pieces": model.sizing.pieces,
             "groups": model.sizing.groups,
             "slopes": cuts.slopes[kept],
-            "offsets": cuts.offsets[kept],
+            "offsets": cuts.stated[kept],
             "sizes": cuts.sizes[kept],
             "owner": cuts.owner[kept].astype(np.int64),
             "weights": cuts.weights[kept],
-            "primals": [cuts.primals.get(slot) for slot in kept.tolist()],
+            "primals": [cuts.riders.get(slot) for slot in kept.tolist()],
             "x": resume.x,
-            "fun": resume.fun,
-            "origin": (origin.x, origin.fun, origin.jac),
-            "scale": model.yardstick.scale.copy(),
-            "outside_points": list(model.outside_points),
-            "noise": noise,
-            "contradiction": float(contradiction),
+            "fun": resume.loss,
+            "best": (best.x, best.loss, best.jac)
+            if best.feasible and best is not resume
+            else None,
+            "origin": (origin.x, origin.loss, origin.jac),
+            "scale": model.yardstick.shares.copy(),
             "memory": {
                 key: value if isinstance(value, np.ndarray) else float(value)
                 for key, value in memory.items()
             },
         }
     )
+
+
+def save_walls(
+    saved: Saved | None, walls: Walls, x: Array, combine: str | None
+) -> Bundle | None:
+    """For a run that found no finite value: what it was given, and its feasibility cuts."""
+    if not any(map(of_domain, walls.sources)):
+        return None if saved is None else Bundle(saved)
+    empty = {"slopes": np.empty((0, len(x))), "primals": [], "x": x, "combine": combine}
+    unknown = dict.fromkeys(["pieces", "groups", "origin", "method"])
+    return Bundle(
+        (saved or empty | unknown | {"noise": 0.0, "memory": {}}) | _wall_keys(walls)
+    )
+
+
+def _wall_keys(walls: Walls) -> Saved:
+    each = zip(walls.normals, walls.offsets.tolist(), walls.sources, strict=True)
+    return {
+        "walls": [
+            (normal, offset, {piece: ray for (_, piece), ray in sources.items()})
+            for normal, offset, sources in each
+            if of_domain(sources)
+        ]
+    }
 
 
 def read_saved(warm_start: Any, n: int, objective: Objective) -> Saved | None:
@@ -75,36 +101,55 @@ def read_saved(warm_start: Any, n: int, objective: Objective) -> Saved | None:
     saved = bundle._contents
     _require_same("the number of variables", len(saved["x"]), n)
     _require_same("the way to combine pieces", saved["combine"], objective.combine)
-    if objective.listed:
+    if objective.listed and saved["pieces"] is not None:
         _require_same("the number of pieces", saved["pieces"], len(objective.functions))
     return saved
 
 
-def saved_origin(saved: Saved) -> Point:
-    """The first run's start, from which distance and decrease are still measured."""
-    x, fun, jac = saved["origin"]
-    return Point(x, fun, jac, 0.0, 0.0, True)
+def resuming_point(saved: Saved, problem: Problem) -> Array:
+    """Where the run ended, unless it had run away beyond what the constraints now allow.
+
+    Projecting from there would land on a far point, with its coarse rounding.
+    """
+    x, constraints = saved["x"], problem.constraints
+    origin = saved["origin"][0] if saved["origin"] else x
+    if not np.linalg.norm(x) > _RUN_AWAY * max(np.linalg.norm(origin), 1.0):
+        return x
+    linear = constraints.linear
+    violated = (linear.outside(x) > row_error(abs(linear.matrix) @ np.abs(x)) * 16).any()
+    clipped = problem.box is not None and (problem.box.clip(x) != x).any()
+    return origin if violated or clipped or constraints.convex else x
 
 
-def restore(model: Model, saved: Saved, noise: float) -> None:
+def saved_walls(saved: Saved) -> Walls:
+    if not saved["walls"]:
+        return NO_WALLS
+    normals, offsets, rays = zip(*saved["walls"], strict=True)
+    sources = [{("ray", piece): ray for piece, ray in wall.items()} for wall in rays]
+    return Walls(np.array(normals), np.array(offsets), np.zeros(len(rays)), sources)
+
+
+def restore(model: Model, saved: Saved, noise: float, single: list[bool]) -> None:
     """Load the cuts into a new `model`, whose one point is the call that tests them."""
     _require_same("the number of pieces", saved["pieces"], model.sizing.pieces)
     _require_same(
         "the number of groups that max_cuts allows", saved["groups"], model.sizing.groups
     )
-    _require_agreement(saved, model.best, noise)
+    _require_agreement(saved, model, noise, any(single))
     keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
     for cut in zip(*(saved[key][: model.sizing.capacity] for key in keys), strict=True):
-        model.cuts.append(*cut)
+        model.cuts.add_stored(*cut)
     model.yardstick.inherit(saved["scale"])
 
 
 def saved_memory(saved: Saved | None, method: str, start: Array) -> Memory:
-    """All of it if the run goes on as it was, and else the step size."""
+    """All of it if the run goes on as it was, and else what holds at any point."""
     if saved is None:
         return {}
-    same_path = method == saved["method"] and np.array_equal(start, saved["x"])
-    return {key: value for key, value in saved["memory"].items() if same_path or key == "t"}
+    if method != saved["method"]:
+        return {key: value for key, value in saved["memory"].items() if key == "t"}
+    same_path = np.array_equal(start, saved["x"])
+    return dict(saved["memory"]) if same_path else lasting(saved["memory"])
 
 
 def _require_same(what: str, before: Any, now: Any) -> None:
@@ -114,21 +159,16 @@ def _require_same(what: str, before: Any, now: Any) -> None:
         )
 
 
-def _require_agreement(saved: Saved, first: Point, noise: float) -> None:
-    rows = Rows(
-        saved["slopes"],
-        saved["offsets"],
-        saved["sizes"],
-        saved["owner"],
-        saved["groups"],
-        False,
-    )
-    new_cut = first.fun + first.jac @ (saved["x"] - first.x)
-    excess = max(float(rows.model(first.x)) - first.fun, new_cut - saved["fun"])
-    size = abs(first.fun) + abs(saved["fun"]) + np.abs(first.jac) @ np.abs(first.x)
-    single = saved["fun"] == np.float32(saved["fun"]) and first.fun == np.float32(first.fun)
-    rounding = (2e-6 if single else 1e-10) * size + 1e-13 * abs(saved["origin"][1])
-    if excess > 2 * (noise + saved["contradiction"]) + rounding:
+def _require_agreement(saved: Saved, model: Model, noise: float, single: bool) -> None:
+    first, sizes = model.best, saved["sizes"]
+    single = single or looks_single(np.array([saved["fun"], first.loss]))
+    lowered = saved["offsets"] - worst(sizes, single)
+    rows = Rows(saved["slopes"], lowered, sizes, saved["owner"], saved["groups"], False)
+    new_cut = first.loss + first.jac @ (saved["x"] - first.x)
+    excess = max(float(rows.model(first.x)) - first.loss, new_cut - saved["fun"])
+    size = abs(first.loss) + abs(saved["fun"]) + abs(saved["origin"][1])
+    size += np.abs(first.jac) @ (np.abs(first.x) + np.abs(saved["x"]))
+    if excess > 2 * (noise + saved["contradiction"]) + worst(size, single):
         raise ValueError(
             "warm_start does not fit this problem: the oracle contradicts its cuts by "
             f"{excess:.3g}. Use the same function and args, or set the option noise."

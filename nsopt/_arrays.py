@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
+from ._types import Array
 
 MAX_DENSE_ENTRIES = 2**25
 
@@ -29,15 +29,6 @@ def real_array(value: Any, name: str) -> Array:
     if array.dtype.kind in "SUMm":
         raise TypeError(f"{name} must consist of real numbers, not {array.dtype}.")
     return array.astype(float, order="C")
-
-
-def looks_single(numbers: Array) -> bool:
-    """Whether the digits are float32's, whatever type they came in.
-
-    Small integers and halves fit float32 too, but leave its last bits empty.
-    """
-    mantissas = np.frexp(numbers)[0]
-    return bool((mantissas * 2**18 % 1).any() and not (mantissas * 2**24 % 1).any())
 
 
 def starting_point(x0: Any) -> Array:
@@ -81,6 +72,6 @@ def require_dense_fit(rows: int, n: int, what: str) -> None:
     if rows * n > MAX_DENSE_ENTRIES:
         raise ValueError(
             f"The problem is too large: {what} would take {rows:,} x {n:,} dense "
-            f"entries, and the limit is {MAX_DENSE_ENTRIES:,}. Write simple limits as "
-            "bounds, or many rows as one NonlinearConstraint on their maximum."
+            f"entries, and the limit is {MAX_DENSE_ENTRIES:,}. Pass linear rows as a sparse "
+            "LinearConstraint, or many others as one constraint on their maximum."
         )

@@ -1,0 +1,35 @@
+"""Whether the linear rows, of constraints and of L1 matrices, are kept dense or sparse."""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import MAX_DENSE_ENTRIES
+from .._master.data import Bands
+from .._master.piqp_solver import installed
+
+# Bounds the side of the dense factor, whose cost is cubic.
+_MAX_ACTIVE_ROWS = 2000
+# From about here the sparse solver is the faster, on rows that are mostly zeros.
+_SPARSE_FROM = 200
+_SPARSE_DENSITY = 0.1
+
+
+def kept_sparse(constraints: Bands, costs: Bands) -> bool:
+    """Raises if they are too large for dense storage and the sparse solver is missing."""
+    n, rows = costs.matrix.shape[1], len(constraints.lower) + len(costs.lower)
+    too_large = rows * n > MAX_DENSE_ENTRIES or min(rows, n) > _MAX_ACTIVE_ROWS
+    if min(rows, n) < _SPARSE_FROM and not too_large:
+        return False
+    if installed():
+        entries = sum(
+            matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
+            for matrix in (constraints.matrix, costs.matrix)
+        )
+        return too_large or bool(entries <= _SPARSE_DENSITY * rows * n)
+    if too_large:
+        raise ValueError(
+            f"The problem has {rows:,} linear rows on {n:,} variables. The limit for dense "
+            f"storage is {MAX_DENSE_ENTRIES:,} entries, and {_MAX_ACTIVE_ROWS:,} for the "
+            "smaller of the two. Install the extra nsopt[sparse], which brings PIQP."
+        )
+    return False

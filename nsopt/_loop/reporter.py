@@ -1,0 +1,136 @@
+"""Telling the user: the progress table, the callback and the result."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._model.fixed import FixedPart
+from .._model.model import Model
+from .._model.point import Point
+from .._report.bundle import Bundle
+from .._report.display import Display
+from .._report.multipliers import multipliers, primal
+from .._report.warm_start import save, save_walls
+from .ledger import Ledger
+from .limits import Limits
+from .stepper import Stepper
+from .verdict import Status
+
+
+class Conclusion(NamedTuple):
+    status: Status
+    message: str
+    gap: float
+    lower_bound: float
+
+
+class Reporter:
+    def __init__(
+        self,
+        problem: Problem,
+        fixed: FixedPart,
+        method: str,
+        options: Options,
+        limits: Limits,
+        ledger: Ledger,
+        stepper: Stepper,
+        user_errors: dict[str, Any],
+    ) -> None:
+        self._problem, self._fixed, self._method = problem, fixed, method
+        self._noise, self._limits, self._user_errors = options.noise, limits, user_errors
+        self._ledger, self._stepper = ledger, stepper
+        self._display = Display(method, len(problem.x0)) if options.disp else None
+
+    def progress(self, gap: float, iterated: bool) -> bool:
+        """Note the `gap`, show it and call back. True if the callback asks to stop."""
+        callback, ledger, model = self._problem.callback, self._ledger, self._ledger.model
+        assert model is not None and ledger.convexity is not None
+        ledger.history.note_gap(gap)
+        self._show(gap, last=False)
+        if callback is None or not iterated:
+            return False
+        report = None
+        if callback.wants_result:
+            ledger.convexity.audit(thorough=False)
+            report = self._at(model.best, gap, self._bundle(model))
+        try:
+            with np.errstate(**self._user_errors):
+                if report is None:
+                    callback.function(model.best.x.copy())
+                else:
+                    callback.function(intermediate_result=report)
+        except StopIteration:
+            return True
+        return False
+
+    def result(self, conclusion: Conclusion) -> OptimizeResult:
+        status, message, gap, lower_bound = conclusion
+        ledger, model, combine = (
+            self._ledger,
+            self._ledger.model,
+            self._problem.objective.combine,
+        )
+        if model is None:
+            bundle = save_walls(
+                ledger.saved, ledger.early_walls, self._stepper.start, combine
+            )
+            result = self._at(self._last_try(), gap, bundle)
+        else:
+            result = self._at(model.best, gap, self._bundle(model))
+            if (items := primal(model, combine)) is not None:
+                result.primal = items
+        result.update(v=multipliers(self._problem, model), lower_bound=lower_bound)
+        result.update(history=ledger.history.arrays())
+        result.update(success=status == Status.SUCCESS, status=int(status), message=message)
+        return result
+
+    def summarise(self, result: OptimizeResult) -> None:
+        if self._display is not None:
+            self._show(result.gap, last=True)
+            self._display.summary(result)
+
+    def _show(self, gap: float, last: bool) -> None:
+        model = self._ledger.model
+        if self._display is not None and model is not None:
+            self._display.row(
+                model, gap, len(self._ledger.history), self._limits.seconds(), last
+            )
+
+    def _at(self, point: Point, gap: float, bundle: Bundle | None) -> OptimizeResult:
+        calls = len(self._ledger.history)
+        return OptimizeResult(
+            x=point.x.copy(),
+            fun=point.fun,
+            jac=point.jac.copy(),
+            nit=self._ledger.iterations,
+            nfev=calls,
+            njev=calls,
+            maxcv=max(self._fixed.violation(point.x), point.violation),
+            gap=float(gap),
+            bundle=bundle,
+        )
+
+    def _last_try(self) -> Point:
+        answer, x = self._ledger.unusable, self._stepper.start
+        fun, jac = math.nan, np.full(len(x), math.nan)
+        if answer is None:
+            return Point(x, fun, jac, fun)
+        if answer.evaluation is not None:
+            fun, jac = answer.evaluation.fun, answer.evaluation.jac
+        return Point(answer.x, fun, jac, fun, violation=answer.separation.violation)
+
+    def _bundle(self, model: Model) -> Bundle:
+        ledger = self._ledger
+        assert ledger.convexity is not None
+        run = {
+            "method": self._method,
+            "combine": self._problem.objective.combine,
+            "noise": self._noise,
+            "contradiction": ledger.convexity.contradiction(0.0),
+            "outside_points": list(ledger.outside_points),
+        }
+        return save(model, self._stepper.memory, run)

@@ -1,0 +1,120 @@
+"""Weighted inner products of rows: the dual's Hessian."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+# Entries in one block of columns: large problems never copy the whole bundle.
+_BLOCK_ENTRIES = 2**18
+_CACHE_PAYS_FROM_ENTRIES = 6000
+_CACHE_MAX_ROWS = 2500
+PRODUCT_NOISE = 1e-13
+
+
+class Directions(NamedTuple):
+    """The vectors ``slopes[rows] - slopes[partners]``. A wall has no partner: -1."""
+
+    slopes: Array
+    rows: Array
+    partners: Array
+
+    def vectors(self, columns: slice = slice(None)) -> Array:
+        part = self.slopes[:, columns]
+        base = part[self.partners]
+        base[self.partners < 0] = 0.0
+        return np.subtract(part[self.rows], base, out=base)
+
+    def blocks(self, weight: Array) -> Iterator[Array]:
+        """The vectors times the root of `weight`, some columns at a time."""
+        width = max(_BLOCK_ENTRIES // (len(self.rows) + 1), 4 * len(self.rows))
+        for start in range(0, len(weight), width):
+            columns = slice(start, start + width)
+            block = self.vectors(columns)
+            block *= np.sqrt(weight[columns])
+            yield block
+
+
+class Gram:
+    """A cache of ``slopes @ diag(weight) @ slopes.T``, at one product per new row."""
+
+    def __init__(self) -> None:
+        self._matrix = np.empty((0, 0))
+        self._weight = np.empty(0)
+        self._known = np.zeros(0, dtype=bool)
+        self._patched = 0
+        self._asked: Array | None = None
+
+    def forget(self, rows: Array) -> None:
+        self._known[rows[rows < len(self._known)]] = False
+
+    def current(self, slopes: Array, weight: Array) -> Array:
+        size, n = slopes.shape
+        if size > len(self._known):
+            growth = size + 32 - len(self._known)
+            self._matrix = np.pad(self._matrix, (0, growth))
+            self._known = np.pad(self._known, (0, growth))
+        matrix, known = self._matrix[:size, :size], self._known[:size]
+        first = len(self._weight) == 0
+        changed = np.arange(n) if first else np.flatnonzero(weight != self._weight)
+        self._patched += len(changed)
+        used = np.count_nonzero(weight)
+        # Patches subtract, so their rounding is cleared now and then.
+        if 2 * len(changed) > used or self._patched > 4 * n:
+            matrix[:] = _weighted_products(slopes, np.flatnonzero(weight), weight)
+            known[:] = True
+            self._patched = 0
+        elif len(changed):
+            matrix += _weighted_products(slopes, changed, weight - self._weight)
+        self._weight = weight
+        new = np.flatnonzero(~known)
+        if len(new):
+            products = (slopes[new] * weight) @ slopes.T
+            matrix[new], matrix[:, new], known[new] = products, products.T, True
+        return self._matrix
+
+    def _lasts(self, weight: Array) -> bool:
+        """Whether `weight` is mostly that of the last request, so that a cache may pay."""
+        before, self._asked = self._asked, weight
+        return before is not None and 4 * np.count_nonzero(weight != before) < len(weight)
+
+    def hessian(self, directions: Directions, weight: Array) -> tuple[Array, Array]:
+        """The directions' inner products, and the ridge that hides their noise."""
+        slopes, rows, partners = directions
+        (m, n), k = slopes.shape, len(rows)
+        small = k * n < _CACHE_PAYS_FROM_ENTRIES
+        if small or m > _CACHE_MAX_ROWS or m * m > 8 * k * n or not self._lasts(weight):
+            blocks = directions.blocks(weight)
+            first = next(blocks)
+            matrix = first.dot(first.T)
+            for block in blocks:
+                matrix += block @ block.T
+            return matrix, PRODUCT_NOISE * matrix.diagonal()
+        products = self.current(slopes, weight)
+        paired = partners >= 0
+        half = products[rows]
+        squares = products.diagonal()
+        if paired.all() and (partners == partners[0]).all():
+            half -= products[partners[0]]
+            matrix = half.take(rows, axis=1)
+            matrix -= half[:, partners[:1]]
+        else:
+            half -= products[partners] * paired[:, None]
+            matrix = half.take(rows, axis=1) - half.take(partners, axis=1) * paired
+        return matrix, PRODUCT_NOISE * np.abs(squares[rows] + squares[partners] * paired)
+
+
+def _weighted_products(slopes: Array, columns: Array, weight: Array) -> Array:
+    width = max(_BLOCK_ENTRIES // len(slopes), 256)
+    total = np.zeros((len(slopes), len(slopes)))
+    for start in range(0, len(columns), width):
+        chosen = columns[start : start + width]
+        block, share = slopes.take(chosen, axis=1), weight[chosen]
+        if share.min() >= 0:
+            block *= np.sqrt(share)
+            total += block @ block.T
+        else:
+            total += (block * share) @ block.T
+    return total

@@ -1,0 +1,85 @@
+"""The master problem, and what its solvers keep from one to the next."""
+
+import math
+import time
+from typing import NamedTuple
+
+from .._types import Array
+from .data import Accuracy, Bands, Rows
+from .factor import Factor
+from .foreign import Foreign
+from .gram import Gram
+from .separable import Separable
+
+
+class Known(NamedTuple):
+    """What is known exactly, beside the rows. A `foreign` term comes alone."""
+
+    separable: Separable | None = None
+    foreign: Foreign | None = None
+    bands: Bands | None = None
+
+    def value(self, x: Array) -> float:
+        separable, foreign, bands = self
+        total = 0.0 if separable is None else separable.value(x)
+        if foreign is not None:
+            total += foreign.value(x)
+        return total if bands is None else total + bands.value(x)
+
+    def clip(self, x: Array) -> Array:
+        box = None if self.separable is None else self.separable.box
+        return x if box is None else box.clip(x)
+
+
+class Master(NamedTuple):
+    """Minimise the model of `rows`, plus `known`, plus ``d @ (d / metric) / (2 t)``.
+
+    ``d`` is the step from `centre`. Where the rows come from other coordinates, `blur`
+    holds the size of the terms in their offsets.
+    """
+
+    rows: Rows
+    known: Known
+    metric: Array
+    centre: Array
+    t: float
+    accuracy: Accuracy
+    blur: Array | None = None
+
+
+class OutOfTime(Exception):
+    """The deadline passed inside a master problem."""
+
+
+class Effort:
+    """The passes spent so far, and the time at which all work must stop."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self.deadline = deadline
+        self.passes = 0
+        self.pace = 0.0  # the sparse solver's seconds per iteration and entry
+
+    def note_pace(self, pace: float) -> None:
+        self.pace = pace
+
+    def seconds_left(self) -> float:
+        left = self.deadline - time.perf_counter()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+    def spend(self) -> None:
+        self.passes += 1
+        self.seconds_left()
+
+
+class Workspace:
+    """Products and factors of one set of rows, which stay valid until a row is replaced."""
+
+    def __init__(self, effort: Effort) -> None:
+        self.effort = effort
+        self.gram, self.factor = Gram(), Factor()
+
+    def forget(self, rows: Array) -> None:
+        self.gram.forget(rows)
+        self.factor.forget(rows)

@@ -1,0 +1,157 @@
+"""Shor's space dilation: steps get shorter along each change of the subgradient.
+
+Repeated, that makes the changes equally large in every direction. It is applied only as
+far as it exceeds what an even problem shows by chance.
+"""
+
+import math
+
+import numpy as np
+
+from .._master.basis import FullBasis, LowRankBasis
+from .._master.lapack import add_outer, left_singular, singular_values
+from .._types import Array
+from .protocol import Memory
+
+# One dilation shortens a direction by sqrt(1 + rate * min(n, cap)).
+_RATE = 0.85
+_RATE_CAP = 24
+# The variance of the log squared lengths in an even problem: a + b / n.
+_CHANCE = 2.75
+_CHANCE_FEW = 35.0
+# Beyond chance, the share that is held back falls with this power of the variance.
+_RELEASE = 1.5
+# The share of the logarithms that is forgotten in n steps, so that the metric can move on.
+_FORGETTING = 0.05
+# Of a log squared length, below the longest: further, a direction is lost to rounding.
+_LOG_RANGE = 62.0
+# In n steps, so many looks at an unapplied dilation, or updates of an applied one.
+_LOOKS, _UPDATES = 4, 10
+_RANK = 16
+_RANK_ENTRIES = 2**22
+# Among many variables, a direction counts once it is shortened this much: four hits at
+# least, and enough to pay for the change of variables.
+_STEEP = 300.0
+_FADING = 1.2
+
+
+def _shortening(n: int) -> float:
+    return (1 + _RATE * min(n, _RATE_CAP)) ** -0.5
+
+
+class FullDilation:
+    """The step is ``shape @ z``, and costs n^2; finding its axes costs n^3, and so is rare."""
+
+    def __init__(self, n: int, memory: Memory) -> None:
+        self._memory, self._n = memory, n
+        self._shape: Array | None = memory.get("metric_shape")
+        self._factor, self._chance = _shortening(n), _CHANCE + _CHANCE_FEW / n
+        self._axes: tuple[Array, Array] | None = None
+        self._changes: list[Array] = []
+        self._schedule(0.0)
+        if self._shape is not None:
+            self._refresh()
+
+    def reset(self) -> None:
+        self._shape = self._axes = None
+        self._memory.pop("metric_shape", None)
+        self._schedule(0.0)
+
+    def observe(self, change: Array) -> bool:
+        """Whether the basis is new. Changes wait until they could make a difference."""
+        self._changes.append(change)
+        return len(self._changes) >= self._due and self._refresh()
+
+    def basis(self, units: Array) -> FullBasis | None:
+        if self._axes is None:
+            return None
+        axes, lengths = self._axes
+        return FullBasis(units[:, None] * axes * lengths, axes / lengths / units[:, None])
+
+    def _refresh(self) -> bool:
+        n, steps = self._n, len(self._changes)
+        shape = np.eye(n) if self._shape is None else self._shape.copy()
+        for change in self._changes:
+            direction = change.dot(shape)
+            if 0 < (square := direction.dot(direction)) < math.inf:
+                add_outer(
+                    shape, (self._factor - 1) / square, shape.dot(direction), direction
+                )
+        self._shape = self._memory["metric_shape"] = shape
+        if self._axes is None:
+            logs = _centred_logs(singular_values(shape))
+            if (square := logs.dot(logs)) <= n * self._chance:
+                self._schedule(math.sqrt(square))
+                return False
+        axes, lengths = left_singular(shape)
+        logs = _centred_logs(lengths) * (1 - _FORGETTING / max(n, 20)) ** steps
+        self._shape = self._memory["metric_shape"] = axes * np.exp(logs / 2)
+        variance, self._axes = logs.dot(logs) / n, None
+        if variance > self._chance:
+            self._axes = (
+                axes,
+                np.exp(logs * ((1 - (self._chance / variance) ** _RELEASE) / 2)),
+            )
+        self._schedule(math.inf)
+        return True
+
+    def _schedule(self, spread: float) -> None:
+        """Wait for as many dilations as cannot take the `spread` beyond chance."""
+        safe = (math.sqrt(self._n * self._chance) - spread) / (-2 * math.log(self._factor))
+        self._changes = []
+        self._due = max(safe, self._n // (_LOOKS if self._axes is None else _UPDATES))
+
+
+class LowRankDilation:
+    """Keeps only the steepest few axes, so that time and memory stay linear in n."""
+
+    def __init__(self, n: int, memory: Memory) -> None:
+        self._memory, self._n = memory, n
+        self._rank = max(min(_RANK, _RANK_ENTRIES // n), 2)
+        self._axes: Array = memory.get("metric_axes", np.empty((0, n)))
+        self._lengths: Array = memory.get("metric_lengths", np.empty(0))
+        self._changes: list[Array] = []
+
+    def reset(self) -> None:
+        self._adopt(np.empty((0, self._n)), np.empty(0))
+
+    def observe(self, change: Array) -> bool:
+        """Whether the basis is new. Changes wait for a batch, which is dilated in its span."""
+        if 0 < (square := change.dot(change)) < math.inf:
+            self._changes.append(change / math.sqrt(square))
+        if len(self._changes) < self._rank // 2:
+            return False
+        was_applied, held = self._steep().any(), len(self._lengths)
+        span, places = np.linalg.qr(np.vstack([self._axes, *self._changes]).T)
+        shape = np.diag(np.append(self._lengths, np.ones(len(self._changes))))
+        for place in places.T[held:]:
+            direction = place.dot(shape)
+            direction /= np.linalg.norm(direction)
+            shape += np.outer(shape.dot(direction) * (_shortening(self._n) - 1), direction)
+        axes, lengths, _ = np.linalg.svd(shape)
+        kept = slice(-self._rank, None)
+        # Among so many directions only a steep one keeps being hit, so the rest fade fast.
+        lengths = np.clip(lengths[kept] * _FADING, 1e-12, 1.0)
+        self._adopt(axes[:, kept].T.dot(span.T), lengths)
+        return bool(was_applied or self._steep().any())
+
+    def basis(self, units: Array) -> LowRankBasis | None:
+        steep = self._steep()
+        if not steep.any():
+            return None
+        logs = np.log(self._lengths[steep])  # applied smoothly from the threshold on
+        return LowRankBasis(
+            units, self._axes[steep].T, np.exp(logs - math.log(_STEEP) ** 2 / logs)
+        )
+
+    def _steep(self) -> Array:
+        return self._lengths < 1 / _STEEP
+
+    def _adopt(self, axes: Array, lengths: Array) -> None:
+        self._axes, self._lengths, self._changes = axes, lengths, []
+        self._memory.update(metric_axes=axes, metric_lengths=lengths)
+
+
+def _centred_logs(lengths: Array) -> Array:
+    logs = 2 * np.log(np.maximum(lengths, lengths[0] * math.exp(-_LOG_RANGE / 2)))
+    return logs - np.add.reduce(logs) / len(logs)

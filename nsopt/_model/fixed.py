@@ -1,0 +1,142 @@
+"""The part of the problem that is known exactly: bounds, linear rows and the penalty."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._inexact import row_error
+from .._inputs.penalty import stacked
+from .._inputs.problem import Problem
+from .._master.data import Bands, Rows, walls_only
+from .._master.foreign import Foreign
+from .._master.problem import Known
+from .._master.projection import CONSISTENT, Region
+from .._master.separable import Separable
+from .._master.sparse import ROW_ACCURACY
+from .._types import Array
+
+
+class FixedPart:
+    """Large sparse rows are the bands of `known`. Dense ones lead the model's rows: a wall
+    for each side of a constraint, and a piece of two rows for each L1 term.
+    """
+
+    def __init__(self, problem: Problem, foreign: Foreign | None, tol: float) -> None:
+        n, box, penalty = len(problem.x0), problem.box, problem.penalty
+        self._given, self._places = problem.constraints.linear, problem.constraints.places
+        linear, self._lengths = _unit_rows(self._given, max(tol, CONSISTENT))
+        separable = None
+        if box is not None or len(penalty.kinks) or penalty.ridge is not None:
+            separable = Separable(n, box, penalty.weights, penalty.kinks, penalty.ridge)
+        self._costs, bands, hard = penalty.bands, None, None
+        if problem.sparse:
+            linear = linear._replace(matrix=sparse.csr_array(linear.matrix))
+            bands, hard = stacked([linear, self._costs], n), linear
+            linear = self._costs = stacked([], n)
+        self.known = Known(separable, foreign, bands)
+        self._above = np.flatnonzero(linear.upper < np.inf)
+        self._below = np.flatnonzero(linear.lower > -np.inf)
+        matrix = _dense(linear.matrix)
+        walls = walls_only(
+            np.concatenate([matrix[self._above], -matrix[self._below]]),
+            np.concatenate([-linear.upper[self._above], linear.lower[self._below]]),
+        )
+        self.region = Region(box, walls, hard if hard and len(hard.lower) else None)
+        self.pieces = len(self._costs.lower)
+        self.costly = bool(len(penalty.kinks) + len(penalty.bands.lower)) or not (
+            penalty.ridge is None and foreign is None
+        )
+        self.coupled = foreign is not None or bool(
+            len(self._places) + len(penalty.bands.lower)
+        )
+
+    def widen(self, give: float) -> None:
+        """Let rows that disagree by rounding admit a point."""
+        self.region = self.region.widened(give)
+        bands = self.known.bands
+        if bands is not None:
+            slack = give * (bands.weights == np.inf)
+            bands = bands._replace(lower=bands.lower - slack, upper=bands.upper + slack)
+            self.known = self.known._replace(bands=bands)
+
+    def rows(self, groups: int, x: Array) -> tuple[Rows, Array]:
+        """With the oracle's `groups` as the first pieces, and multipliers that suit `x`."""
+        walls, (matrix, kinks, _, weights) = self.region.walls, self._costs
+        pieces, count = groups + self.pieces, len(walls.offsets)
+        if not self.pieces:
+            return walls._replace(owner=walls.owner + pieces, pieces=pieces), np.zeros(
+                count
+            )
+        rising, offsets = _dense(matrix) * weights[:, None], -weights * kinks
+        slopes = np.concatenate([walls.slopes, rising, -rising])
+        own, sides = groups + np.arange(self.pieces), 1.0 * (matrix @ x > kinks)
+        rows = Rows(
+            slopes,
+            np.concatenate([walls.offsets, offsets, -offsets]),
+            np.linalg.norm(slopes, axis=1),
+            np.concatenate([np.full(count, pieces), own, own]),
+            pieces,
+            count > 0,
+        )
+        return rows, np.concatenate([np.zeros(count), sides, 1 - sides])
+
+    def values(self, x: Array) -> tuple[float, float]:
+        """The penalty at `x`: the part that is in the rows, and that in `known`."""
+        if not self.costly:
+            return 0.0, 0.0
+        return self._costs.value(x) if self.pieces else 0.0, self.known.value(x)
+
+    def steepness(self, x: Array) -> Array:
+        """How steep the penalty can be in each variable, near `x`."""
+        total, (separable, _, bands) = np.zeros(len(x)), self.known
+        if separable is not None:
+            total += np.abs(separable.slope_range(x)).max(axis=0)
+        costs = self._costs if bands is None else bands
+        if len(costs.lower):
+            total += np.where(costs.weights < np.inf, costs.weights, 0.0) @ abs(
+                costs.matrix
+            )
+        return total
+
+    def violation(self, x: Array) -> float:
+        """Of the linear constraints, in their own units."""
+        return float(self._given.outside(x).max(initial=0.0))
+
+    def misses_rows(self, x: Array, tol: float) -> bool:
+        """Whether they are violated by more than `tol`, and than rounding explains."""
+        terms = abs(self._given.matrix) @ np.abs(x)
+        rounding = 16 * row_error(terms)
+        if self.known.bands is not None:
+            rounding += 2 * ROW_ACCURACY * (terms + self._lengths * np.abs(x).max())
+        return bool((self._given.outside(x) > max(tol, CONSISTENT) + rounding).any())
+
+    def add_multipliers(self, total: Array, weights: Array, pulls: Array | None) -> None:
+        """Add those of the linear constraints to the user's rows, in the user's units."""
+        signed, split = np.zeros(len(self._places)), len(self._above)
+        if pulls is not None:
+            signed += pulls[: len(signed)]
+        signed[self._above] += weights[:split]
+        signed[self._below] -= weights[split : split + len(self._below)]
+        total[self._places] += signed / self._lengths
+
+
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _unit_rows(bands: Bands, tol: float) -> tuple[Bands, Array]:
+    """Rows of length 1, and their old lengths. A row of zeros conflicts only beyond `tol`."""
+    matrix, lower, upper, weights = bands
+    if not len(lower):
+        return bands, np.empty(0)
+    largest = _dense(abs(matrix).max(axis=1)).ravel()
+    empty = largest == 0
+    largest[empty] = 1.0
+    shrunk = sparse.diags(1 / largest) @ matrix  # so that no square overflows
+    squares = shrunk.multiply(shrunk) if sparse.issparse(shrunk) else shrunk * shrunk
+    lengths = largest * np.sqrt(squares @ np.ones(matrix.shape[1]) + empty)
+    lower = np.where(empty & (lower <= tol), -np.inf, lower)
+    upper = np.where(empty & (upper >= -tol), np.inf, upper)
+    unit = sparse.diags(1 / lengths) @ matrix
+    return Bands(unit, lower / lengths, upper / lengths, weights), lengths

@@ -1,0 +1,74 @@
+"""What the final multipliers say in the user's terms: ``result.v`` and ``result.primal``."""
+
+from typing import Any
+
+import numpy as np
+
+from .._inputs.problem import Problem
+from .._master.dual_bound import minorant
+from .._model.model import Model
+from .._model.primal import Sources, added, combined
+from .._types import Array
+
+
+def multipliers(problem: Problem, model: Model | None) -> list[Array]:
+    """An array for each constraint, then one for the bounds; NaN without any cut."""
+    sizes, n = problem.constraints.sizes, len(problem.x0)
+    total = np.full(sum(sizes), np.nan if model is None else 0.0)
+    of_bounds = np.full(n, np.nan if model is None else 0.0)
+    if model is not None and (sizes or problem.box is not None):
+        weights = model.cuts.normalised(model.cuts.weights)
+        model.fixed.add_multipliers(total, weights, model.pulls)
+        for (kind, row), multiplier in _of_walls(model, weights).items():
+            if kind == "row":
+                total[row] += multiplier
+        if problem.box is not None:
+            of_bounds = _of_bounds(model, weights)
+    of_constraints = np.split(total, np.cumsum(sizes)[:-1]) if sizes else []
+    return of_constraints + [of_bounds] * problem.bounded
+
+
+def _of_bounds(model: Model, weights: Array) -> Array:
+    """What is left of the slope at a bound, unless the best point is clearly off it."""
+    (term, _, bands), x = model.known, model.best.x
+    assert term is not None
+    line = minorant(model.cuts.rows(), weights, x, bands, model.pulls)
+    lower, upper = term.ends[0], term.ends[-1]
+    down = np.maximum(
+        line.slope + term.slope_range(np.where(lower > -np.inf, lower, x))[1], 0.0
+    )
+    up = np.minimum(
+        line.slope + term.slope_range(np.where(upper < np.inf, upper, x))[0], 0.0
+    )
+    # Off a bound, the slope that is left is the certificate's error.
+    real = 1e-6 * line.terms
+    down[(lower == -np.inf) | ((x > lower) & (down <= real))] = 0.0
+    up[(upper == np.inf) | ((x < upper) & (-up <= real))] = 0.0
+    return 0.0 - down - up
+
+
+def primal(model: Model, combine: str | None) -> Any:
+    """For each piece, its cuts' items combined by the multipliers, plus its rays."""
+    cuts = model.cuts
+    slots = cuts.of_oracle()
+    if not any(cuts.riders[slot] for slot in slots):
+        return None
+    weights = cuts.normalised(cuts.weights)
+    used = slots[weights[slots] > 0]
+    groups = [used[cuts.owner[used] == group] for group in range(cuts.groups)]
+    mixes = [
+        combined(weights[g].tolist(), [cuts.riders[slot] for slot in g]) for g in groups
+    ]
+    if not all(mixes):
+        return None
+    items = [item for mix in mixes for item in mix or ()]
+    for (kind, piece), ray in _of_walls(model, weights).items():
+        if kind == "ray" and items[piece] is not None:
+            items[piece] = items[piece] + ray
+    return items if combine == "sum" else items[0]
+
+
+def _of_walls(model: Model, weights: Array) -> Sources:
+    walls = model.cuts.learnt_walls()
+    walls = walls[weights[walls] > 0]
+    return added(weights[walls].tolist(), [model.cuts.riders[slot] for slot in walls])
