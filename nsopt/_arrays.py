@@ -72,6 +72,6 @@ def require_dense_fit(rows: int, n: int, what: str) -> None:
     if rows * n > MAX_DENSE_ENTRIES:
         raise ValueError(
             f"The problem is too large: {what} would take {rows:,} x {n:,} dense "
-            f"entries, and the limit is {MAX_DENSE_ENTRIES:,}. Pass linear rows as a sparse "
-            "LinearConstraint, or many others as one constraint on their maximum."
+            f"entries, and the limit is {MAX_DENSE_ENTRIES:,}. Pass linear rows as a "
+            "sparse LinearConstraint, or others as one constraint on their maximum."
         )

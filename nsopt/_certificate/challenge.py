@@ -53,7 +53,7 @@ class Challenge:
         return self._depth * max(self._model.tolerance, self._least_depth)
 
     def stagnant(self, gap: float) -> bool:
-        """Whether more calls than there are variables have not narrowed the proven `gap`."""
+        """Whether more calls than there are variables have not narrowed the `gap`."""
         self._idle = 0 if gap < 0.9 * self._gap else self._idle + 1
         self._gap = gap if not self._idle else self._gap
         return self._idle > len(self._model.best.x) + 2

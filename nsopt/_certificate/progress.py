@@ -46,7 +46,7 @@ class ProgressWatch:
         return Stall.SETTLED if self._settled(model) else None
 
     def recent_gain(self) -> tuple[float, int]:
-        """How much the value fell in all but the start of the run, and in how many steps."""
+        """How much the value fell after the start of the run, and in how many steps."""
         if not self._values:
             return math.inf, 0
         start = len(self._values) // _SETTLED_AFTER

@@ -49,7 +49,7 @@ class Search:
                 return
 
     def for_proof(self, step: Step | None, passes: int, depth: float) -> Step | None:
-        """Search until the model falls `depth` below the best value: that step, or the last.
+        """The first step that falls `depth` below the best value, or else the last.
 
         Without the method's `step`, it goes on from the last search.
         """
@@ -73,7 +73,7 @@ class Search:
 
     def _affordable(self, step: Step) -> bool:
         """Whether a polish can cancel the slope, at a small part of the run's cost."""
-        model, used = self._model, np.count_nonzero(step.weights)
+        model, used = self._model, int(np.count_nonzero(step.weights))
         term, free = model.known.separable, len(step.x)
         if term is not None:
             free = int(np.count_nonzero((step.x != term.ends).all(axis=0)))

@@ -68,7 +68,7 @@ class StoppingTest:
         if claim := self._proof():
             return claim
         hopeful = min(self._estimate, model.best.fun - step.model) <= model.tolerance
-        # While the estimate falls fast by itself, a search would save a call or two at most.
+        # While the estimate falls fast by itself, a search would save little.
         falling = (
             model.tolerance < self._estimate < _FALLING * before and not self._search.few
         )

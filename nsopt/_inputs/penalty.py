@@ -11,7 +11,7 @@ from .._values import L1, Ridge
 
 
 class Penalty(NamedTuple):
-    """One row of `weights` and `kinks` per L1 term without a matrix; `bands` for the rest."""
+    """An L1 term is a row of `weights` and `kinks`, or with a matrix, some `bands`."""
 
     weights: Array
     kinks: Array
@@ -86,8 +86,8 @@ def _foreign(term: Any, alone: bool) -> Any:
     if not alone:
         raise ValueError(
             f"The penalty {type(term).__name__} is known only by its prox, so it cannot be "
-            "combined with bounds, constraints or another penalty: the prox of a sum is not "
-            "a composition of proxes. Pass one object for the sum, or move a part into the "
-            "function."
+            "combined with bounds, constraints or another penalty: the prox of a sum is "
+            "not a composition of proxes. Pass one object for the sum, or move a part into "
+            "the function."
         )
     return term

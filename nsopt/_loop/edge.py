@@ -39,7 +39,7 @@ class Edge:
         self._margin = self._margin / 4 if self._engaged else 0.0
 
     def margin(self, affordable: float) -> float:
-        """How far inside to stay. A deep cut is left to the method, which learns from it."""
+        """How far inside to stay. A deep cut is left for the method to learn from."""
         forced = self._barely and self.misses > 0
         wanted = (self._engaged or self.misses > 1) and self._margin <= affordable
         self._used = self._margin if forced or wanted else 0.0

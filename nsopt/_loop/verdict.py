@@ -47,8 +47,8 @@ class Cause(Enum):
 
     SETTLED = Status.STALLED, (
         "The value has settled: it fell by only {:.1e} in the last {} calls, so x is "
-        "probably good, but unconfirmed. The estimated gap is {:.1e}; to confirm it, resume "
-        "with max_cuts above the number of variables.")
+        "probably good, but unconfirmed. The estimated gap is {:.1e}; to confirm it, "
+        "resume with max_cuts above the number of variables.")
     TOO_FEW_CUTS = Status.STALLED, (
         "No further progress: {} cuts are too few for the kinks of {} variables. The "
         "estimated gap is {:.1e}; raise max_cuts or tol.")
@@ -122,8 +122,8 @@ class Findings(NamedTuple):
             )
         if self.false_feasibility_cut:
             return (
-                " A FeasibilityCut excludes a point at which the function was finite, which "
-                "contradicts convexity. Check the sign of its subgradient."
+                " A FeasibilityCut excludes a point at which the function was finite, "
+                "which contradicts convexity. Check the sign of its subgradient."
             )
         if not self.contradiction:
             return ""

@@ -24,7 +24,7 @@ class FullBasis(NamedTuple):
 
 
 class LowRankBasis(NamedTuple):
-    """``B`` scales the orthonormal `axes` by `lengths`, and then the variables by `units`."""
+    """``B`` scales the orthonormal `axes` by `lengths`, then the variables by `units`."""
 
     units: Array
     axes: Array

@@ -15,7 +15,7 @@ from .problem import Effort
 def least_worst_row(
     matrix: Any, values: Array, room: Box, effort: Effort
 ) -> tuple[Array, Array] | None:
-    """The ``d`` in `room` that minimises ``max(values + matrix @ d, 0)``, and multipliers."""
+    """The ``d`` in `room` of least ``max(values + matrix @ d, 0)``, and multipliers."""
     count, n = matrix.shape
     # HiGHS drops tiny coefficients, so each column's largest becomes 1.
     largest = abs(matrix).max(axis=0).toarray().ravel()

@@ -25,7 +25,7 @@ _NEGLIGIBLE_WEIGHT = 1e-9
 
 
 def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
-    """Dense cuts slow the solver, so it gets those in use and those highest at the centre."""
+    """Dense cuts slow the solver, so it gets those in use and the highest few."""
     rows, centre = master.rows, master.centre
     base = rows.offsets + rows.slopes.dot(centre)
     working = weights > 0

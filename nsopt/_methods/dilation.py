@@ -40,7 +40,7 @@ def _shortening(n: int) -> float:
 
 
 class FullDilation:
-    """The step is ``shape @ z``, and costs n^2; finding its axes costs n^3, and so is rare."""
+    """The step is ``shape @ z``, and costs n^2; finding its axes costs n^3, so is rare."""
 
     def __init__(self, n: int, memory: Memory) -> None:
         self._memory, self._n = memory, n
@@ -116,7 +116,7 @@ class LowRankDilation:
         self._adopt(np.empty((0, self._n)), np.empty(0))
 
     def observe(self, change: Array) -> bool:
-        """Whether the basis is new. Changes wait for a batch, which is dilated in its span."""
+        """Whether the basis is new. Changes are dilated in batches, within their span."""
         if 0 < (square := change.dot(change)) < math.inf:
             self._changes.append(change / math.sqrt(square))
         if len(self._changes) < self._rank // 2:

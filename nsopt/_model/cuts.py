@@ -219,7 +219,7 @@ class CutStore:
                 setattr(self, name, np.pad(getattr(self, name), (0, growth)))
 
     def _freed(self, cuts: Array) -> int:
-        """Merge the two lightest of the fullest piece, which keeps the last step optimal."""
+        """Merge the two lightest of the fullest piece. The last step stays optimal."""
         owner = int(np.bincount(self.owner[cuts], 1e-9 + (self.weights[cuts] > 0)).argmax())
         members = cuts[self.owner[cuts] == owner]
         active = members[self.weights[members] > 0]

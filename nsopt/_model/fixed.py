@@ -126,7 +126,7 @@ def _dense(matrix: Any) -> Array:
 
 
 def _unit_rows(bands: Bands, tol: float) -> tuple[Bands, Array]:
-    """Rows of length 1, and their old lengths. A row of zeros conflicts only beyond `tol`."""
+    """Unit rows, and their old lengths. A row of zeros conflicts only beyond `tol`."""
     matrix, lower, upper, weights = bands
     if not len(lower):
         return bands, np.empty(0)

@@ -1,4 +1,4 @@
-"""The cutting-plane model, with the penalty, on the feasible set: all that a method sees."""
+"""The cuts, the penalty and the feasible set: all that a method sees."""
 
 import math
 
@@ -140,7 +140,7 @@ class Model:
         return float(self.cuts.rows().model(x)) + self.known.value(x)
 
     def cut_error(self, step: Step, centre: Point) -> float:
-        """How far the oracle's cuts, combined as in `step`, are below its value at `centre`."""
+        """The error at `centre` of the oracle's cuts, combined as in `step`."""
         rows = self.cuts.rows()
         weights = step.weights * (rows.owner < self.cuts.groups)
         return centre.loss - float(

@@ -1,4 +1,4 @@
-"""What one call gives: a point, its cuts, and the walls that part it from the feasible set."""
+"""What one call gives: a point, its cuts, and walls if it is infeasible."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -19,7 +19,7 @@ def combined(weights: Sequence[float], cuts: Sequence[Items]) -> Items:
 
 
 def of_domain(sources: Sources) -> bool:
-    """Whether a wall comes from feasibility cuts alone, and so holds under any constraints."""
+    """Whether a wall comes from feasibility cuts alone, and so outlasts constraints."""
     return all(kind != "row" for kind, _ in sources)
 
 

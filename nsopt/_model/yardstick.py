@@ -76,7 +76,7 @@ class Yardstick:
         self.tolerance = max(self.requested, rounding)
 
     def scale(self, least: float = _LEAST_SHARE) -> Array:
-        """How steep each variable is. One that rows tie to the others is not much flatter."""
+        """How steep each variable is. An idle one that is tied to others is typical."""
         if self._coupled:
             typical = math.sqrt(self.shares.dot(self.shares) / len(self.shares)) or 1.0
             return np.where(self.shares > 1e-200, np.maximum(self.shares, least), typical)

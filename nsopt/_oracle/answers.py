@@ -143,7 +143,8 @@ def _copied_primal(item: Any) -> Any:
         isinstance(item, dict) or len({np.shape(part) for part in item}) > 1
     ):
         raise TypeError(
-            f"The oracle's third item, primal, must be one array, not a {type(item).__name__} "
-            "of several. Join them with np.concatenate, and split result.primal afterwards."
+            f"The oracle's third item, primal, must be one array, not a "
+            f"{type(item).__name__} of several. Join them with np.concatenate, and split "
+            "result.primal afterwards."
         )
     return real_array(item, "The oracle's third item, primal,")

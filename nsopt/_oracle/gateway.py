@@ -11,7 +11,7 @@ from .objective import Evaluation, Oracle
 
 
 class Answer(NamedTuple):
-    """`evaluation` is None if the objective was not called. Without a `fault` it is finite."""
+    """`evaluation` is None without a call of the objective, and finite if no `fault`."""
 
     x: Array
     evaluation: Evaluation | None

@@ -1,4 +1,4 @@
-"""What the final multipliers say in the user's terms: ``result.v`` and ``result.primal``."""
+"""The final multipliers in the user's terms: ``result.v`` and ``result.primal``."""
 
 from typing import Any
 

@@ -21,7 +21,7 @@ _RUN_AWAY = 1e8
 
 
 def save(model: Model, memory: Memory, run: Saved) -> Bundle:
-    """The cuts are of the oracle alone, so the penalty may change. `run` holds more keys."""
+    """The cuts are of the oracle alone, so the penalty may change. `run` adds keys."""
     cuts, resume, best = model.cuts, model.incumbent, model.best
     origin, kept = model.yardstick.origin, cuts.of_oracle()
     kept = kept[np.isfinite(cuts.offsets[kept])]

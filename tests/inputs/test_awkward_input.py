@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 import nsopt
 from nsopt import minimize_nonsmooth
 
-from .oracles import PAPER, Distance, Recorder, never_called
+from ..oracles import PAPER, Distance, Recorder, never_called
 
 
 @pytest.mark.parametrize(

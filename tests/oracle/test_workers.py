@@ -17,7 +17,7 @@ from scipy.optimize import OptimizeWarning
 
 from nsopt import minimize_nonsmooth
 
-from .oracles import Distance
+from ..oracles import Distance
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.problems.public import public_problem
 from benchmarks.solvers import measure
 
-from .oracles import PAPER
+from ..oracles import PAPER
 
 
 def test_calls_are_counted_to_the_target():
@@ -43,7 +43,7 @@ def test_the_command_writes_json_and_a_plot(tmp_path):
         "--plot",
         plot,
     ]
-    root = Path(__file__).parent.parent
+    root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-m", "benchmarks", *arguments], check=True, cwd=root)
     assert set(json.loads(figures.read_text())["CB2"]) == {
         "adaptive",

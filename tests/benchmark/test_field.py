@@ -12,7 +12,7 @@ from benchmarks.field import isolation, measure, tables
 from benchmarks.problems import SETS
 from benchmarks.problems.field import ENTRIES, build
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def _field(*arguments):

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, NonlinearConstraint
 from benchmarks.problems.classic import rosen_suzuki_parts
 from nsopt import minimize_nonsmooth
 
-from .oracles import Distance, Recorder, never_called
+from ..oracles import Distance, Recorder, never_called
 
 
 def disc(scale=1.0, lower=-np.inf, centre=0.0):

@@ -15,7 +15,7 @@ from benchmarks.problems.classic import rosen_suzuki_parts
 from benchmarks.problems.generated import max_affine, quantile_regression, random_sum
 from nsopt import minimize_nonsmooth
 
-from .oracles import PAPER, Distance, Recorder, never_called
+from ..oracles import PAPER, Distance, Recorder, never_called
 
 PROBLEMS = [
     PAPER["Shor"],
@@ -153,7 +153,7 @@ def test_a_pickled_bundle_names_only_numpy_and_its_public_class():
 
 
 def test_format_version_1_still_opens():
-    earlier = pickle.loads((Path(__file__).parent / "stored/version_1.pickle").read_bytes())
+    earlier = pickle.loads((Path(__file__).parents[1] / "stored/version_1.pickle").read_bytes())
     result = stored_run(warm_start=earlier)
     assert result.success and result.history.cuts[1] == 6
     assert_allclose(result.x, [2, 2, 6], atol=1e-4)

@@ -14,8 +14,8 @@ from nsopt._master.curvature import Gram
 from nsopt._master.data import Accuracy, Box, Level, Rows
 from nsopt._master.solve import solve_master
 
-from .oracles import PAPER
-from .reference import reference_step
+from ..oracles import PAPER
+from ..reference import reference_step
 
 
 def _compare_with_reference(seed, to_level):

@@ -12,7 +12,7 @@ from benchmarks.problems.public import public_problem, read_set_cover
 from benchmarks.problems.smps import OPTIMA, read_two_stage
 from nsopt import minimize_nonsmooth
 
-from .oracles import Distance
+from ..oracles import Distance
 
 
 def stacked(pieces, convert=np.array):

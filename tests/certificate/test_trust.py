@@ -19,7 +19,7 @@ from benchmarks.trust import UNITS, error_in_units
 from nsopt import minimize_nonsmooth
 from nsopt._methods import METHODS
 
-from .oracles import PAPER, Distance
+from ..oracles import PAPER, Distance
 
 
 @pytest.mark.parametrize("name", PAPER)

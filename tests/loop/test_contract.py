@@ -23,7 +23,7 @@ import nsopt
 from benchmarks.problems.generated import max_affine
 from nsopt import minimize_nonsmooth
 
-from .oracles import PAPER, Distance, Recorder
+from ..oracles import PAPER, Distance, Recorder
 
 SHOR = PAPER["Shor"]
 

@@ -9,8 +9,8 @@ from benchmarks.paper import calls_as_published
 from benchmarks.problems.generated import epigraph_lp
 from nsopt import minimize_nonsmooth
 
-from .oracles import PAPER, Recorder
-from .reference import reference_step
+from ..oracles import PAPER, Recorder
+from ..reference import reference_step
 
 STARTS = {
     "CB2": 5.41,

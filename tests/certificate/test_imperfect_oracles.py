@@ -9,7 +9,7 @@ from scipy.optimize import rosen, rosen_der
 from benchmarks.problems.generated import quantile_regression
 from nsopt import minimize_nonsmooth
 
-from .oracles import PAPER, Distance, Recorder
+from ..oracles import PAPER, Distance, Recorder
 
 
 @pytest.mark.parametrize("outside", [np.inf, np.nan])

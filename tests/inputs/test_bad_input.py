@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 import nsopt
 from nsopt import minimize_nonsmooth
 
-from .oracles import Distance, never_called
+from ..oracles import Distance, never_called
 
 
 @pytest.mark.parametrize(
