@@ -26,14 +26,14 @@ class ConvexityWatch:
         n = len(model.best.x)
         witnesses = min(max(_WITNESS_ENTRIES // n, 2), _MAX_WITNESSES)
         self._points, self._values = np.empty((witnesses, n)), np.zeros(witnesses)
-        self._calls = 0
+        self._calls, self._may_be_single = 0, True
 
-    def observe(self, point: Point, model_value: float) -> None:
+    def observe(self, point: Point, model_value: float, may_be_single: bool) -> None:
         """Hold the earlier cuts, worth `model_value` there, against a new value."""
         self._record(model_value - point.fun, point.x, point.fun - point.known)
         slot = self._calls % len(self._values)
         self._points[slot], self._values[slot] = point.x, point.fun - point.known
-        self._calls += 1
+        self._calls, self._may_be_single = self._calls + 1, may_be_single
 
     def audit(self, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
@@ -69,8 +69,7 @@ class ConvexityWatch:
 
     def contradiction(self, tolerance: float) -> float:
         """The size of the worst one, or 0 if none matters at `tolerance`."""
-        model = self._model
-        single = any(model.single) or looks_single(model.best.jac)
+        single = self._may_be_single or looks_single(self._model.best.jac)
         return self._worst[single] if self._worst[single] > tolerance else 0.0
 
 

@@ -22,7 +22,7 @@ class ProgressWatch:
     def __init__(self, tol: float) -> None:
         self._tol = tol
         self._value = self._gap = math.inf
-        self._quiet = self.futile = 0
+        self.quiet = self.futile = 0
         self._values: list[float] = []
         self._gaps: list[float] = []
 
@@ -33,15 +33,15 @@ class ProgressWatch:
         value = model.f_best
         if value < self._value - 0.1 * model.tolerance or gap < 0.9 * self._gap:
             self._value, self._gap = min(value, self._value), min(gap, self._gap)
-            self.futile = self._quiet = 0
+            self.futile = self.quiet = 0
         else:
-            self._quiet += 1
+            self.quiet += 1
             self.futile = 0 if informative else self.futile + 1
         self._values.append(value)
         self._gaps.append(self._gap)
         if self.futile >= _FUTILE_STEPS:
             return Stall.ROUNDING
-        if self._quiet >= _PATIENCE:
+        if self.quiet >= _PATIENCE:
             return Stall.PATIENCE
         return Stall.SETTLED if self._settled(model) else None
 

@@ -24,6 +24,7 @@ _UNBOUNDED_DISTANCE = 1e20
 _RECENT_POINTS = 30
 _MAX_FUTILE_STARTS = 30
 _MAX_BLOCKED_STEPS = 10
+_QUIET_STEPS = 16
 
 
 class Judge:
@@ -70,6 +71,8 @@ class Judge:
             step = self._stepper.trial().step
             if self._spoilt(model, model.f_best - step.model):
                 return Ending(Cause.CONTRADICTED)
+            if self._progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
+                stopping.evidence.weigh(step)  # the cuts may round more than the best value
             if model.best.feasible:
                 outcome = stopping.test(step, urgent=self._progress.futile > 1)
         gap, iterated = (

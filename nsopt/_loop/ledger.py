@@ -90,7 +90,7 @@ class Ledger:
     ) -> None:
         assert self.convexity is not None
         if point is not None:
-            self.convexity.observe(point, predicted)
+            self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
         cuts = NO_CUTS if answer.evaluation is None else answer.evaluation.cuts
         model.absorb(point, answer.x, cuts, self._gateway.oracle.single)
         self._fence(model, answer.x, answer.walls, answer.separation)

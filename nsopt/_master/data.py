@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     def highest(self, scores: Array, among: Array) -> Array:
         """For each piece, which of the rows `among` has the highest score."""
         ascending = among[scores[among].argsort()]
-        highest = np.empty(self.pieces + 1, dtype=np.intp)
+        highest = np.zeros(self.pieces + 1, dtype=np.intp)
         highest[self.owner[ascending]] = ascending
         return highest[:-1]
 

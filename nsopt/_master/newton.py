@@ -103,6 +103,8 @@ def newton_move(
         heaviest[owner[ascending]] = ascending
         present = np.flatnonzero(heaviest[:-1] >= 0)
         change[heaviest[present]] -= np.bincount(owner, change, rows.pieces)[present]
+    if not (held + change >= 0).all():  # rounding has ruined the step
+        return None
     whole = np.zeros(len(weights))
     whole[members] = change
     return Move(whole, float(gradient.dot(change)), members[after == 0])

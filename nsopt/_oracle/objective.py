@@ -46,6 +46,10 @@ class Oracle:
         self.sizing: Sizing | None = None
         self.single = [False]
 
+    @property
+    def may_be_single(self) -> bool:
+        return not self._precision.settled
+
     def use(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
 

@@ -113,7 +113,7 @@ def resuming_point(saved: Saved, problem: Problem) -> Array:
     """
     x, constraints = saved["x"], problem.constraints
     origin = saved["origin"][0] if saved["origin"] else x
-    if not np.linalg.norm(x) > _RUN_AWAY * max(np.linalg.norm(origin), 1.0):
+    if not np.linalg.norm(x) > _RUN_AWAY * max(float(np.linalg.norm(origin)), 1.0):
         return x
     linear = constraints.linear
     violated = (linear.outside(x) > row_error(abs(linear.matrix) @ np.abs(x)) * 16).any()

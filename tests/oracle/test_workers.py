@@ -106,7 +106,7 @@ def start_by():
 
 def python(*arguments, stdin=""):
     """The output of a new interpreter, once all its children have closed that too."""
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         stdin=subprocess.PIPE,
