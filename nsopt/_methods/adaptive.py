@@ -22,7 +22,7 @@ from .step_size import first_t, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _DESCENT = 0.1
-_SHARE_PER_CUT = 3.0
+_SHARE_PER_CUT = 2.0
 _MAX_GROWTH = 12.0
 _MAX_SHRINK = 0.05
 _OVERSHOOT = 18.0
@@ -32,7 +32,9 @@ _BALANCE_AFTER_NULL = 0.055
 _STRETCH_AFTER_NULL = 0.7
 _SHRINK = 0.32
 # After so many null steps near the end, only a longer step flattens the slope.
-_STUCK = 2
+_STUCK = 1
+_FEW = 1.5
+_MAX_SHARE=1.0
 _CRUISING = 30.0
 
 
@@ -95,7 +97,7 @@ def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
     """The proximal share over its target: above 1 asks for a larger `t`."""
     share = min(max(step.proximal / promised, 1e-4), 1.0)
     active = max(int(np.count_nonzero(step.weights)) - pieces + 1, 1)
-    return share / min(_SHARE_PER_CUT * math.sqrt(groups) / active, 1.0)
+    return share / min((_SHARE_PER_CUT + _FEW / math.sqrt(len(step.x))) * math.sqrt(groups) / active, _MAX_SHARE)
 
 
 def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:

@@ -21,6 +21,7 @@ _CHANCE = 2.75
 _CHANCE_FEW = 35.0
 # Beyond chance, the share that is held back falls with this power of the variance.
 _RELEASE = 1.5
+_BULK = 3.0
 # The share of the logarithms that is forgotten in n steps, so that the metric can move on.
 _FORGETTING = 0.05
 # Of a log squared length, below the longest: further, a direction is lost to rounding.
@@ -88,10 +89,13 @@ class FullDilation:
         self._shape = self._memory["metric_shape"] = axes * np.exp(logs / 2)
         variance, self._axes = logs.dot(logs) / n, None
         if variance > self._chance:
-            self._axes = (
-                axes,
-                np.exp(logs * ((1 - (self._chance / variance) ** _RELEASE) / 2)),
-            )
+            # A few outlying axes must not lend weight to the chance spread of the rest.
+            logs -= logs[n // 2]
+            width = _BULK * math.sqrt(self._chance)
+            bulk = np.minimum(np.maximum(logs, -width), width)
+            by_chance = min(self._chance * n / (bulk.dot(bulk) + 1e-9), 1.0) ** _RELEASE
+            logs = (logs - by_chance * bulk) * min(2 * (variance / self._chance - 1), 1.0)
+            self._axes = axes, np.exp((logs - np.add.reduce(logs) / n) / 2)
         self._schedule(math.inf)
         return True
 

@@ -55,7 +55,8 @@ class Metric:
         if dilation is None:
             return
         self._milestone = max(self._milestone, promised)
-        if not applied and 0 < promised < self._milestone / _PROGRESS:
+        ending = promised < self._model.tolerance  # too late to pay for a new metric
+        if not applied and (ending or promised < self._milestone / _PROGRESS):
             self._milestone = promised
             dilation.reset()
         if dilation.observe(change * self._lengths):

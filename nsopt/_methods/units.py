@@ -23,14 +23,13 @@ _CHANCE_VARIANCE = 2.0
 _LARGEST_LOG = 20.0
 # A new metric costs a new Gram matrix, so smaller changes wait.
 _WORTH_APPLYING = 0.1
-_MAX_WAIT = 4
 
 
 class Units:
     """`diagonal` holds the squared length of a unit step in each variable."""
 
     def __init__(self, euclidean: Array, memory: Memory) -> None:
-        self._memory, self._waited = memory, 0
+        self._memory = memory
         self.diagonal: Array = memory.get("metric", euclidean)
         self._coarse: Array = memory.get("metric_units", euclidean)
         self._applied = np.log(self.diagonal / self._coarse)
@@ -79,9 +78,6 @@ class Units:
 
     def _apply(self, logs: Array) -> None:
         change = logs - self._applied
-        self._waited += 1
-        due = self._waited >= min(len(logs) // 50, _MAX_WAIT)
-        if due and change.dot(change) > len(logs) * _WORTH_APPLYING**2:
-            self._waited = 0
+        if change.dot(change) > len(logs) * _WORTH_APPLYING**2:
             self._applied = logs
             self.diagonal = self._memory["metric"] = np.exp(logs) * self._coarse
