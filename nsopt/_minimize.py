@@ -37,9 +37,9 @@ def minimize_nonsmooth(
     fun_and_subgrad : callable or sequence of callables
         ``fun_and_subgrad(x, *args)`` returns ``(f, g)``: the value, and any one
         subgradient. It may return ``(f, g, primal)``, where ``primal`` is a dense or
-        sparse array to be averaged (see `primal` below). Outside its domain it may
-        return ``inf`` or NaN for ``f``, with any ``g``. For an objective in
-        pieces, see `combine`.
+        sparse array to be averaged (see `primal` below). Outside its domain it should
+        return a `FeasibilityCut`; ``inf`` or NaN for ``f`` only makes the method step
+        back. For an objective in pieces, see `combine`.
     x0 : array_like, shape (n,)
         The start. It is projected onto the bounds and linear constraints.
     args : tuple, optional
@@ -57,17 +57,23 @@ def minimize_nonsmooth(
     constraints : constraint or sequence of constraints, optional
         `scipy.optimize.LinearConstraint`, `scipy.optimize.NonlinearConstraint` or
         scipy's dicts, describing a convex set. Equalities must be affine. Constraints
-        that are not affine need a callable ``jac``, which may return subgradients, and
-        trial points may violate them.
+        that are not affine need a ``jac``, which may return subgradients: a callable,
+        or True if the function returns value and Jacobian together. Trial points may
+        violate them, but with ``keep_feasible`` the objective is not called there. Large
+        sparse matrices need the extra ``sparse``.
     combine : {'sum', 'max'}, optional
         The objective is the sum or the maximum of K pieces, given as a sequence of K
         functions, or as one that returns values of shape (K,), subgradients of shape
         (K, n) and optionally K primal items.
+    penalty : L1, Ridge, sequence of those, or object, optional
+        A convex term ``h`` that is added to the function and handled exactly. Any object
+        with ``h(x)`` and ``h.prox(x, t)`` will do, but then it must be the only penalty,
+        with no bounds or constraints. Values, gaps and bounds all concern ``f + h``.
     tol : float, optional
-        Success means that ``f - f*`` is estimated to be at most ``tol * (1 + |f|)``.
-        That is tightened where `f` is tiny or rides on a large constant, and floored
-        at what rounding can resolve. It also bounds the violation of nonlinear
-        constraints. The default is 1e-6.
+        Success means that ``f - f*`` is at most ``tol * (1 + |f|)``: proven for up to 50
+        variables, and else proven or estimated. That is tightened where `f` is tiny or
+        rides on a large constant, and floored at what rounding can resolve. It also
+        bounds the violation of nonlinear constraints. The default is 1e-6.
     callback : callable, optional
         Called after each iteration as ``callback(xk)`` with the best point, or, if its
         one parameter is named so, as ``callback(intermediate_result)`` with the fields
@@ -97,7 +103,7 @@ def minimize_nonsmooth(
             or by ``workers(function, pieces)``. No effect on a single function.
         warm_start : OptimizeResult
             Resume from an earlier result for the same function, in place of `x0`. The
-            bounds, constraints and method may differ.
+            bounds, constraints, penalty and method may differ.
 
         For some methods:
 
@@ -117,28 +123,35 @@ def minimize_nonsmooth(
         With these fields:
 
         x, fun, jac
-            The best feasible point seen, and the function's answer there. If no point
-            was feasible, the least infeasible one.
+            The best feasible point seen, its value with the penalty, and the function's
+            own subgradient there. If no point was feasible, the least infeasible one.
         success, status, message
             Status 0 is success. 1: a limit was reached. 2: the constraints are
             infeasible. 3: the objective appears unbounded. 4: no further progress.
             5: NaN or infinity that stepping back did not cure. 99: stopped by the
             callback, or by an exception.
         nit, nfev, njev
-            Iterations and points evaluated. All pieces at one point count once.
+            Iterations, and points at which the function was called. All pieces at one
+            point count once.
         maxcv
             The largest violation of a constraint at `x`.
         gap
-            The estimate of ``fun - f*`` that the stopping test used.
+            A bound on ``fun - f*``, or the estimate of it that ended the run. A run that
+            was cut short gives ``inf`` until its cuts bound the objective.
         lower_bound
             A proven lower bound on the optimum, or ``-inf``.
+        v
+            The multipliers, as from ``trust-constr``: an array for each constraint, then
+            one for the bounds if any were given. They are positive at an upper limit and
+            negative at a lower one.
         history
-            Arrays with one entry per call: ``fun``, ``best``, ``gap``, and of the step
-            that led to the call its ``model_error`` (`f` less the model), ``mu``, ``t``
-            (the sum of the cuts' multipliers), ``centre`` (how often the centre had
-            moved) and ``cuts``. The first call has no step, so these are ``inf`` or 0.
+            Arrays with one entry per call: ``fun``, ``best``, the running estimate
+            ``gap``, and of the step that led to the call its ``model_error`` (`f` less
+            the model), ``mu``, ``t`` (the sum of the cuts' multipliers), ``centre`` (how
+            often the centre had moved) and ``cuts``. The first call has no step, so these
+            are ``inf`` or 0.
         bundle
-            What `warm_start` reads, or None if no call succeeded.
+            What `warm_start` reads, or None if no call gave a cut.
         primal
             Only if the function returned primal items: their combination by the final
             multipliers. For ``combine='sum'``, a list with one per piece.
@@ -155,6 +168,8 @@ def minimize_nonsmooth(
 
     See Also
     --------
+    L1, Ridge : Penalties.
+    FeasibilityCut : What the function returns outside its domain.
     check_subgradient : Test a function's subgradients.
     plot_convergence : Draw a result's history.
 

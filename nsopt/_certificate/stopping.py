@@ -13,6 +13,7 @@ from .._model.model import Model
 from .._types import Array
 from .challenge import Challenge
 from .evidence import Evidence
+from .progress import ProgressWatch
 from .search import Search
 
 # Searches get this share of the work that the method has had.
@@ -21,6 +22,7 @@ _SEARCH_SHARE = 0.12
 _NEAR_PROOF = 100.0
 _MAX_DELAYS = 3
 _FALLING = 0.5
+_QUIET_STEPS = 16
 
 
 class Claim(Enum):
@@ -57,12 +59,12 @@ class StoppingTest:
             min(estimate, self.evidence.proven_gap, model.best.fun - model.f_lower), 0.0
         )
 
-    def test(self, step: Step, urgent: bool) -> Claim | Array | None:
-        """A claim, a point that must be evaluated first, or None to go on.
-
-        It is `urgent` if the method has stopped learning anything.
-        """
+    def test(self, step: Step, progress: ProgressWatch) -> Claim | Array | None:
+        """A claim, a point that must be evaluated first, or None to go on."""
         model, evidence = self._model, self.evidence
+        urgent = progress.futile > 1  # the method has stopped learning anything
+        if progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
+            evidence.weigh(step)  # the cuts may round more coarsely than the best value
         before, self._estimate = self._estimate, evidence.glance(step)
         self._steps, self._wait = self._steps + 1, self._wait - 1
         if claim := self._proof():

@@ -1,22 +1,21 @@
-"""Judge: whether the run goes on, and at its end, what it may claim."""
+"""Judge: whether the run goes on."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
-from .._certificate.convexity import cuts_off_best, telling_point
+from .._certificate.convexity import telling_point
 from .._certificate.progress import ProgressWatch, Stall
 from .._certificate.stopping import Claim, StoppingTest
 from .._inputs.options import Options
-from .._master.problem import OutOfTime
 from .._model.model import Model
 from .._oracle.constraints import Separator
 from .._types import EPS
 from .call import Call, Role
+from .conclusion import Conclusion, conclude
 from .ledger import Ledger
 from .limits import Limits
-from .reporter import Conclusion, Reporter
+from .reporter import Reporter
 from .stepper import Stepper
 from .verdict import Cause, Ending, Findings, verdict
 
@@ -24,7 +23,6 @@ _UNBOUNDED_DISTANCE = 1e20
 _RECENT_POINTS = 30
 _MAX_FUTILE_STARTS = 30
 _MAX_BLOCKED_STEPS = 10
-_QUIET_STEPS = 16
 
 
 class Judge:
@@ -50,35 +48,25 @@ class Judge:
         model, role = self._ledger.model, call.target.role
         if self._success is not None:
             return self._success
-        if (
-            call.answer is not None
-            and call.point is None
-            and (ending := self._hopeless(call))
-        ):
+        if ending := self._hopeless(call):
             return ending
         if model is None:
             return self._before_first_value(call)
-        if role is Role.STEP and call.answer and call.point is None and not call.walled:
-            return self._limit()
+        learnt = bool(call.point or call.walled)
+        if role is Role.STEP and call.answer and not learnt:
+            return self._limit()  # and step back
 
-        stopping = self._stopping = self._stopping or StoppingTest(
-            model, self._options.noise
-        )
-        informative, outcome = self._informative(model, call), None
+        stopping, outcome = self._stopping_test(model), None
+        informative = self._informative(model, call)
         if role is Role.CHALLENGE:
             outcome = stopping.resume(model.value(call.point) if call.point else math.inf)
         else:
             step = self._stepper.trial().step
             if self._spoilt(model, model.f_best - step.model):
                 return Ending(Cause.CONTRADICTED)
-            if self._progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
-                stopping.evidence.weigh(step)  # the cuts may round more than the best value
             if model.best.feasible:
-                outcome = stopping.test(step, urgent=self._progress.futile > 1)
-        gap, iterated = (
-            stopping.gap,
-            role is not Role.START and bool(call.point or call.walled),
-        )
+                outcome = stopping.test(step, self._progress)
+        gap, iterated = stopping.gap, learnt and role is not Role.START
         if self._reporter.progress(gap, iterated):
             return Ending(Cause.CALLBACK)
         if self._separator.nonconvex:
@@ -104,11 +92,10 @@ class Judge:
         return self._blocked_steps > _MAX_BLOCKED_STEPS
 
     def _hopeless(self, call: Call) -> Ending | None:
-        assert call.answer is not None
-        _, evaluation, separation, _, _ = call.answer
         model = self._ledger.model
-        if model is not None and model.best.feasible:
+        if call.point or call.answer is None or (model and model.best.feasible):
             return None
+        _, evaluation, separation, _, _ = call.answer
         if separation.hopeless:
             return Ending(Cause.HOPELESS, separation.hopeless)
         return Ending(Cause.EMPTY_DOMAIN) if evaluation and evaluation.empty else None
@@ -191,55 +178,15 @@ class Judge:
         )
 
     def conclude(self, ending: Ending) -> Conclusion:
-        """The last checks, and the verdict."""
         ledger, options, model = self._ledger, self._options, self._ledger.model
         findings = Findings(
             self._learns_scaling, bool(ledger.saved), self._separator.nonconvex
         )
-        gap, bound = math.inf, -math.inf
-        if model is not None and ledger.convexity is not None:
-            ledger.convexity.audit(thorough=True)
-            missed = model.fixed.misses_rows(model.best.x, options.tol)
-            findings = findings._replace(
-                contradiction=ledger.convexity.contradiction(model.tolerance),
-                false_feasibility_cut=cuts_off_best(model),
-                missed_rows=missed * model.fixed.violation(model.best.x),
-            )
-            if not findings.doubt() and ending.cause is not Cause.UNBOUNDED:
-                stopping = self._stopping or StoppingTest(model, options.noise)
-                bound = self._lower_bound(model, stopping, ending)
-                if model.best.feasible:
-                    gap = self._final_gap(model, stopping, ending)
-                    findings = findings._replace(proof=self._late_proof(model, stopping))
-        return Conclusion(*verdict(ending, findings), gap, bound)
+        if model is None or ledger.convexity is None:
+            return Conclusion(*verdict(ending, findings))
+        stopping, gain = self._stopping_test(model), self._progress.recent_gain()[0]
+        return conclude(ending, findings, model, ledger.convexity, stopping, options, gain)
 
-    def _lower_bound(self, model: Model, stopping: StoppingTest, ending: Ending) -> float:
-        options, best = self._options, model.best
-        assert self._ledger.convexity is not None
-        if ending is not self._success or ending.cause is Cause.AT_F_LOWER:
-            with suppress(OutOfTime):
-                stopping.conclude(search=ending.cause is not Cause.EXCEPTION)
-        bound = stopping.evidence.bound - options.noise - self._ledger.convexity.overshoot()
-        if not best.feasible:
-            return max(bound, options.f_lower)
-        if options.f_lower <= best.fun + options.noise + model.tolerance:
-            bound = max(bound, options.f_lower)
-        return min(bound, best.fun)
-
-    def _final_gap(self, model: Model, stopping: StoppingTest, ending: Ending) -> float:
-        """An estimate that was never challenged may be far too small, and is not given."""
-        if ending is self._success:
-            return stopping.gap
-        proven = max(min(stopping.evidence.proven_gap, model.best.fun - model.f_lower), 0.0)
-        if ending.cause in (Cause.SETTLED, Cause.TOO_FEW_CUTS) and not stopping.must_prove:
-            return min(max(stopping.gap, self._progress.recent_gain()[0]), proven)
-        return proven
-
-    def _late_proof(self, model: Model, stopping: StoppingTest) -> Ending | None:
-        evidence, noise = stopping.evidence, self._options.noise
-        gap = evidence.proven_gap
-        if gap <= model.yardstick.requested:
-            return Ending(Cause.PROVEN)
-        if (gap if stopping.must_prove else stopping.gap) < noise:
-            return Ending(Cause.WITHIN_NOISE)
-        return Ending(Cause.AT_ROUNDING, gap) if gap <= evidence.unresolved else None
+    def _stopping_test(self, model: Model) -> StoppingTest:
+        self._stopping = self._stopping or StoppingTest(model, self._options.noise)
+        return self._stopping

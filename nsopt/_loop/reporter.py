@@ -1,7 +1,7 @@
 """Telling the user: the progress table, the callback and the result."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -15,17 +15,11 @@ from .._report.bundle import Bundle
 from .._report.display import Display
 from .._report.multipliers import multipliers, primal
 from .._report.warm_start import save, save_walls
+from .conclusion import Conclusion
 from .ledger import Ledger
 from .limits import Limits
 from .stepper import Stepper
 from .verdict import Status
-
-
-class Conclusion(NamedTuple):
-    status: Status
-    message: str
-    gap: float
-    lower_bound: float
 
 
 class Reporter:

@@ -78,7 +78,9 @@ class Gram:
     def _lasts(self, weight: Array) -> bool:
         """Whether `weight` is mostly that of the last request, so that a cache may pay."""
         before, self._asked = self._asked, weight
-        return before is not None and 4 * int(np.count_nonzero(weight != before)) < len(weight)
+        return before is not None and 4 * int(np.count_nonzero(weight != before)) < len(
+            weight
+        )
 
     def hessian(self, directions: Directions, weight: Array) -> tuple[Array, Array]:
         """The directions' inner products, and the ridge that hides their noise."""

@@ -34,7 +34,7 @@ _SHRINK = 0.32
 # After so many null steps near the end, only a longer step flattens the slope.
 _STUCK = 1
 _FEW = 1.5
-_MAX_SHARE=1.0
+_MAX_SHARE = 1.0
 _CRUISING = 30.0
 
 
@@ -97,7 +97,10 @@ def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
     """The proximal share over its target: above 1 asks for a larger `t`."""
     share = min(max(step.proximal / promised, 1e-4), 1.0)
     active = max(int(np.count_nonzero(step.weights)) - pieces + 1, 1)
-    return share / min((_SHARE_PER_CUT + _FEW / math.sqrt(len(step.x))) * math.sqrt(groups) / active, _MAX_SHARE)
+    return share / min(
+        (_SHARE_PER_CUT + _FEW / math.sqrt(len(step.x))) * math.sqrt(groups) / active,
+        _MAX_SHARE,
+    )
 
 
 def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:

@@ -1,0 +1,76 @@
+"""The checks after the loop: the bound and the gap that a run may report, and its verdict."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+from .._certificate.convexity import ConvexityWatch, cuts_off_best
+from .._certificate.stopping import StoppingTest
+from .._inputs.options import Options
+from .._master.problem import OutOfTime
+from .._model.model import Model
+from .verdict import Cause, Ending, Findings, Status, verdict
+
+_CERTIFIED = Cause.PROVEN, Cause.ESTIMATED, Cause.AT_ROUNDING
+
+
+class Conclusion(NamedTuple):
+    status: Status
+    message: str
+    gap: float = math.inf
+    lower_bound: float = -math.inf
+
+
+def conclude(
+    ending: Ending,
+    findings: Findings,
+    model: Model,
+    convexity: ConvexityWatch,
+    stopping: StoppingTest,
+    options: Options,
+    recent_gain: float,
+) -> Conclusion:
+    best = model.best
+    convexity.audit(thorough=True)
+    findings = findings._replace(
+        contradiction=convexity.contradiction(model.tolerance),
+        false_feasibility_cut=cuts_off_best(model),
+        missed_rows=model.fixed.misses_rows(best.x, options.tol)
+        * model.fixed.violation(best.x),
+    )
+    if findings.doubt() or ending.cause is Cause.UNBOUNDED:
+        return Conclusion(*verdict(ending, findings))
+
+    if ending.cause not in _CERTIFIED:
+        with suppress(OutOfTime):
+            stopping.conclude(search=ending.cause is not Cause.EXCEPTION)
+    bound = stopping.evidence.bound - options.noise - convexity.overshoot()
+    if not best.feasible:
+        return Conclusion(*verdict(ending, findings), math.inf, max(bound, options.f_lower))
+    if ending.cause is not Cause.BELOW_F_LOWER:
+        bound = max(bound, options.f_lower)
+    findings = findings._replace(proof=_late_proof(model, stopping, options.noise))
+    gap = _gap(ending.cause, model, stopping, recent_gain)
+    return Conclusion(*verdict(ending, findings), gap, min(bound, best.fun))
+
+
+def _gap(cause: Cause, model: Model, stopping: StoppingTest, recent_gain: float) -> float:
+    """An estimate from the middle of a run may be far too small, and is not given."""
+    if cause in _CERTIFIED:
+        return stopping.gap
+    proven = stopping.evidence.proven_gap
+    if cause is not Cause.BELOW_F_LOWER:
+        proven = max(min(proven, model.best.fun - model.f_lower), 0.0)
+    if cause in (Cause.SETTLED, Cause.TOO_FEW_CUTS):
+        return min(max(stopping.gap, recent_gain), proven)
+    return proven
+
+
+def _late_proof(model: Model, stopping: StoppingTest, noise: float) -> Ending | None:
+    """The success that a stalled run turns out to have."""
+    gap = stopping.evidence.proven_gap
+    if gap <= model.yardstick.requested:
+        return Ending(Cause.PROVEN)
+    if (gap if stopping.must_prove else stopping.gap) < noise:
+        return Ending(Cause.WITHIN_NOISE)
+    return Ending(Cause.AT_ROUNDING, gap) if gap <= stopping.evidence.unresolved else None
