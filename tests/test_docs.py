@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
 from benchmarks.problems.fits import quantile_fit
 
@@ -37,6 +37,55 @@ def test_quantile_regression():
     names = example("quantile_regression")
     optimum = quantile_fit(names["design"], names["spending"], 0.9)[1].solve()
     assert names["result"].fun == pytest.approx(optimum, rel=1e-5)
+
+
+def test_penalty_path():
+    names = example("penalty_path")
+    design, path = names["design"], names["path"]
+    rows = np.hstack([design, -design, np.eye(300), -np.eye(300)])
+    for strength in list(path)[::3]:
+        weights = np.tile(strength * names["penalised"], 2)
+        cost = np.append(weights, np.repeat([0.75, 0.25], 300) / 300)
+        optimum = linprog(cost, A_eq=rows, b_eq=names["response"]).fun
+        assert path[strength].fun == pytest.approx(optimum, rel=1e-5)
+    assert all(result.success for result in path.values())
+    assert [0, 1, 2, 3, 4] in [np.flatnonzero(r.x).tolist() for r in path.values()]
+
+
+def test_total_variation():
+    """Against the dual, in which the loss's slope is ``-jumps.T @ u`` for ``|u| <= 2``."""
+    names = example("total_variation")
+    spread, samples = names["jumps"].T, names["samples"]
+    dual = minimize(
+        lambda u: np.sum((spread @ u) ** 2) / 2 - samples @ (spread @ u),
+        np.zeros(399),
+        method="trust-constr",
+        jac=lambda u: spread.T @ (spread @ u - samples),
+        hess=lambda u: spread.T @ spread,
+        bounds=Bounds(-2, 2),
+        constraints=LinearConstraint(spread, -0.3, 0.3),
+        options={"gtol": 0, "barrier_tol": 1e-8},
+    )
+    assert names["result"].fun == pytest.approx(-dual.fun, rel=1e-5)
+    assert np.abs(names["result"].x - names["signal"]).mean() < 0.1
+
+
+def test_capacity_planning():
+    """Against the one large LP: capacities, then shipments by scenario."""
+    names = example("capacity_planning")
+    sent, received = (np.kron(np.eye(10), names[name]) for name in ("SENT", "RECEIVED"))
+    whole = linprog(
+        np.append(names["BUILD_COST"], np.tile(names["SHIPPING_COST"], 10) / 10),
+        np.block([[np.tile(-np.eye(3), (10, 1)), sent], [names["LAND"], np.zeros(60)]]),
+        np.append(np.zeros(30), 200),
+        np.hstack([np.zeros((20, 3)), received]),
+        names["DEMANDS"].ravel(),
+        [(0, 35), (0, 80), (0, 80)] + [(0, None)] * 60,
+    )
+    assert names["result"].fun == pytest.approx(whole.fun, rel=1e-6)
+    assert names["land_price"] == pytest.approx(-whole.ineqlin.marginals[-1:], abs=1e-3)
+    assert names["site_prices"] == pytest.approx(-whole.upper.marginals[:3], abs=1e-3)
+    assert names["land_price"][0] > 0 and names["site_prices"][0] > 0
 
 
 def test_filter_design():
