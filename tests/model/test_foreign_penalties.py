@@ -1,0 +1,240 @@
+"""Penalties known only by their value and their prox."""
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
+
+import nsopt
+from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
+
+from ..oracles import Distance, Recorder, never_called
+from .fits import Linear, Squared, assert_solved, minimum, one_of_each_kind, regression
+
+pyproximal = pytest.importorskip("pyproximal")
+
+N = 6
+LOSS, CENTRE = regression(20, N), np.array([3, -2, 0.2, 1, 0.5, -0.1])
+OPERATORS = {
+    "L1": lambda: pyproximal.L1(sigma=0.7),
+    "L2": lambda: pyproximal.L2(sigma=2.0),
+    "L21": lambda: pyproximal.L21(ndim=2, sigma=1.5),
+    "Euclidean": lambda: pyproximal.Euclidean(sigma=2.0),
+    "Nuclear": lambda: pyproximal.Nuclear((2, 3), sigma=1.5),
+    "Simplex": lambda: pyproximal.Simplex(N, 1.0),
+    "Box": lambda: pyproximal.Box(-0.3, 0.7),
+    "EuclideanBall": lambda: pyproximal.EuclideanBall(np.ones(N), 0.5),
+}
+
+
+class OneNorm:
+    def __init__(self, weight=1.0, value=None, prox=None):
+        self.weight = weight
+        self.spoil_value, self.spoil_prox = value or (lambda v: v), prox or (lambda z: z)
+
+    def __call__(self, x):
+        return self.spoil_value(self.weight * np.abs(x).sum())
+
+    def prox(self, x, t):
+        return self.spoil_prox(np.sign(x) * np.maximum(np.abs(x) - t * self.weight, 0))
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+@one_of_each_kind
+def test_a_squared_distance_gives_the_prox(method, name):
+    penalty, loss = OPERATORS[name](), Squared(CENTRE)
+    best = penalty.prox(CENTRE, 1.0)
+    value = penalty(best)
+    value = 0.0 if np.asarray(value).dtype == bool else value
+    result = minimize_nonsmooth(loss, np.full(N, 4.0), method=method, penalty=penalty)
+    assert result.success, result.message
+    assert result.fun == pytest.approx(loss(best)[0] + value, rel=1e-4)
+    assert result.x == pytest.approx(best, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "terms", "where"),
+    [
+        ("L1", [L1(0.7)], {}),
+        ("L2", [Ridge(2.0)], {}),
+        ("Box", [], {"bounds": Bounds(-0.3, 0.7)}),
+        (
+            "Simplex",
+            [],
+            {"bounds": Bounds(0), "constraints": [LinearConstraint(np.ones(N), 1, 1)]},
+        ),
+    ],
+)
+def test_under_a_nonsmooth_loss(method, name, terms, where):
+    combine = "sum" if name in ("L1", "Box") else None
+    result = minimize_nonsmooth(
+        LOSS.pieces(3) if combine else LOSS,
+        np.full(N, 4.0),
+        method=method,
+        combine=combine,
+        penalty=OPERATORS[name](),
+    )
+    assert_solved(result, minimum([LOSS.as_penalty(), *terms], N, **where))
+
+
+@pytest.mark.parametrize("name", ["L21", "Nuclear", "Euclidean", "EuclideanBall"])
+def test_a_planted_minimum_on_the_kinks_of_the_loss(method, name):
+    """A prox comes with a subgradient of h, which the loss's kinks there can cancel."""
+    penalty = OPERATORS[name]()
+    best = penalty.prox(CENTRE, 1.0)
+    loss = Distance(best, np.abs(CENTRE - best) + 0.2)
+    result = minimize_nonsmooth(loss, np.zeros(N), method=method, penalty=penalty)
+    assert_solved(result, 0.0 if "Ball" in name else penalty(best))
+
+
+def test_an_indicator_keeps_every_call_inside(method):
+    oracle = Recorder(Linear(CENTRE))
+    result = minimize(
+        oracle,
+        np.full(N, -50.0),
+        jac=True,
+        method=getattr(nsopt, method),
+        options={"penalty": OPERATORS["EuclideanBall"]()},
+    )
+    assert_solved(result, CENTRE.sum() - 0.5 * np.linalg.norm(CENTRE))
+    assert np.linalg.norm(np.array(oracle.points) - 1, axis=1).max() <= 0.5 + 1e-9
+
+
+def test_a_start_below_the_simplex(method):
+    result = minimize_nonsmooth(
+        Linear([3, 2, 1, 4, 5, 6]),
+        np.zeros(N),
+        method=method,
+        penalty=OPERATORS["Simplex"](),
+    )
+    assert_solved(result, 1.0)
+
+
+def test_groups_vanish_exactly_among_hundreds_of_variables(method):
+    centre = np.random.default_rng(0).normal(size=(3, 100)) * np.tile([0.1, 5], 50)
+    penalty, loss = pyproximal.L21(ndim=3, sigma=1.0), Squared(centre.ravel())
+    best = penalty.prox(centre.ravel(), 1.0)
+    result = minimize_nonsmooth(
+        loss, np.ones(300), method=method, penalty=penalty, options={"maxfev": 100}
+    )
+    assert_solved(result, loss(best)[0] + penalty(best))
+    assert not result.x.reshape(3, 100)[:, ::2].any()
+
+
+@one_of_each_kind
+def test_a_warm_start_may_change_to_and_from_an_indicator(method):
+    result = None
+    for penalty, terms, bounds in (
+        (OneNorm(2.0), [L1(2.0)], None),
+        (OPERATORS["Box"](), [], Bounds(-0.3, 0.7)),
+        (L1(1.0), [L1(1.0)], None),
+    ):
+        result = minimize_nonsmooth(
+            LOSS,
+            np.zeros(N),
+            method=method,
+            penalty=penalty,
+            options={"warm_start": result},
+        )
+        assert_solved(result, minimum([LOSS.as_penalty(), *terms], N, bounds=bounds))
+
+
+def below_a_line(cost, normal, limit):
+    def oracle(x):
+        excess = np.dot(normal, x) - limit
+        return FeasibilityCut(excess, normal) if excess > 0 else Linear(cost)(x)
+
+    return oracle
+
+
+@pytest.mark.parametrize(
+    ("cost", "normal", "limit"), [([-1, -2], [1, 1], 1.0), ([1, 0], [3, 1], 0.2)]
+)
+def test_an_indicator_with_feasibility_cuts(method, cost, normal, limit):
+    oracle, box = below_a_line(cost, normal, limit), pyproximal.Box(0, 0.8)
+    result = minimize_nonsmooth(oracle, [5, 5], method=method, penalty=box)
+    assert result.x.min() >= -1e-9
+    assert_solved(result, linprog(cost, [normal], [limit], bounds=(0, 0.8)).fun)
+
+
+def test_an_indicator_that_misses_the_domain_gives_no_finite_value(method):
+    oracle, box = below_a_line([-1, -2], [1, 1], -1.0), pyproximal.Box(0, 0.8)
+    result = minimize_nonsmooth(oracle, [5, 5], method=method, penalty=box)
+    assert not result.success and not np.isfinite(result.fun)
+
+
+def test_a_prox_may_overwrite_its_argument_and_reuse_its_answer():
+    class Thrifty(OneNorm):
+        buffer = np.zeros(N)
+
+        def prox(self, x, t):
+            self.buffer[:] = super().prox(x, t)
+            x[:] = np.nan
+            return self.buffer
+
+    result = minimize_nonsmooth(LOSS, np.ones(N), penalty=[Thrifty(2.0)])
+    assert_solved(result, minimum([LOSS.as_penalty(), L1(2.0)], N))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"bounds": Bounds(0, 1)},
+        {"constraints": LinearConstraint([1, 1], 0, 1)},
+        {"penalty": [OneNorm(), OneNorm()]},
+        {"penalty": [Ridge(), OneNorm()]},
+    ],
+)
+def test_what_a_prox_cannot_be_combined_with_is_refused(arguments):
+    with pytest.raises(ValueError, match="OneNorm.*cannot be combined"):
+        minimize_nonsmooth(never_called, [0, 0], **{"penalty": OneNorm()} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "text"),
+    [
+        (OneNorm(prox=lambda z: z[1:]), "prox.*shape"),
+        (OneNorm(prox=lambda z: z.reshape(2, 3)), "prox.*shape"),
+        (OneNorm(prox=lambda z: None), "prox"),
+        (OneNorm(prox=lambda z: z * np.nan), "prox.*NaN"),
+        (OneNorm(value=lambda v: np.nan), "value.*NaN"),
+        (OneNorm(value=lambda v: [v, v]), "value.*one number"),
+        (OneNorm(value=lambda v: -v), "contradicts"),
+        (OneNorm(value=lambda v: 2 * v), "contradicts"),
+        (OneNorm(value=lambda v: 0.0), "contradicts"),
+        (OneNorm(prox=lambda z: z + 1), "contradicts"),
+    ],
+)
+@one_of_each_kind
+def test_a_faulty_penalty_is_named(method, penalty, text):
+    with pytest.raises((TypeError, ValueError), match=text):
+        minimize_nonsmooth(LOSS, np.ones(N), method=method, penalty=penalty)
+
+
+def test_a_prox_that_ignores_its_step_is_caught(method):
+    class Stubborn(OneNorm):
+        def prox(self, x, t):
+            return super().prox(x, 1.0)
+
+    with pytest.raises(ValueError, match="contradicts"):
+        minimize_nonsmooth(LOSS, np.ones(N), method=method, penalty=Stubborn())
+
+
+def test_a_penalty_that_is_infinite_everywhere_is_no_success(method):
+    with pytest.raises(ValueError, match="infinite|contradicts"):
+        minimize_nonsmooth(
+            LOSS, np.ones(N), method=method, penalty=OneNorm(value=lambda v: np.inf)
+        )
+
+
+def test_an_exception_from_the_prox_carries_the_result_so_far(method):
+    oracle = Recorder(LOSS)
+
+    def failing(z):
+        if len(oracle.points) > 2:
+            raise ZeroDivisionError
+        return z
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        minimize_nonsmooth(oracle, np.ones(N), method=method, penalty=OneNorm(prox=failing))
+    partial = caught.value.partial_result
+    assert partial.fun == pytest.approx(LOSS(partial.x)[0] + np.abs(partial.x).sum())
