@@ -1,12 +1,14 @@
 """Mistakes get an error that names the cause, where possible before any call."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, minimize
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
 import nsopt
-from nsopt import minimize_nonsmooth
+from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
 
 from ..oracles import Distance, never_called
 
@@ -42,6 +44,18 @@ from ..oracles import Distance, never_called
         ({"callback": 3}, "callback"),
         ({"tol": -1}, "tol"),
         ({"options": [1]}, "options"),
+        ({"penalty": 0.1}, "penalty must be"),
+        ({"penalty": "l1"}, "penalty must be"),
+        ({"penalty": L1}, "penalty must be"),
+        ({"penalty": np.linalg.norm}, "prox"),
+        ({"penalty": [L1(), None]}, "penalty must be"),
+        ({"penalty": L1([1, 2, 3])}, "weight of L1 has 3 entries"),
+        ({"penalty": L1([])}, "weight of L1 has 0 entries"),
+        ({"penalty": L1(offset=[1, 2, 3])}, "offset of L1 has 3 entries"),
+        ({"penalty": L1([1, 2], np.ones((3, 2)))}, "weight of L1 has 2 entries"),
+        ({"penalty": L1(matrix=sparse.identity(3))}, "3 columns"),
+        ({"penalty": Ridge([1, 2, 3])}, "weight of Ridge has 3 entries"),
+        ({"constraints": NonlinearConstraint(sum, 0, 1, jac=True)}, "value, Jacobian"),
     ],
 )
 def test_bad_arguments(arguments, text):
@@ -86,6 +100,12 @@ def test_bad_option_values(name, value):
         ((1j, np.ones(2)), "complex"),
         ((1.0, np.ones(2), 0, 0), "4 items"),
         ((1.0, np.ones(2), "note"), "primal"),
+        ((1.0, np.ones(2), (np.ones(2), np.ones(3))), "primal.*concatenate"),
+        ((1.0, np.ones(2), {"y": np.ones(2)}), "primal.*concatenate"),
+        (FeasibilityCut(1.0, np.ones(3)), "FeasibilityCut.*length 2"),
+        (FeasibilityCut(1.0, [np.nan, 1]), "FeasibilityCut.*finite"),
+        (FeasibilityCut(1.0, None), "FeasibilityCut"),
+        ((FeasibilityCut(1.0, [1, 1]), None), "FeasibilityCut"),
     ],
 )
 def test_bad_answers(method, answer, text):
@@ -101,16 +121,44 @@ def test_scipy_without_jac_says_how_to_supply_one():
 
 
 @pytest.mark.parametrize(
-    ("n", "constraints"),
+    ("kind", "arguments", "text"),
     [
-        (100_000, LinearConstraint(sparse.identity(100_000, format="csr"), 0, 1)),
-        (3000, LinearConstraint(sparse.identity(3000, format="csr"), 0, 1)),
-        (100_000, {"type": "eq", "fun": np.sum}),
+        (L1, [-1], "negative"),
+        (L1, [[1, np.nan]], "NaN"),
+        (L1, [np.inf], "infinity"),
+        (L1, [1j], "complex"),
+        (L1, [None], "real numbers"),
+        (L1, [np.eye(2)], "shape"),
+        (L1, [1, [1, 2]], "two dimensions"),
+        (L1, [1, [[np.nan]]], "NaN"),
+        (L1, [1, sparse.csr_array([[np.inf]])], "infinity"),
+        (L1, [1, sparse.csr_array([[1j]])], "complex"),
+        (L1, [1, None, np.nan], "offset.*NaN"),
+        (Ridge, [[1, -1e-300]], "negative"),
+        (Ridge, [np.nan], "NaN"),
+        (FeasibilityCut, [0.0, [1]], "positive"),
+        (FeasibilityCut, [-1.0, [1]], "positive"),
+        (FeasibilityCut, [np.nan, [1]], "finite"),
+        (FeasibilityCut, [[1, 2], 1.0], "one positive"),
     ],
 )
-def test_constraints_too_large_for_dense_storage_are_refused(n, constraints):
+def test_bad_values_are_refused_when_made(kind, arguments, text):
+    with pytest.raises((TypeError, ValueError), match=text):
+        kind(*arguments)
+
+
+@pytest.mark.parametrize("n", [3000, 100_000])
+def test_constraints_too_large_for_dense_storage_are_refused(monkeypatch, n):
+    monkeypatch.setitem(sys.modules, "piqp", None)
+    rows = LinearConstraint(sparse.identity(n, format="csr"), 0, 1)
+    with pytest.raises(ValueError, match=r"limit.*nsopt\[sparse\]"):
+        minimize_nonsmooth(never_called, np.zeros(n), constraints=rows)
+
+
+def test_a_constraint_too_large_to_difference_is_refused():
+    constraint = {"type": "eq", "fun": np.sum}
     with pytest.raises(ValueError, match="limit"):
-        minimize_nonsmooth(never_called, np.zeros(n), constraints=constraints)
+        minimize_nonsmooth(never_called, np.zeros(100_000), constraints=constraint)
 
 
 def test_max_cuts_is_refused_only_if_memory_would_run_out():

@@ -172,3 +172,12 @@ def test_an_exact_f_lower_does_not_cut_primal_recovery_short(method):
     )
     assert result.success
     assert_allclose(result.primal, 0, atol=1e-4)
+
+
+def test_a_tuple_of_like_arrays_is_one_primal_item(method):
+    def oracle(x):
+        value, slope = Distance([1, 2])(x)
+        return value, slope, (slope, slope + 1)
+
+    first, second = minimize_nonsmooth(oracle, [0, 0], method=method).primal
+    assert_allclose([first, second], [[0, 0], [1, 1]], atol=1e-4)
