@@ -40,6 +40,11 @@ def row_error(size: Any, single: Any = False) -> Any:
     return size * (256 * EPS + single * 4 * SINGLE_EPS)
 
 
+def interior_error(size: Any) -> Any:
+    """What the sparse interior-point solver leaves of a row or an objective of this size."""
+    return 1e-9 * size
+
+
 def cut_margin(size: Any, offset: Any, terms_at_best: Any, single: Any) -> Any:
     """How far to lower a cut whose slope has `terms_at_best` at the best point."""
     far = size - abs(offset) - _NEAR * terms_at_best

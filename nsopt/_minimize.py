@@ -192,6 +192,8 @@ def minimize_nonsmooth(
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}.")
     name, given = _read_method(method, {"tol": tol, **(options or {})})
+    if penalty is None:  # in options, where scipy.optimize.minimize takes it
+        penalty = given.pop("penalty", None)
     checked = read_options(given, METHODS[name].options)
     objective = read_objective(fun_and_subgrad, args, jac, combine)
     problem = read_problem(objective, x0, bounds, constraints, penalty, callback)

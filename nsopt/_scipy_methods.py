@@ -41,7 +41,7 @@ def _custom_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
         callback: Any = None,
         **options: Any,
     ) -> OptimizeResult:
-        combine, penalty = options.pop("combine", None), options.pop("penalty", None)
+        combine = options.pop("combine", None)
         return minimize_nonsmooth(
             fun,
             x0,
@@ -51,7 +51,6 @@ def _custom_method(name: str, summary: str) -> Callable[..., OptimizeResult]:
             bounds=bounds,
             constraints=constraints,
             combine=combine,
-            penalty=penalty,
             callback=callback,
             options=options,
         )

@@ -136,11 +136,12 @@ def _matrix(value: Any) -> Any:
     name = "The matrix of L1"
     if sparse.issparse(value):
         matrix = sparse.csr_array(value, copy=True)
-        matrix.data = entries = real_array(matrix.data, name)
+        matrix.data = real_array(matrix.data, name)
         matrix.sum_duplicates()
+        entries = matrix.data
     else:
         matrix = entries = real_array(value, name)
-        entries.flags.writeable = False
+    entries.flags.writeable = False
     if len(matrix.shape) != 2:
         raise ValueError(f"{name} must have two dimensions, not the shape {matrix.shape}.")
     if not np.isfinite(entries).all():

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._inexact import floor, slope_error, worst
+from .._inexact import floor, interior_error, slope_error, worst
 from .._master.data import Step
 from .._master.dual_bound import Minorant, least_value, minorant, polished
 from .._master.separable import Clipping
@@ -92,15 +92,12 @@ class Evidence:
             estimate = self.glance(step)
             bound = step.floor if (np.abs(step.slope) <= flat).all() else -math.inf
         gap = min(estimate, model.best.fun - bound)
-        if (
-            gap <= model.tolerance
-            and not self.proven
-            and (gap < self.estimate or bound > self.bound)
-        ):
+        if gap <= model.tolerance and gap < self.estimate:
             model.adopt(weights, pulls)
         self.estimate = min(self.estimate, gap)
         if bound > self.bound:
             self._bound, self._single = bound, model.single
+            model.note_proof(weights, pulls)
         return line
 
     def _resolve(self, line: Minorant, weights: Array) -> None:
@@ -112,7 +109,8 @@ class Evidence:
         if any(model.single):
             single = np.append(model.single, np.zeros(rows.pieces + 1 - len(model.single)))
             coarse = minorant(rows, weights * single[rows.owner], line.x).size
-        model.yardstick.resolve(float(floor(size) + floor(coarse, single=True)))
+        sparse = 0.0 if model.known.bands is None else interior_error(abs(model.best.fun))
+        model.yardstick.resolve(float(floor(size) + floor(coarse, single=True) + sparse))
         # Slopes can cancel inside the oracle, and the first one shows how large they were.
         hidden = floor(
             np.abs(model.yardstick.origin.jac).dot(np.abs(line.x)), any(model.single)

@@ -14,7 +14,7 @@ class Role(Enum):
     START = "no value is known yet"
     STEP = "the method's trial, or a step back from it"
     CHALLENGE = "a test of convergence"
-    PROBE = "a last test of convexity, which is no iteration"
+    PROBE = "a last call after success, which is no iteration"
 
 
 class Target(NamedTuple):

@@ -49,6 +49,8 @@ def conclude(
         return Conclusion(*verdict(ending, findings), math.inf, max(bound, options.f_lower))
     if ending.cause is not Cause.BELOW_F_LOWER:
         bound = max(bound, options.f_lower)
+    if stopping.evidence.proven_gap <= max(model.tolerance, stopping.evidence.unresolved):
+        model.adopt_proof()
     findings = findings._replace(proof=_late_proof(model, stopping, options.noise))
     gap = _gap(ending.cause, model, stopping, recent_gain)
     return Conclusion(*verdict(ending, findings), gap, min(bound, best.fun))

@@ -1,13 +1,16 @@
 """Judge: whether the run goes on."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from .._certificate.convexity import telling_point
+from .._certificate.kinks import point_on_kinks
 from .._certificate.progress import ProgressWatch, Stall
 from .._certificate.stopping import Claim, StoppingTest
 from .._inputs.options import Options
+from .._master.problem import OutOfTime
 from .._model.model import Model
 from .._oracle.constraints import Separator
 from .._types import EPS
@@ -143,7 +146,7 @@ class Judge:
         return None
 
     def _claim(self, model: Model, claim: Claim, gap: float) -> Ending | None:
-        """Success, perhaps after one more call to expose a function that is not convex."""
+        """Success, perhaps after a last call for exact zeros, or to expose nonconvexity."""
         self._success = Ending(Cause[claim.name])
         yardstick = model.yardstick
         floored = (
@@ -151,12 +154,19 @@ class Judge:
         )
         if floored and claim is not Claim.AT_F_LOWER:
             self._success = Ending(Cause.AT_ROUNDING, gap)
-        if self._ledger.iterations and not self._foreseen(model) and not self._limit():
+        if self._limit():
+            return self._success
+        if claim is Claim.PROVEN:
+            model.adopt_proof()
+        x = None
+        with suppress(OutOfTime):
+            x = point_on_kinks(model)
+        if x is None and self._ledger.iterations and not self._foreseen(model):
             x = telling_point(model)
-            if x is not None:
-                self._stepper.divert(x, Role.PROBE)
-                return None
-        return self._success
+        if x is None:
+            return self._success
+        self._stepper.divert(x, Role.PROBE)
+        return None
 
     def _stall(
         self, model: Model, stopping: StoppingTest, gap: float, informative: bool

@@ -176,7 +176,7 @@ class Stepper:
             return Ending(Cause.EMPTY_DOMAIN if cut else Cause.EMPTY)
         self._outlooks += 1
         patient = self._ledger.points and self._outlooks <= 3 * len(self._x0) + 20
-        if patient and projection.outlook is not None:
+        if patient and projection.outlook is not None and self._fixed.known.foreign is None:
             outlook = project(self._fixed.region, projection.outlook, self._effort)
             if not outlook.miss:
                 return Target(outlook.x, role, self._trial)

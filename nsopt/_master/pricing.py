@@ -11,6 +11,7 @@ from .problem import Master
 # Walls are relaxed by a few roundings, so that dependent rows and sets without
 # interior cannot be inconsistent by noise and drive multipliers away.
 _RELAXATION = 32 * EPS
+_ITERATIVE_PROX = 1e7  # a foreign prox may be good to seven digits only
 _NEIGHBOURS = 1e-4
 _VANISHING = 1e-9
 
@@ -35,6 +36,7 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
     slopes, _, norms, owner, pieces, constrained = master.rows
     if constrained:
         walls, centre_size = np.flatnonzero(owner == pieces), np.abs(master.centre)
+        leeway = 1.0 if master.known.foreign is None else _ITERATIVE_PROX
         units = np.sqrt(master.metric)
         blur = np.zeros(len(walls)) if master.blur is None else master.blur[walls]
 
@@ -59,7 +61,7 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
             held = weights[walls]
             slack, relaxation = slack_and_relaxation(values[walls], d, held)
             values[walls] = slack
-            feasible = bool((slack <= relaxation).all())
+            feasible = bool((slack <= leeway * relaxation).all())
             slackness = held.dot(np.maximum(np.abs(slack) - relaxation, 0.0))
         means = np.bincount(owner, weights * values, pieces + 1)
         floor = float(means.sum())

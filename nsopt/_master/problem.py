@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 from .._types import Array
@@ -78,7 +79,14 @@ class Workspace:
 
     def __init__(self, effort: Effort) -> None:
         self.effort = effort
-        self.gram, self.factor = Gram(), Factor()
+
+    @cached_property
+    def gram(self) -> Gram:
+        return Gram()
+
+    @cached_property
+    def factor(self) -> Factor:
+        return Factor()
 
     def forget(self, rows: Array) -> None:
         self.gram.forget(rows)

@@ -8,6 +8,7 @@ from scipy import sparse
 from .._types import EPS, TINY, Array
 from .data import Accuracy, Bands, Box, Rows, Step, walls_only
 from .dual_bound import Minorant, least_value, minorant
+from .foreign import Foreign
 from .highs_solver import least_worst_row
 from .problem import Effort, Known, Master, Workspace
 from .qp import nonnegative_fit
@@ -25,17 +26,21 @@ _MAX_CONFLICT_ENTRIES = 200_000  # bounds the time of one least-squares fit
 
 
 class Region(NamedTuple):
-    """The feasible set. Walls and bands have rows of length 1, or else 0."""
+    """The feasible set. Walls and bands have rows of length 1, or else 0.
+
+    The domain of a `foreign` penalty is known only through its prox.
+    """
 
     box: Box | None
     walls: Rows
     bands: Bands | None = None
+    foreign: Foreign | None = None
 
     def widened(self, give: float) -> "Region":
         walls, bands = self.walls._replace(offsets=self.walls.offsets - give), self.bands
         if bands is not None:
             bands = bands._replace(lower=bands.lower - give, upper=bands.upper + give)
-        return Region(self.box, walls, bands)
+        return self._replace(walls=walls, bands=bands)
 
     def with_walls(self, normals: Array, offsets: Array) -> "Region":
         walls = self.walls
@@ -81,7 +86,13 @@ def project(
     if found.miss:
         return Projection(step.x) if step.feasible and not found.empty else found
     step = nearest(region.widened(found.give), x, effort)
-    return found._replace(x=step.x) if step.feasible else found
+    if step.feasible:
+        return found._replace(x=step.x)
+    return (
+        found
+        if region.foreign is None
+        else Projection(step.x, miss=region.violation(step.x))
+    )
 
 
 def shrank(before: Array, after: Array) -> bool:
@@ -91,8 +102,8 @@ def shrank(before: Array, after: Array) -> bool:
 
 def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) -> Step:
     """One attempt at the projection."""
-    box, walls, bands = region
-    known = Known(box and Separable(len(x), box), None, bands)
+    box, walls, bands, foreign = region
+    known = Known(box and Separable(len(x), box), foreign, bands)
     master = Master(walls, known, np.ones(len(x)), x, 1.0, Accuracy(1e-7))
     return solve_master(master, np.zeros(len(walls.offsets)), Workspace(effort), passes)
 
@@ -102,7 +113,7 @@ def _least_violation(region: Region, x: Array, slack: float, effort: Effort) -> 
 
     Its tolerances are absolute, so each round is scaled to the violation left.
     """
-    box, walls, bands = region
+    box, walls, bands, _ = region
     matrix, offsets = sparse.csr_array(walls.slopes), walls.offsets
     if bands is not None:
         above, below = (

@@ -42,7 +42,8 @@ def solve_on_simplex(
     if not math.isfinite(gradient.dot(hessian.diagonal())):
         return None
     limits = np.empty(size + 2)
-    limits[0], limits[1], limits[2:] = -high * _SLACK, low * _SLACK, weights * -_SLACK
+    limits[0], limits[1] = -high * _SLACK, low * _SLACK
+    np.multiply(weights, -_SLACK, out=limits[2:])
     fixed = int(low == high)  # then the sum is one equality, not two dependent rows
     try:
         z, _, _, _, _, active = quadprog.solve_qp(

@@ -44,6 +44,10 @@ class Separable:
         total = float(np.vdot(self.weights, np.abs(x - self.kinks))) if self.kinked else 0.0
         return total if self.ridge is None else total + 0.5 * float(self.ridge.dot(x * x))
 
+    def surrounds(self, x: Array) -> bool:
+        """Whether `x` is strictly within the bounds."""
+        return bool(((self.ends[0] < x) & (x < self.ends[-1])).all())
+
     def slope_range(self, x: Array) -> tuple[Array, Array]:
         """The subdifferential at `x`, without the bounds."""
         low = (self.weights * np.where(x > self.kinks, 1.0, -1.0)).sum(axis=0)
@@ -60,12 +64,14 @@ class Separable:
     def lowest(self, slope: Array, x: Array, flat: Array) -> Array:
         """A minimiser, perhaps infinite, of this term plus ``slope @ z``.
 
-        Without a ridge, a total slope within `flat` counts as none, and stays near `x`.
+        A total slope within `flat` counts as none, so without a ridge z stays near `x`.
         """
         total = slope + self.slopes
         peaks = np.where(np.abs(total) <= flat, x, np.copysign(math.inf, -total))
         if self.ridge is not None:
-            peaks = np.where(self.ridge > 0, -total / self.ridge, peaks)
+            peaks = np.where(
+                self.ridge > 0, (np.abs(total) > flat) * -total / self.ridge, peaks
+            )
         return np.maximum(self.ends[0], np.minimum(peaks, self.ends[1:]).max(axis=0))
 
 

@@ -31,12 +31,14 @@ def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step
     size = np.count_nonzero(weights) + _SPARE_ROWS
     if pieces != 1 or constrained or size > _MAX_ROWS or size * len(centre) > _MAX_ENTRIES:
         return None
+    if accuracy.baseline is None:
+        return None
     base = slopes.dot(centre) + offsets
+    curvature = metric * t
     term, cost, miss, low, high = None, 0.0, 0.0, 0.0, 0.0
     for passes_left in range(_PASSES, -1, -1):
         slope = weights.dot(slopes)
         if known.separable is None:
-            curvature = metric * t
             back = slope * curvature  # the step, negated
         else:
             if term is None or level is not None:
@@ -47,11 +49,12 @@ def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step
             slope = back / metric / t
         values = base - slopes.dot(back)
         model, floor = values.item(values.argmax()), float(weights.dot(values))
-        proximal, aim = float(slope.dot(back)), floor
+        aim = floor
         if level is not None:
             miss, aim = abs(level.miss(floor, t)), max(floor, level.value)
         error = model - floor + miss
-        if error <= accuracy.allowed(aim + cost, proximal):
+        if error <= accuracy.relative * abs(accuracy.baseline - aim - cost):
+            proximal = float(slope.dot(back))
             x = centre - back if term is None else term.point(d)
             return Step(x, model + cost, floor + cost, slope, proximal, t, weights, True)
         if not passes_left:
@@ -76,5 +79,6 @@ def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step
         weights[working] = moved / total
         if level is not None:
             t = level.clamped(t * total)
+            curvature = metric * t
         size += _SPARE_ROWS
     return None

@@ -54,6 +54,11 @@ def solve_in_basis(
     """Solve in the metric of `basis`. A separable term needs a full one."""
     rows, known, _, centre, t, accuracy, _ = master
     term, explicit, plain, count = known.separable, None, basis, len(weights)
+    if term is not None and not term.costly and guess is None and term.surrounds(centre):
+        # Bounds that the step does not reach need no rows.
+        step = solve_in_basis(master._replace(known=Known()), basis, weights, effort, max_passes)
+        if term.surrounds(step.x):
+            return step
     if term is not None:
         explicit = written_out(
             rows, term, centre, centre if guess is None else guess, weights

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from .._inexact import interior_error
 from .._types import Array
 from .data import Bands, Rows, Step
 from .dual_bound import minorant
@@ -16,12 +17,11 @@ from .piqp_solver import Program, solve_program
 from .problem import Effort, Master
 from .separable import Clipping, Separable
 
-# Constraint rows hold to this share of their terms and of the largest variable.
-ROW_ACCURACY = 1e-9
 _ACCURACY = 1e-10
 _RECENT_CUTS = 6
 _MAX_ROUNDS = 4
 _NEGLIGIBLE_WEIGHT = 1e-9
+_SHORTEST = 1e-4  # of a step that nothing holds back
 
 
 def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
@@ -34,10 +34,10 @@ def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
     for stretch in (False, True):
         for _ in range(_MAX_ROUNDS):
             step = _solve_on(master, base, weights, working, stretch, effort)
-            error = step.model - step.floor if step.feasible else math.inf
+            error = _duality_gap(master, step) if step.feasible else math.inf
             if best is None or not error >= best[0]:
                 best = error, step
-            if error <= 100 * master.accuracy.allowed(step.floor, step.proximal):
+            if error <= 0.1 * step.proximal + interior_error(abs(step.model)):
                 return step
             values = rows.offsets + rows.slopes.dot(step.x)
             entering = _most_violated(rows, values, 1)
@@ -45,10 +45,15 @@ def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
                 break
             working[_most_violated(rows, values, _RECENT_CUTS)] = True
         assert best is not None
-        if best[0] <= 1e-6 * (abs(step.floor) + step.proximal):
+        if best[0] <= 1e3 * interior_error(abs(step.model)):
             break
     assert best is not None
     return best[1]
+
+
+def _duality_gap(master: Master, step: Step) -> float:
+    apart = (step.x - master.centre) / master.metric + master.t * step.slope
+    return step.model - step.floor + apart.dot(apart * master.metric) / (2 * master.t)
 
 
 def _most_violated(rows: Rows, values: Array, count: int) -> Array:
@@ -100,7 +105,7 @@ def _solve_on(
     length = t * steepness / (1 + t * (ridge * metric).min())
     sides = np.concatenate([low, high, centre, *(term.ends[[0, -1]] - centre)])
     if not stretch:  # a long step is held back by the data, whose size then sets the scale
-        length = min(length, np.abs(sides[np.isfinite(sides)]).mean() * 3 or length)
+        length = np.clip(3 * np.abs(sides[np.isfinite(sides)]).mean(), _SHORTEST * length, length)
     length = max(length, needed / units.max()) or 1.0
     height, units = max(length * steepness, length * length / t), units * length
 
@@ -192,14 +197,14 @@ def _checked(
     hard = bands.weights == np.inf
     sizes = abs(bands.matrix)
     reach = length + np.abs(x).max()
-    leeway = np.where(hard @ sizes > 0, 0.1 * ROW_ACCURACY, 1e-5) * reach
+    leeway = np.where(hard @ sizes > 0, interior_error(0.1), 1e-5) * reach
     x = np.where(~clipping.free(raw, d) & (np.abs(x - ideal) <= leeway), ideal, x)
 
-    allowed = ROW_ACCURACY * (sizes @ np.abs(x) + (np.abs(x).max() or length))
+    allowed = interior_error(sizes @ np.abs(x) + max(np.abs(x).max(), _SHORTEST * length))
     feasible = bool((bands.outside(x) <= allowed)[hard].all())
     if rows.constrained:
         walls = (rows.offsets + rows.slopes.dot(x))[rows.owner == rows.pieces]
-        feasible &= bool(walls.max(initial=0.0) <= ROW_ACCURACY * np.linalg.norm(x))
+        feasible &= bool(walls.max(initial=0.0) <= interior_error(np.linalg.norm(x)))
     total = d / metric / -t
     floor = line.value + line.slope.dot(d) + term.value(ideal) + total.dot(x - ideal)
     model = (float(rows.model(x)) if rows.pieces else 0.0) + known.value(x)

@@ -71,5 +71,10 @@ def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
         level.observe(y)
         t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
         restarted = x.advance(y)
-        if restarted:  # the steps were too long, and the paper's rule never shortens them
+        unsolved = step.model - step.floor > max(
+            0.5 * abs(model.f_best - step.floor), model.tolerance
+        )
+        if (
+            restarted or unsolved
+        ):  # the steps were too long, and the paper's rule never shortens them
             t = last_t = within_range(model, min(y.fraction, 0.1) * t)

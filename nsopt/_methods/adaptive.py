@@ -21,20 +21,20 @@ from .protocol import Memory, Steps, Trial
 from .step_size import first_t, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
-_DESCENT = 0.1
-_SHARE_PER_CUT = 2.0
-_MAX_GROWTH = 12.0
+_DESCENT = 0.08
+_SHARE_PER_CUT = 1.9
+_MAX_GROWTH = 10.0
 _MAX_SHRINK = 0.05
 _OVERSHOOT = 18.0
 # The powers with which t follows each signal: below 1, as single steps are noisy.
-_BALANCE_AFTER_DESCENT = 0.17
+_BALANCE_AFTER_DESCENT = 0.19
 _BALANCE_AFTER_NULL = 0.055
 _STRETCH_AFTER_NULL = 0.7
-_SHRINK = 0.32
+_SHRINK = 0.28
 # After so many null steps near the end, only a longer step flattens the slope.
 _STUCK = 1
-_FEW = 1.5
-_MAX_SHARE = 1.0
+_FEW = 2.5
+_MAX_SHARE = 0.9
 _CRUISING = 30.0
 
 
@@ -78,7 +78,7 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
             if null_steps >= _STUCK or unclear:
                 factor = _near_the_end(model, step, below_best)
         t = within_range(model, t * factor)
-        metric.observe(y.jac, promised)
+        metric.observe(y.jac, promised, missed)
 
 
 def _near_the_end(model: Model, step: Step, below_best: float) -> float:

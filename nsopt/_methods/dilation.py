@@ -14,14 +14,14 @@ from .._types import Array
 from .protocol import Memory
 
 # One dilation shortens a direction by sqrt(1 + rate * min(n, cap)).
-_RATE = 0.85
+_RATE = 1.0
 _RATE_CAP = 24
 # The variance of the log squared lengths in an even problem: a + b / n.
 _CHANCE = 2.75
-_CHANCE_FEW = 35.0
+_CHANCE_FEW = 38.0
 # Beyond chance, the share that is held back falls with this power of the variance.
 _RELEASE = 1.5
-_BULK = 3.0
+_BULK = 2.3
 # The share of the logarithms that is forgotten in n steps, so that the metric can move on.
 _FORGETTING = 0.05
 # Of a log squared length, below the longest: further, a direction is lost to rounding.

@@ -16,7 +16,9 @@ _MAX_FULL_WITH_TERMS = 60
 _MAX_WITHOUT_DIAGONAL = 30
 # Kinks steepen against the smooth directions as any run converges. An unapplied dilation
 # is therefore forgotten each time the promised decrease has fallen this much.
-_PROGRESS = 50.0
+_PROGRESS = 20.0
+_LOOKS = frozenset({1, 4, 16, 64, 256, 1024})
+_SURPRISE = 0.05
 
 
 class Metric:
@@ -36,14 +38,14 @@ class Metric:
         self._steps, self._milestone = 0, 0.0
         self._update()
 
-    def observe(self, jac: Array, promised: float) -> None:
+    def observe(self, jac: Array, promised: float, missed: float) -> None:
         if self._model.known.foreign is not None:  # its prox is Euclidean
             return
         units, dilation = self._units, self._dilation
         change, self._last, self._steps = jac - self._last, jac, self._steps + 1
         before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
         # Shares settle early, so they are looked at ever more rarely.
-        jumped = not self._steps & (self._steps - 1) and units.jump(
+        jumped = self._steps in _LOOKS and units.jump(
             self._model.yardstick.shares
         )
         if self._learns_units and not applied:  # new units would turn the valleys learnt
@@ -59,7 +61,8 @@ class Metric:
         if not applied and (ending or promised < self._milestone / _PROGRESS):
             self._milestone = promised
             dilation.reset()
-        if dilation.observe(change * self._lengths):
+        # A step that went as foreseen was not too long in any direction.
+        if missed > _SURPRISE * promised and dilation.observe(change * self._lengths):
             self._update()
 
     def _update(self) -> None:

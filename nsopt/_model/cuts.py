@@ -22,6 +22,7 @@ _COLUMNS = (
     "sizes",
     "weights",
     "far_weights",
+    "proof",
     "owner",
     "last_used",
 )
@@ -31,8 +32,8 @@ class CutStore:
     """Each cut belongs to one of the oracle's `groups`, or is a wall (owner `pieces`).
 
     `stated` are the offsets as the oracle gave them, and `offsets` are lower by their
-    error, which `sizes` bound. `weights` are the last step's multipliers, and
-    `far_weights` those of the last search for the model's minimum.
+    error, which `sizes` bound. `weights` are the last step's multipliers,
+    `far_weights` those of the last search, and `proof` those of the best bound.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class CutStore:
         room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
         self.offsets, self.stated, self.norms, self.sizes = np.zeros((4, room))
-        self.weights, self.far_weights = np.zeros((2, room))
+        self.weights, self.far_weights, self.proof = np.zeros((3, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
         self.riders: dict[int, Any] = {}
         self._keys: dict[int, Key] = {}
@@ -97,6 +98,10 @@ class CutStore:
             self.last_used[weights.nonzero()] = self._clock
         else:
             self._reweighed = self.pieces > 1 or self.constrained
+
+    def keep_proof(self, weights: Array) -> None:
+        self.proof[: self.size] = weights
+        self.last_used[weights.nonzero()] = self._clock
 
     def widen(self, give: float) -> None:
         self.offsets[: self.size] -= give * (self.owner[: self.size] == self.pieces)
@@ -206,7 +211,7 @@ class CutStore:
         while len(slots) < count:
             slots.append(self._freed(np.setdiff1d(cuts, slots, assume_unique=True)))
         reused = np.array(slots)
-        self.far_weights[reused] = 0.0
+        self.far_weights[reused] = self.proof[reused] = 0.0
         self._workspace.forget(reused)
         return slots
 

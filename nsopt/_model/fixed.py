@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inexact import row_error
+from .._inexact import interior_error, row_error
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
 from .._master.data import Bands, Rows, walls_only
@@ -13,7 +13,6 @@ from .._master.foreign import Foreign
 from .._master.problem import Known
 from .._master.projection import CONSISTENT, Region
 from .._master.separable import Separable
-from .._master.sparse import ROW_ACCURACY
 from .._types import Array
 
 
@@ -42,7 +41,9 @@ class FixedPart:
             np.concatenate([matrix[self._above], -matrix[self._below]]),
             np.concatenate([-linear.upper[self._above], linear.lower[self._below]]),
         )
-        self.region = Region(box, walls, hard if hard and len(hard.lower) else None)
+        self.region = Region(
+            box, walls, hard if hard and len(hard.lower) else None, foreign
+        )
         self.pieces = len(self._costs.lower)
         self.costly = bool(len(penalty.kinks) + len(penalty.bands.lower)) or not (
             penalty.ridge is None and foreign is None
@@ -108,7 +109,7 @@ class FixedPart:
         terms = abs(self._given.matrix) @ np.abs(x)
         rounding = 16 * row_error(terms)
         if self.known.bands is not None:
-            rounding += 2 * ROW_ACCURACY * (terms + self._lengths * np.abs(x).max())
+            rounding += 2 * interior_error(terms + self._lengths * np.abs(x).max())
         return bool((self._given.outside(x) > max(tol, CONSISTENT) + rounding).any())
 
     def add_multipliers(self, total: Array, weights: Array, pulls: Array | None) -> None:

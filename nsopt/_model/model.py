@@ -50,6 +50,7 @@ class Model:
         self.first_radius, self.first_slope = yardstick.first_radius, yardstick.first_slope
         self.single = [False] * sizing.groups
         self.pulls: Array | None = None
+        self._proof_pulls: Array | None = None
         self.last_metric: Array | Basis = self.euclidean
         self._toll = self.first_slope
         self.f_best = self.value(first)
@@ -65,7 +66,7 @@ class Model:
         if point is not None:
             self.consider(point)
         if changed or point is self.best or math.isnan(self._assessed):
-            size = float(self.yardstick.shares.dot(np.abs(self.best.x)))
+            size = self.yardstick.extent(self.best.x)
             near = (
                 self._assessed / _REASSESS_FACTOR
                 <= size
@@ -106,6 +107,14 @@ class Model:
         """Make the multipliers of a certificate those of the result."""
         self.cuts.keep_weights(weights)
         self.pulls = pulls
+
+    def note_proof(self, weights: Array, pulls: Array | None) -> None:
+        self.cuts.keep_proof(weights)
+        self._proof_pulls = pulls
+
+    def adopt_proof(self) -> None:
+        """Go back to the multipliers of the best bound, which later steps have replaced."""
+        self.adopt(self.cuts.normalised(self.cuts.proof), self._proof_pulls)
 
     # The feasible set
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._inexact import floor
-from .._types import EPS, Array
+from .._types import EPS, TINY, Array
 from .point import Point
 
 # The minimiser is taken to lie within this multiple of the distance travelled.
@@ -14,11 +14,10 @@ _RADIUS_FACTOR = 3.0
 # ones are left to the challenge, as they are more often saturated than in tiny units.
 _LEAST_SHARE = 1e-9
 _HINT = 0.01
+_BATCH, _BATCH_ENTRIES = 16, 2**17
 
 
 class Yardstick:
-    """`shares` holds the largest share that each variable has had in a subgradient."""
-
     def __init__(
         self, tol: float, origin: Point, penalty_slopes: Array, coupled: bool
     ) -> None:
@@ -28,7 +27,7 @@ class Yardstick:
         total = math.sqrt(steepness.dot(steepness))
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
         self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or total or 1.0
-        self.shares = np.maximum(steepness / (total or 1.0), 1e-300)
+        self._shares = np.maximum(steepness / (total or 1.0), 1e-300)
         self._coupled = coupled
         # A little of the range that the first call suggests, for a start near the end.
         self._hinted = _HINT * float(steepness.dot(np.abs(origin.x)))
@@ -45,17 +44,28 @@ class Yardstick:
         self._measured: Point | None = None
         self._scale: Array | None = None
         self._radius: float | None = None
-        self._calls = 0
+        self._unseen: list[Array] = []
+        self._calls, self._batch = 0, min(_BATCH, _BATCH_ENTRIES // len(origin.x))
 
     def inherit(self, shares: Array) -> None:
-        self.shares = np.maximum(self.shares, shares)
+        self._shares = np.maximum(self._shares, shares)
+
+    @property
+    def shares(self) -> Array:
+        """The largest share that each variable has had in a subgradient."""
+        if self._unseen:
+            sizes, self._unseen = np.abs(self._unseen), []
+            lengths = np.sqrt(np.einsum("ij,ij->i", sizes, sizes)) + TINY
+            self.inherit((sizes / lengths[:, None]).max(axis=0))
+        return self._shares
 
     def observe(self, point: Point, best: Point, single: bool) -> None:
-        if length := math.sqrt(point.jac.dot(point.jac)):
-            self.shares = np.maximum(self.shares, np.abs(point.jac) / length)
+        self._unseen.append(point.jac)
         self._calls += 1
-        if not self._calls & (self._calls - 1):  # shares settle early
-            self._scale = None
+        # Shares settle early, and batches of them cost less.
+        if self._calls == 2 or len(self._unseen) > self._batch:
+            self._scale = self.scale()
+            self._flat = math.nan
         if best is self._measured:
             return
         self._measured, self._radius = best, None
@@ -69,6 +79,10 @@ class Yardstick:
         self.requested = self._tol * min(1 + abs(best.fun), variation)
         self.rounding = 0.0
         self.resolve(floor(abs(best.fun) + abs(best.loss), single))
+
+    def extent(self, x: Array) -> float:
+        """How large `x` is, for the rounding of f."""
+        return float(self._shares.dot(np.abs(x)))
 
     def resolve(self, rounding: float) -> None:
         """Floor the tolerance at the `rounding` of some cuts near the best point."""
@@ -88,8 +102,9 @@ class Yardstick:
         After a short journey, it is so long that the slope must have nearly vanished.
         """
         if self._scale is None or anew:
-            self._scale = scale = self.scale()
-            slope = self._steepness / scale
+            self._scale, self._flat = self.scale(), math.nan
+        if math.isnan(self._flat):
+            slope = self._steepness / self._scale
             self._flat = min(max(self._tol, 1e-9), 1e-6) * math.sqrt(slope.dot(slope))
             self._radius = None
         if self._radius is None:

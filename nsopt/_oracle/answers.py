@@ -108,6 +108,14 @@ def _outside(answer: Any, n: int) -> Outside | None:
 
 
 def _unpacked(answer: Any) -> tuple[Any, Any, Any]:
+    if (
+        isinstance(answer, tuple | list)
+        and answer
+        and isinstance(answer[0], FeasibilityCut)
+    ):
+        raise TypeError(
+            "Return a FeasibilityCut alone, in place of (f, g), not in a tuple."
+        )
     if not isinstance(answer, tuple | list) or len(answer) < 2 or answer[1] is None:
         raise TypeError(f"The function returned no subgradient. {HOW_TO_SUPPLY}")
     if len(answer) > 3:

@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from nsopt import L1, FeasibilityCut, minimize_nonsmooth
-from nsopt._master.sparse import ROW_ACCURACY
 
 from ..oracles import Distance, Recorder, never_called
 from .fits import Linear, Squared, assert_solved, differences, minimum, one_of_each_kind
@@ -159,7 +158,7 @@ def test_rows_in_any_units_and_far_from_the_origin(spread, shift):
         constraints=LinearConstraint(scales @ STEPS, 0),
     )
     assert_solved(result, minimum([FIT], N, constraints=[RISING]))
-    assert np.diff(result.x).min() >= -3 * ROW_ACCURACY * np.abs(result.x).max()
+    assert np.diff(result.x).min() >= -3e-9 * np.abs(result.x).max()
 
 
 @one_of_each_kind
