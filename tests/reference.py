@@ -4,10 +4,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 
-def reference_step(slopes, offsets, centre, t, box, walls=None, level=None, metric=1.0):
+def reference_step(
+    slopes, offsets, centre, t, box, walls=None, level=None, metric=1.0, ridge=0.0
+):
     """The proximal point of a sum of max-affine pieces, or the projection on `level`.
 
-    `walls` is ``(A, b)`` for ``A @ x + b <= 0``. Returns the point and its model value.
+    `walls` is ``(A, b)`` for ``A @ x + b <= 0``, and `metric` a diagonal or a matrix.
+    `ridge` adds ``sum(ridge * x**2) / 2``. Returns the point and the pieces' sum there.
     """
     pieces, m, n = slopes.shape
     matrix = np.hstack([slopes.reshape(-1, n), np.repeat(-np.eye(pieces), m, axis=0)])
@@ -19,11 +22,12 @@ def reference_step(slopes, offsets, centre, t, box, walls=None, level=None, metr
         matrix = np.vstack([matrix, np.append(np.zeros(n), np.ones(pieces))])
         constant = np.append(constant, -level)
     price = float(level is None)
+    stiffness = np.linalg.inv(metric if np.ndim(metric) == 2 else metric * np.eye(n)) / t
 
     def objective(z):
-        pull = (z[:n] - centre) / (t * metric)
-        value = price * z[n:].sum() + pull @ (z[:n] - centre) / 2
-        return value, np.append(pull, np.full(pieces, price))
+        pull, tilt = stiffness @ (z[:n] - centre), ridge * z[:n]
+        value = price * z[n:].sum() + pull @ (z[:n] - centre) / 2 + tilt @ z[:n] / 2
+        return value, np.append(pull + tilt, np.full(pieces, price))
 
     limits = [(None, None)] * n if box is None else list(zip(box.lb, box.ub, strict=True))
     rows = {

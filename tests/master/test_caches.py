@@ -1,0 +1,83 @@
+"""What is kept from one master problem to the next equals what is computed afresh."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import null_space
+
+from nsopt._master.factor import Factor
+from nsopt._master.gram import Directions, Gram
+
+
+def test_the_gram_cache_follows_rows_and_weights():
+    rng, gram = np.random.default_rng(0), Gram()
+    slopes, weight = rng.normal(size=(60, 30)), np.ones(30)
+    for size in range(2, 60):
+        weight = np.where(rng.random(30) < 0.1, rng.integers(0, 3, 30), weight)
+        slopes[0] = rng.normal(size=30)
+        gram.forget(np.array([0]))
+        rows = slopes[:size]
+        assert_allclose(
+            gram.current(rows, weight)[:size, :size], rows * weight @ rows.T, atol=1e-11
+        )
+
+
+def _directions(slopes, owner, members, pieces):
+    """Each member against the first of its piece. Walls belong to `pieces`."""
+    firsts = [members[owner[members] == piece][0] for piece in range(pieces)]
+    rows = np.setdiff1d(members, firsts)
+    return Directions(slopes, rows, np.append(firsts, -1)[owner[rows]])
+
+
+@pytest.mark.parametrize(("pieces", "owners"), [(1, 1), (3, 3), (3, 4)])
+def test_a_hessian_from_the_cache_is_that_of_the_directions(pieces, owners):
+    rng, gram = np.random.default_rng(0), Gram()
+    slopes, weight = rng.normal(size=(60, 300)), rng.uniform(0.5, 2, 300)
+    owner = np.arange(60) % owners
+    for _ in range(4):
+        directions = _directions(slopes, owner, rng.permutation(60)[:40], pieces)
+        padded = np.vstack([slopes, np.zeros(300)])
+        vectors = padded[directions.rows] - padded[directions.partners]
+        hessian, _ = gram.hessian(directions, weight)
+        assert_allclose(hessian, vectors * weight @ vectors.T, atol=1e-10)
+
+
+def _built(directions, weight, precisely=False):
+    factor, vectors = Factor(), directions.vectors()
+    ridge = np.zeros(len(vectors))
+    if precisely:
+        factor.build_precisely(directions, weight, ridge)
+    else:
+        assert factor.build(directions, vectors * weight @ vectors.T, ridge)
+    factor.keep_for(weight)
+    return factor
+
+
+@pytest.mark.parametrize("precisely", [False, True])
+@pytest.mark.parametrize(("pieces", "owners"), [(1, 1), (3, 3), (3, 4)])
+def test_the_updated_factor_is_a_fresh_inverse(pieces, owners, precisely):
+    rng = np.random.default_rng(0)
+    slopes, weight = rng.normal(size=(100, 120)), rng.uniform(0.5, 2, 120)
+    owner, members = np.arange(100) % owners, np.arange(60)
+    factor = _built(_directions(slopes, owner, members, pieces), weight, precisely)
+    for _ in range(5):
+        entering = rng.choice(np.setdiff1d(np.arange(100), members), 3, replace=False)
+        members = np.append(rng.permutation(members)[3:], entering)
+        slopes[members[5]] = rng.normal(size=120)
+        factor.forget(members[5:6])
+        directions = _directions(slopes, owner, members, pieces)
+        assert factor.update(directions, owner, weight, np.zeros(len(directions.rows)))
+        assert sorted(factor.members) == sorted(members)
+
+        moves = null_space(1.0 * (owner[factor.members] == np.arange(pieces)[:, None]))
+        vectors = moves.T @ slopes[factor.members]
+        inverse = moves @ np.linalg.inv(vectors * weight @ vectors.T) @ moves.T
+        assert_allclose(factor.root.T @ factor.root, inverse, atol=1e-10)
+
+
+def test_a_factor_is_not_updated_in_another_metric():
+    slopes, owner = np.random.default_rng(0).normal(size=(60, 80)), np.zeros(60, dtype=int)
+    directions = _directions(slopes, owner, np.arange(60), 1)
+    factor = _built(directions, np.ones(80))
+    assert factor.update(directions, owner, np.ones(80), np.zeros(59))
+    assert not factor.update(directions, owner, np.full(80, 2.0), np.zeros(59))
