@@ -24,6 +24,22 @@ class Distance:
         return value, weights * np.where(offset >= 0, 1.0, -1.0)
 
 
+def valley(wall, n=2):
+    """Steep across the diagonal, and falling gently along it to 0 where all are 100."""
+
+    def oracle(x):
+        across = np.where(x[:-1] >= x[1:], wall, -wall)
+        slope = np.append(across, 0) - np.append(0, across) + np.sign(x.sum() - 100 * n)
+        return wall * np.abs(np.diff(x)).sum() + abs(x.sum() - 100 * n), slope
+
+    return oracle
+
+
+def norm_from(centre):
+    """The 1-norm distance with the subgradient that users write: 0 at a kink."""
+    return lambda x: (np.abs(x - centre).sum(), np.sign(x - centre))
+
+
 class Recorder:
     def __init__(self, oracle):
         self.oracle, self.points, self.values = oracle, [], []

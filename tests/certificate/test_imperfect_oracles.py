@@ -9,7 +9,7 @@ from scipy.optimize import rosen, rosen_der
 from benchmarks.problems.generated import quantile_regression
 from nsopt import minimize_nonsmooth
 
-from ..oracles import PAPER, Distance, Recorder
+from ..oracles import PAPER, Distance, Recorder, norm_from
 
 
 @pytest.mark.parametrize("outside", [np.inf, np.nan])
@@ -149,3 +149,94 @@ def test_pieces_in_float32(method):
 
     result = minimize_nonsmooth(pieces, np.zeros(5), method=method, combine="sum")
     assert result.success and result.x == pytest.approx(np.arange(5), abs=0.02)
+
+
+def test_a_nan_subgradient_exactly_at_the_minimum(method):
+    def unguarded(x):
+        with np.errstate(invalid="ignore"):
+            return np.linalg.norm(x), x / np.linalg.norm(x)
+
+    result = minimize_nonsmooth(unguarded, [3, 4], method=method)
+    assert result.success and result.fun <= 1e-5
+
+
+def test_a_run_that_sticks_on_the_edge_of_the_domain_names_the_mend(method):
+    """The minimum, 0, is inside the domain, but the steps towards it leave that."""
+
+    def oracle(x):
+        if (x <= 0).any():
+            return np.inf, None
+        s, t = np.sign(x.sum() - 1), np.sign(x[0] - x[1])
+        return 10 * abs(x.sum() - 1) + abs(x[0] - x[1]), [10 * s + t, 10 * s - t]
+
+    result = minimize_nonsmooth(oracle, [0.1, 3], method=method)
+    assert result.fun < 1e-4 or (result.status == 5 and "FeasibilityCut" in result.message)
+
+
+def test_stacked_pieces_need_no_subgradient_outside_the_domain(method):
+    def oracle(x):
+        if x[0] <= 0:
+            return np.array([np.inf, 1.0]), None
+        return np.array([-np.log(x[0]), 5 * x[0]]), np.array([[-1 / x[0]], [5]])
+
+    result = minimize_nonsmooth(oracle, [3.0], method=method, combine="sum")
+    assert result.success and result.fun == pytest.approx(1 + np.log(5), abs=1e-5)
+
+
+def test_a_first_value_that_is_too_low_gives_no_success_at_the_start(method):
+    def oracle(x):
+        return abs(x[0] - 1000) - 2 * (x[0] == 0), np.sign(x - 1000)
+
+    result = minimize_nonsmooth(oracle, [0.0], method=method, options={"noise": 2})
+    assert result.success and abs(result.x[0] - 1000) <= 5
+
+
+def test_random_noise_gives_no_false_success(method):
+    for seed in range(30 if method == "adaptive" else 5):
+        errors = iter(np.random.default_rng(seed).uniform(0, 5, 300))
+        result = minimize_nonsmooth(
+            _too_low(norm_from(1000), errors),
+            [0.0],
+            method=method,
+            options={"noise": 5, "maxfev": 300},
+        )
+        assert not result.success or abs(result.x[0] - 1000) <= 11, seed
+        assert result.lower_bound <= 0, seed
+
+
+def test_float32_that_hides_the_first_steps_gives_no_success_at_the_start(method):
+    def oracle(x):
+        offset = x.astype(np.float32) - np.float32(1e8)
+        return abs(offset).sum(), np.sign(x - 1e8).astype(np.float32)
+
+    result = minimize_nonsmooth(oracle, [0.0], method=method)
+    assert not result.success or result.fun < 1e3
+
+
+def test_float32_cuts_from_far_prove_no_false_gap(method):
+    matrix = np.array([[1.1, 0.3], [0.7, -1.3], [0.2, 0.9]], np.float32)
+
+    def oracle(x):
+        z = matrix @ (x.astype(np.float32) - np.array([1, 2], np.float32))
+        return abs(z).sum(), matrix.T @ np.sign(z)
+
+    result = minimize_nonsmooth(oracle, [1e4, 1e4], method=method)
+    assert not result.success or result.fun <= result.gap + 1e-5
+    assert result.lower_bound <= 0
+
+
+def test_a_float32_piece_beside_a_float64_one_is_not_called_nonconvex(method):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(60, 4)).astype(np.float32)
+    planted = rng.normal(size=4)
+    y = (design @ planted * 1000 + rng.normal(size=60)).astype(np.float32)
+
+    def loss(x):
+        z = design @ x.astype(np.float32) - y
+        return abs(z).mean(), np.sign(z) @ design / np.float32(60)
+
+    result = minimize_nonsmooth(
+        [loss, Distance(0, 0.01)], np.zeros(4), method=method, combine="sum"
+    )
+    assert "convexity" not in result.message
+    assert result.x == pytest.approx(1000 * planted, abs=1)

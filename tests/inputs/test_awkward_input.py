@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 import nsopt
 from nsopt import minimize_nonsmooth
 
-from ..oracles import PAPER, Distance, Recorder, never_called
+from ..oracles import PAPER, Distance, Recorder, never_called, norm_from
 
 
 @pytest.mark.parametrize(
@@ -200,3 +200,49 @@ def test_unbounded_below(method, oracle):
 def test_a_wrong_f_lower_is_named(method):
     result = minimize_nonsmooth(Distance([1]), [4], method=method, options={"f_lower": 5})
     assert not result.success and "f_lower" in result.message and result.lower_bound <= 0
+
+
+@pytest.mark.parametrize("factor", [1e7, 1e8, 1e9, 1e11])
+def test_a_big_m_row(method, factor):
+    result = minimize_nonsmooth(
+        lambda x: (x[0], [1.0, 0]),
+        [0, 0],
+        method=method,
+        bounds=[(0, None), (1, 2)],
+        constraints=LinearConstraint([[1, -factor]], 0, np.inf),
+    )
+    assert result.success and result.fun == pytest.approx(factor, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "half",
+    [
+        {"bounds": [(np.array([0.0]), np.array([0.5])), (0, None)]},
+        {
+            "constraints": {
+                "type": "ineq",
+                "fun": lambda x, a, b: a - b * x[0],
+                "args": np.array([0.5, 1.0]),
+            }
+        },
+    ],
+    ids=["arrays as bounds", "an array of args"],
+)
+def test_forms_that_scipy_takes(method, half):
+    result = minimize_nonsmooth(norm_from([1, 2]), [0, 0], method=method, **half)
+    assert result.success
+    assert_allclose(result.x, [0.5, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("dust", [0.1 + 0.2 - 0.3, 0.3 - 0.2 - 0.1])
+@pytest.mark.parametrize("n", [3, 60])
+def test_a_slope_entry_that_is_rounding_dust_is_not_followed(method, n, dust):
+    """The last variable has no effect, but its slope cancels only to rounding."""
+
+    def oracle(x):
+        value, slope = Distance([1, 2], constant=3)(x[:2])
+        return value, np.concatenate([slope, np.zeros(n - 3), [dust]])
+
+    result = minimize_nonsmooth(oracle, np.zeros(n), method=method)
+    assert result.success and result.fun == pytest.approx(3, abs=1e-5)
+    assert abs(result.x[-1]) < 1 and result.nfev < 200

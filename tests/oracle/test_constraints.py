@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.optimize import Bounds, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from benchmarks.problems.classic import rosen_suzuki_parts
 from nsopt import minimize_nonsmooth
 
-from ..oracles import Distance, Recorder, never_called
+from ..oracles import Distance, Recorder, never_called, norm_from
 
 
 def disc(scale=1.0, lower=-np.inf, centre=0.0):
@@ -77,12 +77,32 @@ def test_discs_that_do_not_meet(method):
     assert result.status == 2 and result.maxcv > 1
 
 
-def test_a_limit_returns_the_best_feasible_point(method):
+@pytest.mark.parametrize("maxfev", [2, 3, 4])
+def test_a_limit_returns_the_best_feasible_point(method, maxfev):
     oracle = Recorder(Distance([3, 3]))
     result = minimize_nonsmooth(
-        oracle, [0, 0.5], method=method, constraints=disc(), options={"maxfev": 4}
+        oracle, [0, 0.5], method=method, constraints=disc(), options={"maxfev": maxfev}
     )
-    assert result.status == 1 and result.maxcv <= 1e-6 and min(oracle.values) < result.fun
+    assert result.status == 1 and result.maxcv <= 1e-6
+    inside = [k for k, x in enumerate(oracle.points) if x @ x <= 1 + 1e-12]
+    best = min(inside, key=oracle.values.__getitem__)
+    assert min(oracle.values) < result.fun == oracle.values[best]
+    assert_array_equal(result.x, oracle.points[best])
+
+
+def test_a_limit_returns_the_best_feasible_point_not_the_last(method):
+    """The first step overshoots the kink, and stays inside the disc."""
+    oracle = Recorder(Distance([0.01, 0.5], [1, 0]))
+    result = minimize_nonsmooth(
+        oracle,
+        [0, 0.5],
+        method=method,
+        constraints=disc(centre=0.4),
+        options={"maxfev": 2},
+    )
+    first, last = oracle.points
+    assert (last - 0.4) @ (last - 0.4) < 1 and oracle.values[1] > oracle.values[0]
+    assert result.status == 1 and (result.x == first).all()
 
 
 def test_linear_dicts_need_no_jac(method):
@@ -167,3 +187,74 @@ def test_a_violated_constraint_at_its_minimum():
     never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1, jac=lambda x: 2 * x)
     result = minimize_nonsmooth(never_called, [0, 0], constraints=never)
     assert (result.status, result.maxcv) == (2, 1)
+
+
+def test_a_variance_cap_below_the_least_variance_is_infeasible(method):
+    rng, one = np.random.default_rng(0), np.ones(20)
+    covariance, returns = np.cov(rng.normal(size=(20, 400))), rng.uniform(0, 0.2, 20)
+    least = 1 / (one @ np.linalg.solve(covariance, one))
+    cap = NonlinearConstraint(
+        lambda w: w @ covariance @ w, -np.inf, least / 4, jac=lambda w: 2 * covariance @ w
+    )
+    result = minimize_nonsmooth(
+        lambda w: (-returns @ w, -returns),
+        one / 20,
+        method=method,
+        constraints=[LinearConstraint(one, 1, 1), cap],
+    )
+    assert result.status == 2
+
+
+def test_its_own_answer_is_feasible_when_the_variables_are_fixed_there(method):
+    oracle, row = norm_from([1e4, 2e4]), {"type": "ineq", "fun": lambda x: x.sum() - 3e5}
+    x = minimize_nonsmooth(oracle, [0, 0], method=method, constraints=row).x
+    result = minimize_nonsmooth(
+        oracle, x, method=method, bounds=Bounds(x, x), constraints=row
+    )
+    assert result.success and result.fun == pytest.approx(2.7e5, rel=1e-5)
+
+
+def test_an_affine_dict_in_float32_from_a_far_start(method):
+    row = np.array([0.7, 0.9], np.float32)
+    line = {
+        "type": "eq",
+        "fun": lambda x: row @ x.astype(np.float32) - 1,
+        "jac": lambda x: row,
+    }
+    result = minimize_nonsmooth(
+        norm_from([2, 3]), [1e6, 1e6], method=method, constraints=line
+    )
+    assert not result.success or result.maxcv < 1e-5
+    assert result.lower_bound < 3.1 / 0.9 + 5e-6
+
+
+@pytest.mark.parametrize(
+    ("kind", "radius", "x0"), [(np.float32, 10, [0, 1]), (np.float64, 1e3, [1, -2])]
+)
+def test_a_ball_whose_terms_cancel_is_not_called_nonconvex(method, kind, radius, x0):
+    """The minimum is at 0, on the ball's surface."""
+    centre = (radius * np.array([-0.6, -0.8])).astype(kind)
+    ball = NonlinearConstraint(
+        lambda x: (x.astype(kind) - centre) @ (x.astype(kind) - centre) - centre @ centre,
+        -np.inf,
+        0,
+        jac=lambda x: 2 * (x.astype(kind) - centre),
+    )
+    result = minimize_nonsmooth(
+        lambda x: (abs(x).sum() - x @ [1.2, 1.6], np.sign(x) - [1.2, 1.6]),
+        x0,
+        method=method,
+        constraints=ball,
+    )
+    assert "convexity" not in result.message and abs(result.fun) < 1e-4
+
+
+def test_a_violation_of_one_rounding_is_not_infeasible(method):
+    flat = NonlinearConstraint(
+        lambda x: max(x.sum(), 0.1 + 0.2),
+        -np.inf,
+        0.3,
+        jac=lambda x: np.ones(2) * (x.sum() > 0.1 + 0.2),
+    )
+    result = minimize_nonsmooth(norm_from([1, 2]), [0, 0], method=method, constraints=flat)
+    assert result.success and result.fun == pytest.approx(2.7, abs=1e-5)
