@@ -44,7 +44,7 @@ def test_the_problems_start_at_their_published_values(name):
 
 @pytest.mark.parametrize(
     ("method", "budget"),
-    [("fpcpa1", 1300), ("fla1", 950), ("fdsa1", 950), ("adaptive", 400)],
+    [("fpcpa1", 1300), ("fla1", 950), ("fdsa1", 950), ("adaptive", 385)],
 )
 def test_all_15_are_solved_within_budget(method, budget):
     calls = calls_as_published(method)
