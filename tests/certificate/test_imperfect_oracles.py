@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
+from benchmarks.problems.classic import summed_residuals
+from benchmarks.problems.fits import quantile_fit
 from benchmarks.problems.generated import quantile_regression
 from nsopt import minimize_nonsmooth
 
@@ -240,3 +242,26 @@ def test_a_float32_piece_beside_a_float64_one_is_not_called_nonconvex(method):
     )
     assert "convexity" not in result.message
     assert result.x == pytest.approx(1000 * planted, abs=1)
+
+
+def test_a_negative_error_excuses_no_slope_among_many_variables(method):
+    errors = itertools.chain([120], itertools.repeat(0))
+    oracle = _too_low(Distance(np.full(60, 1000)), errors)
+    result = minimize_nonsmooth(oracle, np.zeros(60), method=method, options={"noise": 120})
+    assert result.success and result.fun <= 240
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_float32_that_shows_only_in_the_subgradient_is_not_called_nonconvex(seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(12, 3))
+    y = design @ rng.normal(size=3) * 1e3 + rng.normal(size=12)
+    single = summed_residuals(design.astype(np.float32), y.astype(np.float32))
+
+    def oracle(x):
+        value, slope = single(x.astype(np.float32))
+        return float(value) + np.pi, slope.astype(float)
+
+    result = minimize_nonsmooth(oracle, np.zeros(3))
+    optimum = 2 * quantile_fit(design, y, 0.5)[1].solve() + np.pi
+    assert result.success and result.fun == pytest.approx(optimum, abs=5e-3)

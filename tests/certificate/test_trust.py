@@ -1,7 +1,5 @@
 """`success` means solved, and `lower_bound` is a proof."""
 
-import time
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint
 
-from benchmarks import soak
 from benchmarks.problems import SETS
 from benchmarks.problems.classic import summed_residuals
 from benchmarks.problems.fits import quantile_fit
