@@ -153,7 +153,9 @@ def test_a_pickled_bundle_names_only_numpy_and_its_public_class():
 
 
 def test_format_version_1_still_opens():
-    earlier = pickle.loads((Path(__file__).parents[1] / "stored/version_1.pickle").read_bytes())
+    earlier = pickle.loads(
+        (Path(__file__).parents[1] / "stored/version_1.pickle").read_bytes()
+    )
     result = stored_run(warm_start=earlier)
     assert result.success and result.history.cuts[1] == 6
     assert_allclose(result.x, [2, 2, 6], atol=1e-4)
