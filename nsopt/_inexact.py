@@ -20,6 +20,8 @@ _FLOOR = 6.0
 _NEAR = 8.0
 # A slope is the sum of its cuts' slopes, each rounded, by multipliers that are rounded.
 _SLOPE = 32.0
+# A slope that has fallen by this factor will soon have no square.
+_UNDERFLOWING = 1e-100
 
 
 def likely(size: Any, single: Any = False) -> Any:
@@ -57,7 +59,7 @@ def slope_error(terms: Array, first_slope: Array) -> Array:
     Near a minimum the oracle cancels terms too, and its first slope shows how large.
     """
     hidden = np.minimum(np.abs(first_slope), 1e3 * terms)
-    return EPS * (_SLOPE * terms + 4 * hidden)
+    return EPS * (_SLOPE * terms + 4 * hidden) + _UNDERFLOWING * np.abs(first_slope)
 
 
 def without_dust(slope: Array, sizes: Array, steepest: float) -> Array:

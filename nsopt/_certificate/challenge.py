@@ -18,7 +18,7 @@ _LONGER = 1e3
 # A gain of so many tolerances shows that the method had not converged.
 _REFUTING_GAIN = 20.0
 # After so many long strides to ever lower values, f has no minimiser to surround.
-_MAX_ESCAPES = 3
+_MAX_ESCAPES = 2
 
 
 class Challenge:

@@ -30,8 +30,9 @@ class Evidence:
 
     @property
     def bound(self) -> float:
-        """It lapses when an oracle turns out to be in float32."""
-        return self._bound if self._single == self._model.single else -math.inf
+        """It lapses with its cuts: if one is dropped, or they turn out to be float32."""
+        intact = self._model.cuts.proof_intact and self._single == self._model.single
+        return self._bound if intact else -math.inf
 
     @property
     def proven_gap(self) -> float:

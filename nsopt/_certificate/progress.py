@@ -64,4 +64,6 @@ class ProgressWatch:
             return False
         # At the pace of the last third, the gap would not close in as many steps again.
         gap, earlier = self._gaps[-1], self._gaps[2 * steps // 3]
-        return model.best.feasible and gap * (gap / earlier) ** 3 > model.tolerance
+        slow = gap * (gap / earlier) ** 3 > model.tolerance
+        # With a gap as large as the whole decrease, the run is stuck, not settled.
+        return model.best.feasible and slow and gap < 0.5 * decrease

@@ -142,6 +142,8 @@ class StoppingTest:
             return x
         if challenge.refuted:
             return Claim.REFUTED
+        if challenge.escaping and opening is not None:
+            evidence.weigh(opening)
         if self.evidence.estimated and (challenge.escaping or not self.must_prove):
             self._estimate = self.evidence.estimate
             return Claim.ESTIMATED

@@ -77,6 +77,8 @@ class Judge:
         if model.best.feasible and (ending := self._by_value(model)):
             return ending
         if isinstance(outcome, np.ndarray):
+            if self._contradicted(model):
+                return Ending(Cause.CONTRADICTED)
             self._stepper.divert(outcome, Role.CHALLENGE)
             return self._limit()
         if outcome is Claim.REFUTED:
@@ -87,12 +89,14 @@ class Judge:
 
     def _spoilt(self, model: Model, promised: float) -> bool:
         """Whether contradicting cuts keep blocking the steps, however long they get."""
+        self._blocked_steps += promised <= model.tolerance and self._contradicted(model)
+        return self._blocked_steps > _MAX_BLOCKED_STEPS
+
+    def _contradicted(self, model: Model) -> bool:
         convexity = self._ledger.convexity
         assert convexity is not None
-        if promised <= model.tolerance:
-            convexity.audit(thorough=False)
-            self._blocked_steps += convexity.contradiction(model.tolerance) > 0
-        return self._blocked_steps > _MAX_BLOCKED_STEPS
+        convexity.audit(thorough=False)
+        return convexity.contradiction(model.tolerance) > 0
 
     def _hopeless(self, call: Call) -> Ending | None:
         model = self._ledger.model

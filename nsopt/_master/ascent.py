@@ -26,6 +26,8 @@ from .problem import Master, Workspace
 from .separable import Clipping
 from .working_set import Refinement, working_set
 
+_ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits only
+
 
 def ascend(
     master: Master, weights: Array, workspace: Workspace, max_passes: int
@@ -46,6 +48,7 @@ def ascend(
     if rows.constrained:
         stride = t * shortest * weights.dot(rows.norms * (rows.owner < rows.pieces))
     price, base_size = pricer(master, base, stride), np.abs(base)
+    leeway = 1.0 if known.foreign is None else _ITERATIVE_PROX
     best, refinement, restarted = None, Refinement(), False
 
     for passes in range(max_passes + 1):
@@ -58,7 +61,8 @@ def ascend(
         proximal = square / t
         allowed = accuracy.allowed(priced.floor + cost, proximal) + 2 * EPS * terms
         solved = priced.feasible and not priced.error > allowed
-        rank = not priced.feasible, priced.error
+        closest = known.foreign is not None and not priced.feasible
+        rank = not priced.feasible, priced.overstep if closest else priced.error
         if solved or best is None or rank < best[0]:
             best = rank, priced, d, cost, proximal, weights
         if solved or passes == max_passes:
@@ -112,4 +116,5 @@ def ascend(
     _, priced, d, cost, proximal, weights = best
     x = centre + d if term is None else term.point(d)
     heights = priced.model + cost, priced.floor + cost
-    return Step(x, *heights, d / metric / -t, proximal, t, weights, priced.feasible), solved
+    feasible = priced.overstep <= leeway
+    return Step(x, *heights, d / metric / -t, proximal, t, weights, feasible), solved

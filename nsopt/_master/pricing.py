@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import EPS, Array
+from .._types import EPS, TINY, Array
 from .problem import Master
 
 # Walls are relaxed by a few roundings, so that dependent rows and sets without
 # interior cannot be inconsistent by noise and drive multipliers away.
 _RELAXATION = 32 * EPS
-_ITERATIVE_PROX = 1e7  # a foreign prox may be good to seven digits only
 _NEIGHBOURS = 1e-4
 _VANISHING = 1e-9
 
@@ -28,7 +27,11 @@ class Priced(NamedTuple):
     model: float
     floor: float
     error: float
-    feasible: bool
+    overstep: float  # the worst violation of a wall, in units of its rounding
+
+    @property
+    def feasible(self) -> bool:
+        return self.overstep <= 1
 
 
 def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array], Priced]:
@@ -36,7 +39,6 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
     slopes, _, norms, owner, pieces, constrained = master.rows
     if constrained:
         walls, centre_size = np.flatnonzero(owner == pieces), np.abs(master.centre)
-        leeway = 1.0 if master.known.foreign is None else _ITERATIVE_PROX
         units = np.sqrt(master.metric)
         blur = np.zeros(len(walls)) if master.blur is None else master.blur[walls]
 
@@ -55,13 +57,13 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
         if pieces == 1 and not constrained:
             model, floor = values.item(values.argmax()), float(weights.dot(values))
             values -= floor
-            return Priced(values, values, model, floor, model - floor, True)
-        feasible, slackness = True, 0.0
+            return Priced(values, values, model, floor, model - floor, 0.0)
+        overstep = slackness = 0.0
         if constrained:
             held = weights[walls]
             slack, relaxation = slack_and_relaxation(values[walls], d, held)
             values[walls] = slack
-            feasible = bool((slack <= leeway * relaxation).all())
+            overstep = float((slack / (relaxation + TINY)).max(initial=0.0))
             slackness = held.dot(np.maximum(np.abs(slack) - relaxation, 0.0))
         means = np.bincount(owner, weights * values, pieces + 1)
         floor = float(means.sum())
@@ -74,6 +76,6 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
             excess = values.copy()
             excess[walls] *= weights.dot(norms) or 1.0
         model = float(means.sum()) + gap
-        return Priced(values, excess, model, floor, gap + slackness, feasible)
+        return Priced(values, excess, model, floor, gap + slackness, overstep)
 
     return price

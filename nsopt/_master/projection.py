@@ -104,7 +104,8 @@ def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) 
     """One attempt at the projection."""
     box, walls, bands, foreign = region
     known = Known(box and Separable(len(x), box), foreign, bands)
-    master = Master(walls, known, np.ones(len(x)), x, 1.0, Accuracy(1e-7))
+    t = 1.0 if foreign is None else 1e-12  # so that only its domain counts
+    master = Master(walls, known, np.ones(len(x)), x, t, Accuracy(1e-7))
     return solve_master(master, np.zeros(len(walls.offsets)), Workspace(effort), passes)
 
 

@@ -56,7 +56,9 @@ def solve_in_basis(
     term, explicit, plain, count = known.separable, None, basis, len(weights)
     if term is not None and not term.costly and guess is None and term.surrounds(centre):
         # Bounds that the step does not reach need no rows.
-        step = solve_in_basis(master._replace(known=Known()), basis, weights, effort, max_passes)
+        step = solve_in_basis(
+            master._replace(known=Known()), basis, weights, effort, max_passes
+        )
         if term.surrounds(step.x):
             return step
     if term is not None:

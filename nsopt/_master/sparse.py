@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .._inexact import interior_error
+from .._inexact import interior_error, row_error
 from .._types import Array
 from .data import Bands, Rows, Step
 from .dual_bound import minorant
@@ -21,7 +21,6 @@ _ACCURACY = 1e-10
 _RECENT_CUTS = 6
 _MAX_ROUNDS = 4
 _NEGLIGIBLE_WEIGHT = 1e-9
-_SHORTEST = 1e-4  # of a step that nothing holds back
 
 
 def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
@@ -103,9 +102,11 @@ def _solve_on(
         np.abs(known.clip(centre) - centre).max(),
     )
     length = t * steepness / (1 + t * (ridge * metric).min())
-    sides = np.concatenate([low, high, centre, *(term.ends[[0, -1]] - centre)])
+    sides = np.concatenate(
+        [low, high, centre - centre.mean(), *(term.ends[[0, -1]] - centre)]
+    )
     if not stretch:  # a long step is held back by the data, whose size then sets the scale
-        length = np.clip(3 * np.abs(sides[np.isfinite(sides)]).mean(), _SHORTEST * length, length)
+        length = min(3 * np.abs(sides[np.isfinite(sides)]).mean() or length, length)
     length = max(length, needed / units.max()) or 1.0
     height, units = max(length * steepness, length * length / t), units * length
 
@@ -196,11 +197,11 @@ def _checked(
     # Interior points are never exactly on a kink or a bound; the multipliers know better.
     hard = bands.weights == np.inf
     sizes = abs(bands.matrix)
-    reach = length + np.abs(x).max()
+    reach = min(length, np.abs(x).max() + 1e-4)
     leeway = np.where(hard @ sizes > 0, interior_error(0.1), 1e-5) * reach
     x = np.where(~clipping.free(raw, d) & (np.abs(x - ideal) <= leeway), ideal, x)
 
-    allowed = interior_error(sizes @ np.abs(x) + max(np.abs(x).max(), _SHORTEST * length))
+    allowed = interior_error(reach) + row_error(sizes @ np.abs(x))
     feasible = bool((bands.outside(x) <= allowed)[hard].all())
     if rows.constrained:
         walls = (rows.offsets + rows.slopes.dot(x))[rows.owner == rows.pieces]

@@ -68,13 +68,9 @@ def fdsa(model: Model, options: Options, memory: Memory) -> Steps:
         y = yield Trial(step, 1 / t, multiplier, x.moves)
         if y is None:
             continue
-        level.observe(y)
-        t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
+        # A guessed level that led nowhere was too low, and must not lower mu for good.
+        if level.observe(y) or level.exact:
+            t = within_range(model, 1 / max(mu_min, 1 / (t * multiplier)))
         restarted = x.advance(y)
-        unsolved = step.model - step.floor > max(
-            0.5 * abs(model.f_best - step.floor), model.tolerance
-        )
-        if (
-            restarted or unsolved
-        ):  # the steps were too long, and the paper's rule never shortens them
+        if restarted:  # the steps were too long, and the paper's rule never shortens them
             t = last_t = within_range(model, min(y.fraction, 0.1) * t)

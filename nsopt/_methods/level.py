@@ -25,22 +25,22 @@ class LevelRule:
 
     def __init__(self, model: Model, kappa: float, memory: Memory) -> None:
         self._model, self._kappa, self._memory = model, kappa, memory
-        self._exact = model.boxed or model.f_lower > -math.inf
+        self.exact = model.boxed or model.f_lower > -math.inf
         self._gap = memory.get("gap", model.first_slope * model.first_radius)
         self._f_best, self._fruitless = model.f_best, 0
 
     def step(self, centre: Array, t: float, t_min: float) -> Step:
         model = self._model
-        if self._exact:
+        if self.exact:
             self._gap = model.f_best - model.minimum()
         for _ in range(_MAX_RETARGETS):
             self._f_best = model.f_best
             aim = self._kappa * max(self._gap, 0.1 * model.tolerance)
             t_max = max(model.far_t(aim), 2 * t_min)
-            if not self._exact:
+            if not self.exact:
                 t_max = max(min(t_max, _MAX_STRETCH * t), 2 * t_min)
             step = model.level_step(centre, Level(self._f_best - aim, t_min, t_max), t)
-            if self._exact or step.t < t_max * 0.999 or aim < model.tolerance:
+            if self.exact or step.t < t_max * 0.999 or aim < model.tolerance:
                 break
             offered = self._offered(step)
             if offered < aim:
@@ -59,7 +59,8 @@ class LevelRule:
         towards_best = float(step.slope.dot(model.incumbent.x - step.x))
         return reached - towards_best + math.sqrt(square) * model.reach
 
-    def observe(self, point: Point) -> None:
+    def observe(self, point: Point) -> bool:
+        """Whether the step to `point` gained anything."""
         gained = self._f_best - self._model.value(point)
         if point.fraction < 1:
             self._gap *= point.fraction
@@ -69,3 +70,4 @@ class LevelRule:
         if self._fruitless >= _PATIENCE:
             self._gap, self._fruitless = self._gap / 2, 0
         self._gap = max(self._gap, 0.1 * self._model.tolerance)
+        return gained > 0

@@ -45,9 +45,7 @@ class Metric:
         change, self._last, self._steps = jac - self._last, jac, self._steps + 1
         before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
         # Shares settle early, so they are looked at ever more rarely.
-        jumped = self._steps in _LOOKS and units.jump(
-            self._model.yardstick.shares
-        )
+        jumped = self._steps in _LOOKS and units.jump(self._model.yardstick.shares)
         if self._learns_units and not applied:  # new units would turn the valleys learnt
             units.learn(jac)
         if jumped and dilation is not None:

@@ -44,7 +44,7 @@ class CutStore:
         self.constrained = bool((fixed.owner == fixed.pieces).any())
         self._workspace = workspace
         self._limit = self.fixed + capacity
-        self._clock, self._reweighed = 0, True
+        self._clock, self._reweighed, self.proof_intact = 0, True, False
         n = fixed.slopes.shape[1]
         room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
@@ -100,7 +100,7 @@ class CutStore:
             self._reweighed = self.pieces > 1 or self.constrained
 
     def keep_proof(self, weights: Array) -> None:
-        self.proof[: self.size] = weights
+        self.proof[: self.size], self.proof_intact = weights, True
         self.last_used[weights.nonzero()] = self._clock
 
     def widen(self, give: float) -> None:
@@ -211,9 +211,13 @@ class CutStore:
         while len(slots) < count:
             slots.append(self._freed(np.setdiff1d(cuts, slots, assume_unique=True)))
         reused = np.array(slots)
-        self.far_weights[reused] = self.proof[reused] = 0.0
-        self._workspace.forget(reused)
+        self.far_weights[reused] = 0.0
+        self._forget(reused)
         return slots
+
+    def _forget(self, slots: Array) -> None:
+        self.proof_intact = self.proof_intact and not self.proof[slots].any()
+        self._workspace.forget(slots)
 
     def _reserve(self, size: int) -> None:
         room = len(self.offsets)
@@ -250,7 +254,7 @@ class CutStore:
         self._write(kept, _key(slope, owner), slope, offset, stated, size, rider)
         self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
-        self._workspace.forget(pair)
+        self._forget(pair)
         return freed
 
     def normalised(self, weights: Array) -> Array:

@@ -20,7 +20,7 @@ from .yardstick import Yardstick
 
 # The cuts' errors are assessed anew when the best point's size changes this much.
 _REASSESS_FACTOR = 4.0
-_LEVEL_ACCURACY = 1e-3
+_LEVEL_ACCURACY = 2e-4
 
 
 class Model:

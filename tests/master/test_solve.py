@@ -172,7 +172,7 @@ def test_the_shortcut_is_right_or_gives_up(to_level):
         level = Level(value + 0.1, 1e-12, 1e12) if to_level else None
         if to_level:
             expected = case.reference(level=level.value)[0]
-        master = case.master()._replace(accuracy=Accuracy(1e-8))
+        master = case.master()._replace(accuracy=Accuracy(1e-8, baseline=value + 1))
         if (step := shortcut(master, case.start(), level)) is not None:
             case.check(step, expected)
             answered += 1

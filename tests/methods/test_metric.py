@@ -25,7 +25,7 @@ def _calls_to_target(problem, result):
 def test_fits_against_raw_time(problem):
     result = problem.solve()
     assert result.success and problem.error(result.fun) <= 1e-5
-    assert _calls_to_target(problem, result) <= 150
+    assert result.nfev <= 150
 
 
 @pytest.mark.parametrize(
