@@ -106,12 +106,12 @@ class Precision:
         self.settled = False
 
     def observe(self, values: Array, x: Array, typed_single: Any) -> None:
-        if len(values) == 1 and math.frexp(values[0])[0] * 2**24 % 1 > 0:
-            self.single, self.settled = (
-                np.zeros(1, dtype=bool),
-                True,
-            )  # the usual case, quickly
-            return
+        if len(values) == 1 and not typed_single:  # the usual cases, quickly
+            mantissa = math.frexp(values[0])[0]
+            if mantissa * 2**24 % 1 > 0:
+                self.single, self.settled = np.zeros(1, dtype=bool), True
+            if self.settled or not mantissa * 2**18 % 1:
+                return
         finite = np.isfinite(values)
         self._double |= finite & ~_fits(values, 24)
         telling = finite & ~_fits(values, 18) & (not _fits(x, 30).all())

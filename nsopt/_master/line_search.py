@@ -4,6 +4,7 @@ Along a move of the multipliers that adds `push` to the slope, the dual's deriva
 ``ascent + push @ (step(s) - step(0))``, and it falls with ``s``.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .._types import Array
 from .data import Box
 
-_MAX_TRIES = 12
+_MAX_TRIES = 24
 
 
 def best_fraction(raw: Array, move: Array, push: Array, room: Box, ascent: float) -> float:
@@ -45,14 +46,15 @@ def good_fraction(derivative: Callable[[float], float], ascent: float) -> float:
     low, at_low, high, at_high = 0.0, ascent, 1.0, derivative(1.0)
     if at_high >= -0.3 * ascent:
         return 1.0
-    for _ in range(_MAX_TRIES):
-        share = min(max(at_low / (at_low - at_high), 0.02), 0.8)
-        s = low + share * (high - low)
+    for tries in range(_MAX_TRIES):
+        s = low + min(max(at_low / (at_low - at_high), 0.1), 0.9) * (high - low)
+        if tries and high > 4 * low:  # a flat prox makes the Newton step far too long
+            s = math.sqrt(low * high) or high / 30
         here = derivative(s)
         if abs(here) <= 0.3 * ascent:
             return s
         if here > 0:
-            low, at_low, at_high = s, here, at_high / 2
+            low, at_low = s, here
         else:
             high, at_high = s, here
     return low

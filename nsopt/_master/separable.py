@@ -114,9 +114,10 @@ class Clipping:
         starts = raw[None] if self._shifts is None else raw - self._shifts
         return best_fraction(starts, shift, push, segments, ascent)
 
-    def point(self, d: Array) -> Array:
-        """``centre + d``, without the rounding that would miss a kink or a bound."""
+    def point(self, d: Array, exactly: bool = True) -> Array:
+        """``centre + d``, without the rounding that would miss a kink, or `exactly` a bound."""
         x, ends = self._centre + d, self._term.ends
-        for room, end in zip(self._room, ends, strict=True):
-            np.copyto(x, end, where=d == room)
+        if exactly or self._term.kinked:
+            for room, end in zip(self._room, ends, strict=True):
+                np.copyto(x, end, where=d == room)
         return np.minimum(np.maximum(x, ends[0]), ends[-1])

@@ -21,7 +21,7 @@ _MAX_ROWS = 56
 _MAX_ENTRIES = 12_000
 _RIDGE = 1e-11
 # quadprog starts from the step that ignores signs, and loses digits if that is far off.
-_DAMPING = 1e-5
+_DAMPING, _SPARE_DAMPING = 1e-7, 1e-5
 _MAX_STRETCH = 16.0
 
 
@@ -55,7 +55,7 @@ def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step
         error = model - floor + miss
         if error <= accuracy.relative * abs(accuracy.baseline - aim - cost):
             proximal = float(slope.dot(back))
-            x = centre - back if term is None else term.point(d)
+            x = centre - back if term is None else term.point(d, exactly=False)
             return Step(x, model + cost, floor + cost, slope, proximal, t, weights, True)
         if not passes_left:
             break
@@ -64,14 +64,17 @@ def shortcut(master: Master, weights: Array, level: Level | None = None) -> Step
             curvature = term.curvature * term.free(raw, d)
         working = (weights * 1e250 + values).argsort()[-size:]
         chosen, gradient = slopes.take(working, axis=0), values[working] - floor
+        held = weights[working]
         hessian = (chosen * curvature).dot(chosen.T)
         diagonal = hessian.ravel()[:: len(working) + 1]
         diagonal *= 1 + _RIDGE
-        diagonal += _DAMPING * (1.01 * error - gradient)
+        diagonal += _DAMPING * error
+        spare = slice(len(working) - np.count_nonzero(held))
+        diagonal[spare] += _SPARE_DAMPING * (error - gradient[spare])
         if level is not None:
             gradient += floor - level.value
             low, high = level.stretch_range(t, _MAX_STRETCH)
-        moved = solve_on_simplex(hessian, gradient, weights[working], low, high)
+        moved = solve_on_simplex(hessian, gradient, held, low, high)
         if moved is None:
             break
         total = sum(moved.tolist())

@@ -3,7 +3,7 @@
 A step promises the decrease ``v = e + t |p|^2``, where ``p`` is the aggregate slope
 and ``e`` its error at the centre. The share of ``t |p|^2`` is 1 when ``t`` is too
 small to reach any kink, and 0 when ``t`` is so large that the cuts alone hold the
-step. Progress is fastest at a share near ``3 / (active cuts)``, so ``t`` is steered
+step. Progress is fastest at a share near ``2 / (active cuts)``, so ``t`` is steered
 towards that balance, and by interpolation after very good or very bad steps. A penalty
 is exact, so its part of ``e`` has no say in ``t``.
 """
@@ -21,21 +21,21 @@ from .protocol import Memory, Steps, Trial
 from .step_size import first_t, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
-_DESCENT = 0.08
-_SHARE_PER_CUT = 1.9
+_DESCENT = 0.084
+_SHARE_PER_CUT, _MAX_SHARE = 1.8, 0.79
+# Few variables want a larger share, by the factor 1 + a / n up to b.
+_FEW, _MOST_FOR_FEW = 13.0, 1.5
 _MAX_GROWTH = 10.0
 _MAX_SHRINK = 0.05
-_OVERSHOOT = 18.0
+_OVERSHOOT = 20.0
 # The powers with which t follows each signal: below 1, as single steps are noisy.
-_BALANCE_AFTER_DESCENT = 0.19
-_BALANCE_AFTER_NULL = 0.055
-_STRETCH_AFTER_NULL = 0.7
-_SHRINK = 0.28
+_BALANCE_AFTER_DESCENT = 0.17
+_BALANCE_AFTER_NULL = 0.06
+_STRETCH_AFTER_NULL = 0.65
+_SHRINK = 0.32
 # After so many null steps near the end, only a longer step flattens the slope.
 _STUCK = 1
-_FEW = 2.5
-_MAX_SHARE = 0.9
-_CRUISING = 30.0
+_CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 
 
 def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
@@ -97,10 +97,8 @@ def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
     """The proximal share over its target: above 1 asks for a larger `t`."""
     share = min(max(step.proximal / promised, 1e-4), 1.0)
     active = max(int(np.count_nonzero(step.weights)) - pieces + 1, 1)
-    return share / min(
-        (_SHARE_PER_CUT + _FEW / math.sqrt(len(step.x))) * math.sqrt(groups) / active,
-        _MAX_SHARE,
-    )
+    target = min(_SHARE_PER_CUT * math.sqrt(groups) / active, _MAX_SHARE)
+    return share / min(target * min(1 + _FEW / len(step.x), _MOST_FOR_FEW), 1.0)
 
 
 def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:

@@ -17,17 +17,18 @@ from .protocol import Memory
 _RATE = 1.0
 _RATE_CAP = 24
 # The variance of the log squared lengths in an even problem: a + b / n.
-_CHANCE = 2.75
-_CHANCE_FEW = 38.0
+_CHANCE = 2.8
+_CHANCE_FEW = 35.0
 # Beyond chance, the share that is held back falls with this power of the variance.
 _RELEASE = 1.5
-_BULK = 2.3
+_BULK = 2.1  # standard deviations of chance, beyond which an axis is applied in full
 # The share of the logarithms that is forgotten in n steps, so that the metric can move on.
 _FORGETTING = 0.05
 # Of a log squared length, below the longest: further, a direction is lost to rounding.
 _LOG_RANGE = 62.0
 # In n steps, so many looks at an unapplied dilation, or updates of an applied one.
 _LOOKS, _UPDATES = 4, 10
+_CLEARLY_EVEN = 0.5  # of the chance variance: the looks then get rarer
 _RANK = 16
 _RANK_ENTRIES = 2**22
 # Among many variables, a direction counts once it is shortened this much: four hits at
@@ -49,6 +50,7 @@ class FullDilation:
         self._factor, self._chance = _shortening(n), _CHANCE + _CHANCE_FEW / n
         self._axes: tuple[Array, Array] | None = None
         self._changes: list[Array] = []
+        self._patience = max(n // _LOOKS, 1)
         self._schedule(0.0)
         if self._shape is not None:
             self._refresh()
@@ -82,6 +84,8 @@ class FullDilation:
         if self._axes is None:
             logs = _centred_logs(singular_values(shape))
             if (square := logs.dot(logs)) <= n * self._chance:
+                even = square < _CLEARLY_EVEN * n * self._chance
+                self._patience = min(2 * self._patience, n) if even else max(n // _LOOKS, 1)
                 self._schedule(math.sqrt(square))
                 return False
         axes, lengths = left_singular(shape)
@@ -103,7 +107,7 @@ class FullDilation:
         """Wait for as many dilations as cannot take the `spread` beyond chance."""
         safe = (math.sqrt(self._n * self._chance) - spread) / (-2 * math.log(self._factor))
         self._changes = []
-        self._due = max(safe, self._n // (_LOOKS if self._axes is None else _UPDATES))
+        self._due = max(safe, self._patience) if self._axes is None else self._n // _UPDATES
 
 
 class LowRankDilation:

@@ -16,9 +16,10 @@ _MAX_FULL_WITH_TERMS = 60
 _MAX_WITHOUT_DIAGONAL = 30
 # Kinks steepen against the smooth directions as any run converges. An unapplied dilation
 # is therefore forgotten each time the promised decrease has fallen this much.
-_PROGRESS = 20.0
+_PROGRESS = 26.0
+# The steps after which the units are looked at.
 _LOOKS = frozenset({1, 4, 16, 64, 256, 1024})
-_SURPRISE = 0.05
+_SURPRISE = 0.05  # of the promised decrease
 
 
 class Metric:
@@ -44,7 +45,6 @@ class Metric:
         units, dilation = self._units, self._dilation
         change, self._last, self._steps = jac - self._last, jac, self._steps + 1
         before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
-        # Shares settle early, so they are looked at ever more rarely.
         jumped = self._steps in _LOOKS and units.jump(self._model.yardstick.shares)
         if self._learns_units and not applied:  # new units would turn the valleys learnt
             units.learn(jac)
