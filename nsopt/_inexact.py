@@ -43,7 +43,7 @@ def row_error(size: Any, single: Any = False) -> Any:
 
 
 def interior_error(size: Any) -> Any:
-    """What the sparse interior-point solver leaves of a row or an objective of this size."""
+    """What the sparse solver leaves of a row or an objective of this size."""
     return 1e-9 * size
 
 

@@ -116,7 +116,11 @@ class StoppingTest:
         if not (evidence.estimated or search.few):
             search.for_estimate(step, self._passes())
         opening = None
-        if not evidence.proven and (evidence.estimated or search.few):
+        # What the sparse solver leaves of a vanishing slope points nowhere.
+        vanished = (
+            model.known.bands is not None and evidence.estimate <= 0.01 * model.tolerance
+        )
+        if not (evidence.proven or vanished) and (evidence.estimated or search.few):
             opening = search.for_proof(step, self._passes(), model.tolerance)
         self._estimate = evidence.estimate
         if claim := self._proof():

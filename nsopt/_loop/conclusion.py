@@ -1,4 +1,4 @@
-"""The checks after the loop: the bound and the gap that a run may report, and its verdict."""
+"""The checks after the loop: the bound, the gap and the verdict."""
 
 import math
 from contextlib import suppress

@@ -5,12 +5,17 @@ import time
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from .._types import Array
+from .basis import Basis
 from .data import Accuracy, Bands, Rows
 from .factor import Factor
 from .foreign import Foreign
 from .gram import Gram
 from .separable import Separable
+
+_SPARE_ROWS = 32
 
 
 class Known(NamedTuple):
@@ -79,6 +84,7 @@ class Workspace:
 
     def __init__(self, effort: Effort) -> None:
         self.effort = effort
+        self._turned: _Turned | None = None
 
     @cached_property
     def gram(self) -> Gram:
@@ -91,3 +97,29 @@ class Workspace:
     def forget(self, rows: Array) -> None:
         self.gram.forget(rows)
         self.factor.forget(rows)
+        if self._turned is not None:
+            self._turned.known[rows[rows < len(self._turned.known)]] = False
+            self._turned.workspace.forget(rows)
+
+    def turned(self, basis: Basis, slopes: Array) -> tuple[Array, "Workspace"]:
+        """The rows in `basis`, and a workspace for them, kept while it stays the same."""
+        (count, n), last = slopes.shape, self._turned
+        if last is None or last.basis is not basis or count > len(last.known):
+            self._turned = last = None  # frees the old copy first
+            room = count + _SPARE_ROWS
+            last = _Turned(
+                basis, np.empty((room, n)), np.zeros(room, bool), Workspace(self.effort)
+            )
+        new, block = np.flatnonzero(~last.known[:count]), max(2**18 // n, 1)
+        for start in range(0, len(new), block):
+            part = new[start : start + block]
+            last.slopes[part] = basis.slopes_in(slopes[part])
+        last.known[new], self._turned = True, last
+        return last.slopes[:count], last.workspace
+
+
+class _Turned(NamedTuple):
+    basis: Basis
+    slopes: Array
+    known: Array
+    workspace: Workspace

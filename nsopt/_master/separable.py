@@ -115,7 +115,7 @@ class Clipping:
         return best_fraction(starts, shift, push, segments, ascent)
 
     def point(self, d: Array, exactly: bool = True) -> Array:
-        """``centre + d``, without the rounding that would miss a kink, or `exactly` a bound."""
+        """``centre + d``, put right where rounding misses a kink or, `exactly`, a bound."""
         x, ends = self._centre + d, self._term.ends
         if exactly or self._term.kinked:
             for room, end in zip(self._room, ends, strict=True):

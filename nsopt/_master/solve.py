@@ -8,7 +8,7 @@ from .basis import Basis, FullBasis, diagonal_basis
 from .data import Rows, Step
 from .explicit import snapped, written_out
 from .lapack import inverse_lower, triangle
-from .problem import Effort, Known, Master, Workspace
+from .problem import Known, Master, Workspace
 from .shortcut import shortcut
 from .sparse import solve_sparse
 
@@ -16,6 +16,7 @@ MAX_PASSES = 200
 # Up to this many variables, the bounds and kinks may be written out as rows.
 MAX_EXPLICIT = 120
 _CLIPPING_PASSES = 6
+_KEEPING_PAYS_FROM = 5000  # entries of the rows
 _FOREIGN_PASSES = 20  # each costs a prox per cut
 
 
@@ -40,14 +41,14 @@ def solve_master(
         return step
     # A long step makes the problem nearly linear, and clipping then zigzags.
     basis = diagonal_basis(master.metric)
-    return solve_in_basis(master, basis, step.weights, workspace.effort, max_passes, step.x)
+    return solve_in_basis(master, basis, step.weights, workspace, max_passes, step.x)
 
 
 def solve_in_basis(
     master: Master,
     basis: Basis,
     weights: Array,
-    effort: Effort,
+    workspace: Workspace,
     max_passes: int = MAX_PASSES,
     guess: Array | None = None,
 ) -> Step:
@@ -57,7 +58,7 @@ def solve_in_basis(
     if term is not None and not term.costly and guess is None and term.surrounds(centre):
         # Bounds that the step does not reach need no rows.
         step = solve_in_basis(
-            master._replace(known=Known()), basis, weights, effort, max_passes
+            master._replace(known=Known()), basis, weights, workspace, max_passes
         )
         if term.surrounds(step.x):
             return step
@@ -69,7 +70,11 @@ def solve_in_basis(
         if term.ridge is not None:
             basis = _stiffened(basis, t * term.ridge)
 
-    slopes, offsets = basis.slopes_in(rows.slopes), rows.offsets + rows.slopes.dot(centre)
+    offsets = rows.offsets + rows.slopes.dot(centre)
+    if term is None and not rows.constrained and rows.slopes.size > _KEEPING_PAYS_FROM:
+        slopes, workspace = workspace.turned(basis, rows.slopes)
+    else:
+        slopes, workspace = basis.slopes_in(rows.slopes), Workspace(workspace.effort)
     norms, blur = np.sqrt(np.einsum("ij,ij->i", slopes, slopes)), None
     if rows.constrained:
         lengths = np.where(rows.owner == rows.pieces, norms + TINY, 1.0)
@@ -82,7 +87,7 @@ def solve_in_basis(
     origin = np.zeros(slopes.shape[1])
     turned = Rows(slopes, offsets, norms, rows.owner, rows.pieces, rows.constrained)
     inner = Master(turned, Known(), origin + 1, origin, t, accuracy, blur)
-    step = solve_master(inner, weights, Workspace(effort), max_passes)
+    step = solve_master(inner, weights, workspace, max_passes)
 
     d, slope = basis.step(step.x), basis.slope_out(step.slope)
     x, model, floor, proximal = centre + d, step.model, step.floor, step.proximal

@@ -33,8 +33,6 @@ _BALANCE_AFTER_DESCENT = 0.17
 _BALANCE_AFTER_NULL = 0.06
 _STRETCH_AFTER_NULL = 0.65
 _SHRINK = 0.32
-# After so many null steps near the end, only a longer step flattens the slope.
-_STUCK = 1
 _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 
 
@@ -75,7 +73,8 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
             factor = 0.25  # too long for the master problem to be solved
         elif below_best < model.tolerance and not _at_vertex(step, y.jac):
             unclear = promised - model.yardstick.rounding <= 0.5 * step.proximal
-            if null_steps >= _STUCK or unclear:
+            # Short steps that keep descending flatten the slope faster than long ones.
+            if null_steps or unclear:
                 factor = _near_the_end(model, step, below_best)
         t = within_range(model, t * factor)
         metric.observe(y.jac, promised, missed)
@@ -103,10 +102,10 @@ def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
 
 def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:
     """Stretch to the minimum of the parabola that misses this share of the promise."""
-    stretch = max(0.5 / max(missed, 1e-9), 0.5 if smooth else 1.0) ** (
-        _STRETCH_AFTER_NULL if null_steps else 1
-    )
-    return min(stretch * balance**_BALANCE_AFTER_DESCENT, _MAX_GROWTH)
+    stretch = max(0.5 / max(missed, 1e-9), 0.5 if smooth else 1.0)
+    stretch **= _STRETCH_AFTER_NULL if null_steps else 1
+    # With only the centre's cut in use, that parabola is all there is to go by.
+    return min(stretch * (1.0 if smooth else balance**_BALANCE_AFTER_DESCENT), _MAX_GROWTH)
 
 
 def _after_null_step(missed: float, balance: float, null_steps: float) -> float:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._master.basis import FullBasis, LowRankBasis
-from .._master.lapack import add_outer, left_singular, singular_values
+from .._master.lapack import add_outer, inverse_cholesky, left_singular, singular_values
 from .._types import Array
 from .protocol import Memory
 
@@ -31,9 +31,9 @@ _LOOKS, _UPDATES = 4, 10
 _CLEARLY_EVEN = 0.5  # of the chance variance: the looks then get rarer
 _RANK = 16
 _RANK_ENTRIES = 2**22
-# Among many variables, a direction counts once it is shortened this much: four hits at
+# Among many variables, a direction counts once it is shortened this much: five hits at
 # least, and enough to pay for the change of variables.
-_STEEP = 300.0
+_STEEP = 1e3
 _FADING = 1.2
 
 
@@ -130,8 +130,15 @@ class LowRankDilation:
         if len(self._changes) < self._rank // 2:
             return False
         was_applied, held = self._steep().any(), len(self._lengths)
-        span, places = np.linalg.qr(np.vstack([self._axes, *self._changes]).T)
-        shape = np.diag(np.append(self._lengths, np.ones(len(self._changes))))
+        vectors = np.vstack([self._axes, *self._changes])
+        # Coordinates in their span, from inner products, as a QR costs ten times more.
+        squares, mixes = np.linalg.eigh(vectors @ vectors.T)
+        spanned = squares > 1e-14 * squares[-1]
+        mixes, roots = mixes[:, spanned], np.sqrt(squares[spanned])
+        places = (mixes * roots).T
+        shape = (
+            np.eye(len(roots)) + (places[:, :held] * (self._lengths - 1)) @ places.T[:held]
+        )
         for place in places.T[held:]:
             direction = place.dot(shape)
             direction /= np.linalg.norm(direction)
@@ -140,7 +147,12 @@ class LowRankDilation:
         kept = slice(-self._rank, None)
         # Among so many directions only a steep one keeps being hit, so the rest fade fast.
         lengths = np.clip(lengths[kept] * _FADING, 1e-12, 1.0)
-        self._adopt(axes[:, kept].T.dot(span.T), lengths)
+        axes = (mixes / roots @ axes[:, kept]).T[::-1] @ vectors  # the steepest first
+        tidy = inverse_cholesky(axes @ axes.T)
+        if tidy is None:
+            self.reset()
+        else:
+            self._adopt(tidy @ axes, lengths[::-1])
         return bool(was_applied or self._steep().any())
 
     def basis(self, units: Array) -> LowRankBasis | None:

@@ -234,7 +234,7 @@ class Model:
         master = Master(self.cuts.rows(), self.known, diagonal, centre, t, goal)
         if isinstance(metric, np.ndarray):
             return solve_master(master, weights, self._workspace, passes)
-        return solve_in_basis(master, metric, weights, self.effort, passes)
+        return solve_in_basis(master, metric, weights, self._workspace, passes)
 
     def _step(
         self, centre: Array, t: float, metric: Array | Basis | None, accuracy: float

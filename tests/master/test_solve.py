@@ -146,7 +146,7 @@ def test_a_step_in_a_full_basis(seed, terms):
     n = len(case.centre)
     columns = np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.uniform(0.3, 3, n)
     basis, metric = FullBasis(columns, np.linalg.inv(columns).T), columns @ columns.T
-    step = solve_in_basis(case.master(), basis, case.start(), Effort())
+    step = solve_in_basis(case.master(), basis, case.start(), Workspace(Effort()))
     case.check(step, case.reference(metric=metric)[0])
     assert_allclose(case.centre - case.t * metric @ step.slope, step.x, atol=1e-5)
 
@@ -158,7 +158,7 @@ def test_a_step_in_a_basis_of_low_rank(seed):
     units = rng.uniform(0.5, 2, 8)
     columns = units[:, None] * (np.eye(8) + axes * (lengths - 1) @ axes.T)
     basis, metric = LowRankBasis(units, axes, lengths), columns @ columns.T
-    step = solve_in_basis(case.master(), basis, case.start(), Effort())
+    step = solve_in_basis(case.master(), basis, case.start(), Workspace(Effort()))
     case.check(step, case.reference(metric=metric)[0])
     assert_allclose(case.centre - case.t * metric @ step.slope, step.x, atol=1e-5)
 
