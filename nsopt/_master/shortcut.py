@@ -21,7 +21,7 @@ _MAX_ROWS = 56
 _MAX_ENTRIES = 12_000
 _RIDGE = 1e-11
 # quadprog starts from the step that ignores signs, and loses digits if that is far off.
-_DAMPING, _SPARE_DAMPING = 1e-7, 1e-5
+_DAMPING, _SPARE_DAMPING = 1e-7, 3e-6
 _MAX_STRETCH = 16.0
 
 
