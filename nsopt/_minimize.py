@@ -71,9 +71,10 @@ def minimize_nonsmooth(
         with no bounds or constraints. Values, gaps and bounds all concern ``f + h``.
     tol : float, optional
         Success means that ``f - f*`` is at most ``tol * (1 + |f|)``: proven for up to 50
-        variables, and else proven or estimated. That is tightened where `f` is tiny or
-        rides on a large constant, and floored at what rounding can resolve. It also
-        bounds the violation of nonlinear constraints. The default is 1e-6.
+        variables, and with more, a small ``max_cuts`` or a penalty known only by its prox,
+        proven or estimated. That is tightened where `f` is tiny or rides on a large
+        constant, and floored at what rounding can resolve. It also bounds the violation
+        of nonlinear constraints. The default is 1e-6.
     callback : callable, optional
         Called after each iteration as ``callback(xk)`` with the best point, or, if its
         one parameter is named so, as ``callback(intermediate_result)`` with the fields

@@ -80,7 +80,7 @@ class Challenge:
         unseen = self._promised <= self._model.yardstick.rounding
         foreseen = gained >= 0.5 * self._promised - unseen * self._model.yardstick.rounding
         self.gaining = foreseen and not unseen
-        self._budget -= not self.gaining
+        self._budget -= not foreseen
         if self._reined:
             self._escapes += gained > 0 and not foreseen
             self._stride *= _LONGER if foreseen else 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inexact import likely, looks_single, worst
+from .._inexact import floor, likely, looks_single, worst
 from .._model.model import Model
 from .._model.point import Point
 from .._model.primal import of_domain
@@ -22,6 +22,7 @@ class ConvexityWatch:
         self._model = model
         self._allowed = 2 * noise  # one value too high, and one too low
         self._first_size = abs(model.yardstick.origin.fun)
+        self._largest = 0.0  # lends a size to a run that starts where f is 0
         self._worst = {False: 0.0, True: 0.0}
         n = len(model.best.x)
         witnesses = min(max(_WITNESS_ENTRIES // n, 2), _MAX_WITNESSES)
@@ -30,22 +31,23 @@ class ConvexityWatch:
 
     def observe(self, point: Point, model_value: float, may_be_single: bool) -> None:
         """Hold the earlier cuts, worth `model_value` there, against a new value."""
-        self._record(model_value - point.fun, point.x, point.fun - point.known)
+        self._largest = min(max(self._largest, abs(point.fun)), 1.0)
+        self._record(model_value - point.fun, point.x, _oracle_value(point))
         slot = self._calls % len(self._values)
-        self._points[slot], self._values[slot] = point.x, point.fun - point.known
+        self._points[slot], self._values[slot] = point.x, _oracle_value(point)
         self._calls, self._may_be_single = self._calls + 1, may_be_single
 
     def audit(self, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
         seen, best = slice(self._calls * thorough), self._model.best
         points = np.concatenate([best.x[None], self._points[seen]])
-        values = np.append(best.fun - best.known, self._values[seen])
+        values = np.append(_oracle_value(best), self._values[seen])
         excesses = self._model.cuts.rows().model(points) - values
         for k in np.flatnonzero(excesses > self._allowed):
             self._record(excesses[k], points[k], values[k])
 
     def _record(self, excess: float, x: Array, fun: float) -> None:
-        size = self._first_size + abs(fun)
+        size = self._first_size + abs(fun) + likely(self._largest)
         if not excess > self._allowed + worst(size):
             return
         cuts = self._model.cuts
@@ -71,6 +73,11 @@ class ConvexityWatch:
         """The size of the worst one, or 0 if none matters at `tolerance`."""
         single = self._may_be_single or looks_single(self._model.best.jac)
         return self._worst[single] if self._worst[single] > tolerance else 0.0
+
+
+def _oracle_value(point: Point) -> float:
+    """Rounded up, as a large penalty swallows the oracle's digits."""
+    return float(point.fun - point.known + floor(abs(point.known)))
 
 
 def cuts_off_best(model: Model) -> bool:

@@ -25,13 +25,16 @@ class Evidence:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._bound, self._single = -math.inf, model.single
+        self._sealed = False
         self.estimate = math.inf
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
 
     @property
     def bound(self) -> float:
         """It lapses with its cuts: if one is dropped, or they turn out to be float32."""
-        intact = self._model.cuts.proof_intact and self._single == self._model.single
+        intact = (
+            self._sealed or self._model.cuts.proof_intact
+        ) and self._single == self._model.single
         return self._bound if intact else -math.inf
 
     @property
@@ -45,6 +48,12 @@ class Evidence:
     @property
     def estimated(self) -> bool:
         return self.estimate <= self._model.tolerance
+
+    def seal(self) -> None:
+        """Give the result the bound's multipliers, so that the bound outlasts its cuts."""
+        if not self._sealed:
+            self._model.adopt_proof()
+        self._sealed = True
 
     def reset(self) -> None:
         self.estimate = math.inf

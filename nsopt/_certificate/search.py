@@ -18,7 +18,7 @@ from .whitening import whitening
 
 FEW_VARIABLES = 50
 # Whitening costs a cubic decomposition, and tells nothing with fewer cuts than variables.
-_MAX_WHITENED = 160
+_MAX_WHITENED = 250
 # Below this spread of the slopes, the method's own metric sees every valley, and is warm.
 _UNEVEN = 1e3
 # A step size is measured by the decrease that one cut would promise, in tolerances.

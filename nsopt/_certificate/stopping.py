@@ -12,6 +12,7 @@ from .._master.data import Step
 from .._model.model import Model
 from .._types import Array
 from .challenge import Challenge
+from .collinear import opening_along, valley
 from .evidence import Evidence
 from .progress import ProgressWatch
 from .search import Search
@@ -44,7 +45,8 @@ class StoppingTest:
         )
         self._budget = 10 * n + 30 if self.must_prove else n + 3 if self._search.few else 1
         self._challenge: Challenge | None = None
-        self._estimate = math.inf
+        self._valley: Array | None = None
+        self._estimate, self._looked = math.inf, -math.inf
         self._steps = self._wait = self._failures = self._delays = self._searched = 0
 
     @property
@@ -96,8 +98,10 @@ class StoppingTest:
             self._estimate = math.inf
             self.evidence.reset()
             if not challenge.gaining:
-                return Claim.REFUTED
+                return self._refutation()
         opening = None
+        if self._valley is not None:
+            return self._follow_valley(challenge)
         if self._search.few or not challenge.spent:
             opening = self._search.for_proof(None, self._passes(), challenge.depth)
         return self._proof() or self._aim(challenge, opening)
@@ -115,6 +119,11 @@ class StoppingTest:
         evidence.weigh(step)
         if not (evidence.estimated or search.few):
             search.for_estimate(step, self._passes())
+        if (
+            not (search.few or evidence.proven)
+            and (x := self._look_for_valley()) is not None
+        ):
+            return x
         opening = None
         # What the sparse solver leaves of a vanishing slope points nowhere.
         vanished = (
@@ -133,6 +142,27 @@ class StoppingTest:
             return None
         self._challenge = Challenge(model, self._budget, self._noise)
         return self._aim(self._challenge, opening)
+
+    def _look_for_valley(self) -> Claim | Array | None:
+        """Before an estimate is believed, and now and then if none comes."""
+        recent = self._steps < self._looked + 3 + self._steps // 20
+        if recent or not (self.evidence.estimated or self._failures >= 2):
+            return None
+        self._looked, self._valley = self._steps, valley(self._model)
+        self._challenge = Challenge(self._model, 1, self._noise)
+        return self._follow_valley(self._challenge)
+
+    def _follow_valley(self, challenge: Challenge) -> Claim | Array | None:
+        if self._valley is not None and not challenge.spent:
+            opening = opening_along(self._model, self._valley, challenge.depth)
+            if opening is not None and (x := challenge.aim(opening)) is not None:
+                return x
+        self._valley = None
+        return self._refutation() if challenge.refuted else None
+
+    def _refutation(self) -> Claim:
+        self._valley, self._looked = None, -math.inf
+        return Claim.REFUTED
 
     def _aim(self, challenge: Challenge, opening: Step | None) -> Claim | Array | None:
         evidence = self.evidence

@@ -12,6 +12,8 @@ from .._model.model import Model
 from .verdict import Cause, Ending, Findings, Status, verdict
 
 _CERTIFIED = Cause.PROVEN, Cause.ESTIMATED, Cause.AT_ROUNDING
+# A gap of this share of f, and its square of the decrease, is no success at any rounding.
+_COARSE = 0.01
 
 
 class Conclusion(NamedTuple):
@@ -28,7 +30,6 @@ def conclude(
     convexity: ConvexityWatch,
     stopping: StoppingTest,
     options: Options,
-    recent_gain: float,
 ) -> Conclusion:
     best = model.best
     convexity.audit(thorough=True)
@@ -50,21 +51,25 @@ def conclude(
     if ending.cause is not Cause.BELOW_F_LOWER:
         bound = max(bound, options.f_lower)
     if stopping.evidence.proven_gap <= max(model.tolerance, stopping.evidence.unresolved):
-        model.adopt_proof()
-    findings = findings._replace(proof=_late_proof(model, stopping, options.noise))
-    gap = _gap(ending.cause, model, stopping, recent_gain)
+        stopping.evidence.seal()
+    decrease = abs(model.yardstick.origin.fun - best.fun)
+    coarse = max(
+        _COARSE * (1 + abs(best.fun)), _COARSE**2 * decrease, model.yardstick.requested
+    )
+    findings = findings._replace(
+        proof=_late_proof(model, stopping, options.noise), too_coarse=stopping.gap > coarse
+    )
+    gap = _gap(ending.cause, model, stopping)
     return Conclusion(*verdict(ending, findings), gap, min(bound, best.fun))
 
 
-def _gap(cause: Cause, model: Model, stopping: StoppingTest, recent_gain: float) -> float:
+def _gap(cause: Cause, model: Model, stopping: StoppingTest) -> float:
     """An estimate from the middle of a run may be far too small, and is not given."""
     if cause in _CERTIFIED:
         return stopping.gap
     proven = stopping.evidence.proven_gap
     if cause is not Cause.BELOW_F_LOWER:
         proven = max(min(proven, model.best.fun - model.f_lower), 0.0)
-    if cause in (Cause.SETTLED, Cause.TOO_FEW_CUTS):
-        return min(max(stopping.gap, recent_gain), proven)
     return proven
 
 

@@ -161,7 +161,7 @@ class Judge:
         if self._limit():
             return self._success
         if claim is Claim.PROVEN:
-            model.adopt_proof()
+            self._stopping_test(model).evidence.seal()
         x = None
         with suppress(OutOfTime):
             x = point_on_kinks(model)
@@ -184,12 +184,12 @@ class Judge:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
         if stall is Stall.SETTLED:
-            return Ending(Cause.SETTLED, *self._progress.recent_gain(), gap)
+            return Ending(Cause.SETTLED, *self._progress.recent_gain())
         if stall is Stall.PATIENCE and model.sizing.capacity <= n + model.sizing.groups:
-            return Ending(Cause.TOO_FEW_CUTS, model.sizing.capacity, n, gap)
-        return Ending(
-            Cause.ROUNDING, stopping.evidence.proven_gap if stopping.must_prove else gap
-        )
+            return Ending(Cause.TOO_FEW_CUTS, model.sizing.capacity, n)
+        if stall is Stall.PATIENCE and not stopping.must_prove:
+            return Ending(Cause.STUCK)
+        return Ending(Cause.ROUNDING, stopping.evidence.proven_gap)
 
     def conclude(self, ending: Ending) -> Conclusion:
         ledger, options, model = self._ledger, self._options, self._ledger.model
@@ -198,8 +198,8 @@ class Judge:
         )
         if model is None or ledger.convexity is None:
             return Conclusion(*verdict(ending, findings))
-        stopping, gain = self._stopping_test(model), self._progress.recent_gain()[0]
-        return conclude(ending, findings, model, ledger.convexity, stopping, options, gain)
+        stopping = self._stopping_test(model)
+        return conclude(ending, findings, model, ledger.convexity, stopping, options)
 
     def _stopping_test(self, model: Model) -> StoppingTest:
         self._stopping = self._stopping or StoppingTest(model, self._options.noise)

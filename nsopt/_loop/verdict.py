@@ -47,14 +47,17 @@ class Cause(Enum):
 
     SETTLED = Status.STALLED, (
         "The value has settled: it fell by only {:.1e} in the last {} calls, so x is "
-        "probably good, but unconfirmed. The estimated gap is {:.1e}; to confirm it, "
-        "resume with max_cuts above the number of variables.")
+        "probably good, but unconfirmed. To confirm it, resume with max_cuts above the "
+        "number of variables.")
     TOO_FEW_CUTS = Status.STALLED, (
-        "No further progress: {} cuts are too few for the kinks of {} variables. The "
-        "estimated gap is {:.1e}; raise max_cuts or tol.")
+        "No further progress: {} cuts are too few for {} variables, and x is unconfirmed. "
+        "Resume with a larger max_cuts.")
+    STUCK = Status.STALLED, (
+        "No further progress for many calls, and x is unconfirmed. Some variables may be "
+        "nearly collinear: centre and rescale the data.")
     ROUNDING = Status.STALLED, (
         "No further progress: rounding hides any descent that is left, and the gap is "
-        "{:.1e}. Centre and rescale the data, or accept a larger tol.")
+        "{:.1e}. Centre and rescale the data, and compute in float64.")
     OVERFLOW = Status.STALLED, (
         "No further progress: rounding or overflow broke the master problem. Rescale the "
         "function or the variables.")
@@ -86,14 +89,9 @@ class Cause(Enum):
     # fmt: on
 
 
-_STALLS = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.ROUNDING, Cause.BLOCKED, Cause.SHUT_OUT
-_FROM_SCALING = (
-    Cause.LIMIT,
-    Cause.SETTLED,
-    Cause.TOO_FEW_CUTS,
-    Cause.ROUNDING,
-    Cause.OVERFLOW,
-)
+_UNCONFIRMED = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
+_STALLS = *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
+_FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW
 
 
 class Ending:
@@ -111,6 +109,7 @@ class Findings(NamedTuple):
     false_feasibility_cut: bool = False
     proof: Ending | None = None
     missed_rows: float = 0.0
+    too_coarse: bool = False
 
     def doubt(self) -> str:
         """Why the cuts cannot be trusted, or the empty string."""
@@ -140,13 +139,15 @@ def verdict(ending: Ending, findings: Findings) -> tuple[Status, str]:
     cause, remark = ending.cause, findings.doubt()
     if remark:
         claimed = (
-            cause.status in (Status.SUCCESS, Status.INFEASIBLE) or cause in _STALLS[:3]
+            cause.status in (Status.SUCCESS, Status.INFEASIBLE) or cause in _UNCONFIRMED
         )
         if claimed and cause is not Cause.TARGET:
             ending = Ending(Cause.CONTRADICTED)
     else:
         if cause in _STALLS and findings.proof is not None:
             ending = findings.proof
+        if ending.cause is Cause.AT_ROUNDING and findings.too_coarse:
+            ending = Ending(Cause.ROUNDING, *ending.facts)
         if ending.cause.status == Status.SUCCESS and findings.missed_rows:
             ending = Ending(Cause.MISSED_ROWS, findings.missed_rows)
         if ending.cause in _FROM_SCALING and not findings.learns_scaling:

@@ -14,6 +14,8 @@ _RADIUS_FACTOR = 3.0
 # ones are left to the challenge, as they are more often saturated than in tiny units.
 _LEAST_SHARE = 1e-9
 _HINT = 0.01
+# Once f has fallen, a guess at its variation counts for at most this multiple of the fall.
+_MOST_GUESSED = 10.0
 _BATCH, _BATCH_ENTRIES = 16, 2**17
 
 
@@ -74,7 +76,7 @@ class Yardstick:
         # Against what f has shown of its range: 1 + |f| alone would be far too
         # loose for a tiny f, or one that rides on a large constant.
         variation = abs(self.origin.fun - best.fun)
-        guessed = min(self._guessed, variation / _HINT or math.inf)
+        guessed = min(self._guessed, _MOST_GUESSED * variation or math.inf)
         variation = max(variation, self._hinted, guessed)
         self.requested = self._tol * min(1 + abs(best.fun), variation)
         self.rounding = 0.0

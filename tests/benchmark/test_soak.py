@@ -36,6 +36,18 @@ def test_a_slice_of_the_two_stage_problems():
     assert report["totals"]["status 0"] and report["totals"]["status 2"]
 
 
+@pytest.mark.parametrize(
+    ("seed", "family"),
+    [
+        pytest.param(1407, "warm", id="a huge penalty swallows the oracle's digits"),
+        pytest.param(6078, "warm", id="a warm start where f is exactly 0"),
+        pytest.param(8684, "units", id="the first slope overstates the decrease"),
+    ],
+)
+def test_a_hard_seed_gets_a_true_verdict(seed, family):
+    assert rerun(seed, family)[2].faults == []
+
+
 def _hang_or_crash(seed):
     if seed == 2:
         os._exit(1)

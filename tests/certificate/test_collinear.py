@@ -1,0 +1,28 @@
+"""A valley along two or three variables is noticed among too many for a proof."""
+
+import numpy as np
+import pytest
+
+from nsopt import minimize_nonsmooth
+
+
+def _timestamp_fit(n, seconds, rows=600):
+    """Least squares on an intercept, Unix time and noise, and its minimum by QR."""
+    rng = np.random.default_rng(0)
+    time = rng.uniform(-1, 1, rows)
+    X = np.c_[np.ones(rows), 1.7e9 + seconds * time, rng.normal(size=(rows, n - 2))]
+    y = 20 + 3 * time + X[:, 2] + rng.normal(size=rows)
+    centred = np.linalg.qr(np.c_[X[:, 0], time, X[:, 2:]])[0]
+    least = ((y - centred @ (centred.T @ y)) ** 2).sum()
+    return lambda b: (((X @ b - y) ** 2).sum(), 2 * (X @ b - y) @ X), least
+
+
+@pytest.mark.parametrize(("n", "seconds", "tol"), [(60, 5, 1e-6), (100, 3600, 1e-3)])
+@pytest.mark.parametrize("method", ["adaptive", "cpba"])
+def test_a_timestamp_among_many_columns_gives_no_false_success(n, seconds, tol, method):
+    oracle, least = _timestamp_fit(n, seconds)
+    result = minimize_nonsmooth(
+        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 150}
+    )
+    assert not result.success or result.fun - least <= 10 * tol * least
+    assert result.gap >= 0.1 * (result.fun - least)
