@@ -23,6 +23,7 @@ _SEARCH_SHARE = 0.12
 _NEAR_PROOF = 100.0
 _MAX_DELAYS = 3
 _FALLING = 0.5
+_RESPITE = 30  # steps for the method after a refuted claim
 _QUIET_STEPS = 16
 
 
@@ -162,6 +163,8 @@ class StoppingTest:
 
     def _refutation(self) -> Claim:
         self._valley, self._looked = None, -math.inf
+        # Else its steps, still too short, would be challenged again before they can grow.
+        self._wait = min(len(self._model.best.x) // 2, _RESPITE)
         return Claim.REFUTED
 
     def _aim(self, challenge: Challenge, opening: Step | None) -> Claim | Array | None:

@@ -19,6 +19,8 @@ _MAX_WITHOUT_DIAGONAL = 30
 _PROGRESS = 26.0
 # The steps after which the units are looked at.
 _LOOKS = frozenset({1, 4, 16, 64, 256, 1024})
+# With this many cuts, no direction is flat in all of them by chance.
+_CUTS_PER_VARIABLE = 1.1
 _SURPRISE = 0.05  # of the promised decrease
 
 
@@ -38,6 +40,7 @@ class Metric:
         self._learns_units = self._dilation is None or n > _MAX_WITHOUT_DIAGONAL
         self._steps, self._milestone = 0, 0.0
         self._update()
+        self._look_for_valleys()
 
     def observe(self, jac: Array, promised: float, missed: float) -> None:
         if self._model.known.foreign is not None:  # its prox is Euclidean
@@ -61,6 +64,18 @@ class Metric:
             dilation.reset()
         # A step that went as foreseen was not too long in any direction.
         if missed > _SURPRISE * promised and dilation.observe(change * self._lengths):
+            self._update()
+        if self._steps % len(jac) == 0:
+            self._look_for_valleys()
+
+    def _look_for_valleys(self) -> None:
+        if not (isinstance(self._dilation, FullDilation) and self._learns_units):
+            return
+        cuts = self._model.cuts
+        slots = cuts.of_oracle()
+        if len(slots) < _CUTS_PER_VARIABLE * len(self._last):
+            return
+        if self._dilation.widen(cuts.slopes[slots] * self._lengths):
             self._update()
 
     def _update(self) -> None:

@@ -26,3 +26,20 @@ def test_a_timestamp_among_many_columns_gives_no_false_success(n, seconds, tol, 
     )
     assert not result.success or result.fun - least <= 10 * tol * least
     assert result.gap >= 0.1 * (result.fun - least)
+
+
+@pytest.mark.parametrize("n", [45, 80])
+def test_a_cubic_in_years_is_solved_among_many_columns(n):
+    rng = np.random.default_rng(1)
+    years, noise = rng.uniform(1980, 2020, 400), rng.normal(size=(400, n - 4))
+    time = (years - 2000) / 20
+    X = np.c_[np.vander(years, 4), noise]
+    y = 5 + time + 3 * time**2 + 2 * time**3 + rng.normal(size=400)
+    centred = np.linalg.qr(np.c_[np.vander(time, 4), noise])[0]
+    least = ((y - centred @ (centred.T @ y)) ** 2).sum()
+    result = minimize_nonsmooth(
+        lambda b: (((X @ b - y) ** 2).sum(), 2 * (X @ b - y) @ X),
+        np.zeros(n),
+        options={"maxfev": 1500, "f_target": least * (1 + 1e-5)},
+    )
+    assert result.fun == pytest.approx(least, rel=2e-5)
