@@ -23,7 +23,7 @@ _SEARCH_SHARE = 0.12
 _NEAR_PROOF = 100.0
 _MAX_DELAYS = 3
 _FALLING = 0.5
-_RESPITE = 30  # steps for the method after a refuted claim
+_RESPITE = 30  # steps for a method that learns its scaling, after a refuted claim
 _QUIET_STEPS = 16
 
 
@@ -35,7 +35,7 @@ class Claim(Enum):
 
 
 class StoppingTest:
-    def __init__(self, model: Model, noise: float) -> None:
+    def __init__(self, model: Model, noise: float, learns_scaling: bool) -> None:
         self._model, self._noise = model, noise
         self.evidence = Evidence(model)
         self._search = Search(model, self.evidence)
@@ -45,6 +45,8 @@ class StoppingTest:
             self._search.few and model.sizing.capacity > n + model.sizing.groups + 1
         )
         self._budget = 10 * n + 30 if self.must_prove else n + 3 if self._search.few else 1
+        # Else its steps, still too short, would be challenged again before they can grow.
+        self._respite = min(n // 2, _RESPITE) if learns_scaling else 0
         self._challenge: Challenge | None = None
         self._valley: Array | None = None
         self._estimate, self._looked = math.inf, -math.inf
@@ -163,8 +165,7 @@ class StoppingTest:
 
     def _refutation(self) -> Claim:
         self._valley, self._looked = None, -math.inf
-        # Else its steps, still too short, would be challenged again before they can grow.
-        self._wait = min(len(self._model.best.x) // 2, _RESPITE)
+        self._wait = self._respite
         return Claim.REFUTED
 
     def _aim(self, challenge: Challenge, opening: Step | None) -> Claim | Array | None:

@@ -202,5 +202,7 @@ class Judge:
         return conclude(ending, findings, model, ledger.convexity, stopping, options)
 
     def _stopping_test(self, model: Model) -> StoppingTest:
-        self._stopping = self._stopping or StoppingTest(model, self._options.noise)
+        self._stopping = self._stopping or StoppingTest(
+            model, self._options.noise, self._learns_scaling
+        )
         return self._stopping
