@@ -47,8 +47,6 @@ class ProgressWatch:
 
     def recent_gain(self) -> tuple[float, int]:
         """How much the value fell after the start of the run, and in how many steps."""
-        if not self._values:
-            return math.inf, 0
         start = len(self._values) // _SETTLED_AFTER
         return self._values[start] - self._values[-1], len(self._values) - start
 

@@ -81,9 +81,9 @@ class StoppingTest:
         )
         if not (hopeful or urgent) or falling or self._wait > 0:
             return None
-        before = model.effort.passes
+        passes = model.effort.passes
         outcome = self._examine(step, urgent)
-        self._searched += model.effort.passes - before
+        self._searched += model.effort.passes - passes
         if outcome is None:
             self._failures += 1
             overspent = self._searched - _SEARCH_SHARE * self._work()
@@ -182,8 +182,8 @@ class StoppingTest:
             return Claim.REFUTED
         if challenge.escaping and opening is not None:
             evidence.weigh(opening)
-        if self.evidence.estimated and (challenge.escaping or not self.must_prove):
-            self._estimate = self.evidence.estimate
+        if evidence.estimated and (challenge.escaping or not self.must_prove):
+            self._estimate = evidence.estimate
             return Claim.ESTIMATED
         self._wait = max(self._wait, 1 + self._failures)
         return None
