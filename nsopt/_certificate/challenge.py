@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._master.data import Step
-from .._model.model import Model
+from .._model.state import State
 from .._types import Array
 
 _DEEPER = 8.0
@@ -22,9 +22,9 @@ _MAX_ESCAPES = 2
 
 
 class Challenge:
-    def __init__(self, model: Model, budget: int, noise: float) -> None:
-        self._model, self._budget = model, budget
-        self._claimed = model.f_best
+    def __init__(self, state: State, budget: int, noise: float) -> None:
+        self._state, self._budget = state, budget
+        self._claimed = state.standings.f_best
         self._least_depth = noise
         self._depth, self._stride = 1.0, _FIRST_STRIDE
         self._promised = self._before = 0.0
@@ -34,10 +34,10 @@ class Challenge:
 
     @property
     def refuted(self) -> bool:
-        model = self._model
+        state = self._state
         return (
-            self._claimed - model.f_best
-            > _REFUTING_GAIN * model.tolerance + 2 * self._least_depth
+            self._claimed - state.standings.f_best
+            > _REFUTING_GAIN * state.yardstick.tolerance + 2 * self._least_depth
         )
 
     @property
@@ -50,35 +50,35 @@ class Challenge:
 
     @property
     def depth(self) -> float:
-        return self._depth * max(self._model.tolerance, self._least_depth)
+        return self._depth * max(self._state.yardstick.tolerance, self._least_depth)
 
     def stagnant(self, gap: float) -> bool:
         """Whether more calls than there are variables have not narrowed the `gap`."""
         self._idle = 0 if gap < 0.9 * self._gap else self._idle + 1
         self._gap = gap if not self._idle else self._gap
-        return self._idle > len(self._model.best.x) + 2
+        return self._idle > len(self._state.standings.best.x) + 2
 
     def aim(self, opening: Step) -> Array | None:
         """The next point, towards the end of the step `opening`."""
-        model, start = self._model, self._model.best
+        state, start = self._state, self._state.standings.best
         promised, move = start.fun - opening.model, opening.x - start.x
         length = float(np.linalg.norm(move))
         if not (0 < promised < math.inf and 0 < length < math.inf and opening.feasible):
             return None
         share, rein = (
             min(0.9 * self.depth / promised, 1.0),
-            self._stride * model.reach / length,
+            self._stride * state.yardstick.reach / length,
         )
         self._reined, share = rein < share, min(share, rein)
-        self._promised, self._before = share * promised, model.f_best
-        x = opening.x if share == 1 else model.known.clip(start.x + share * move)
+        self._promised, self._before = share * promised, state.standings.f_best
+        x = opening.x if share == 1 else state.model.known.clip(start.x + share * move)
         return None if (x == start.x).all() else x
 
     def observe(self, value: float) -> None:
         """Take in the `value` at that point, which is infinite outside the domain."""
         gained = self._before - value
-        unseen = self._promised <= self._model.yardstick.rounding
-        foreseen = gained >= 0.5 * self._promised - unseen * self._model.yardstick.rounding
+        unseen = self._promised <= self._state.yardstick.rounding
+        foreseen = gained >= 0.5 * self._promised - unseen * self._state.yardstick.rounding
         self.gaining = foreseen and not unseen
         self._budget -= not foreseen
         if self._reined:

@@ -9,7 +9,7 @@ import numpy as np
 from .._inexact import slope_error
 from .._master.data import Step
 from .._master.dual_bound import minorant
-from .._model.model import Model
+from .._model.state import State
 from .._types import TINY, Array
 
 _LEAST_CUTS = 6
@@ -20,15 +20,16 @@ _NEIGHBOURS = 4
 _FLAT = 1e-3  # against the steepest direction of the same variables
 
 
-def valley(model: Model) -> Array | None:
+def valley(state: State) -> Array | None:
     """A move along which the cuts in use fall by 1, and all cuts are nearly flat."""
-    cuts, x, (term, foreign, bands) = model.cuts, model.best.x, model.known
+    model, standings, yardstick, _ = state
+    cuts, x, (term, foreign, bands) = (model.cuts, standings.best.x, model.known)
     slots = cuts.of_oracle()
     slots = slots[cuts.norms[slots] > 0]
     if len(slots) < _LEAST_CUTS or foreign is not None:
         return None
     most = max(min(_MOST_CUTS, 2**22 // len(x)), _LEAST_CUTS)
-    slopes = cuts.slopes[slots[:: -(-len(slots) // most)]] / model.yardstick.scale(1e-200)
+    slopes = cuts.slopes[slots[:: -(-len(slots) // most)]] / yardstick.scale(1e-200)
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + TINY
     columns = _alike(slopes)[: len(slopes) // 2]
     if len(columns) < 2:
@@ -42,10 +43,10 @@ def valley(model: Model) -> Array | None:
     flat = sizes < _FLAT * sizes[0]
     moves, sizes = axes[flat] / units, np.maximum(sizes[flat], 1e-15 * sizes[0])
 
-    line = minorant(cuts.rows(), cuts.normalised(cuts.weights), x, bands, model.pulls)
+    line = minorant(cuts.rows(), cuts.normalised(cuts.weights), x, bands, model.cuts.pulls)
     slope = line.slope if term is None else term.residual(line.slope, x)
     along = moves.dot(slope[columns])
-    noise = np.abs(moves).dot(slope_error(line.terms, model.yardstick.origin.jac)[columns])
+    noise = np.abs(moves).dot(slope_error(line.terms, yardstick.origin.jac)[columns])
     shares = np.where(np.abs(along) > noise, along / sizes**2, 0.0)
     if not shares.any():
         return None
@@ -54,9 +55,10 @@ def valley(model: Model) -> Array | None:
     return move
 
 
-def opening_along(model: Model, move: Array, depth: float) -> Step | None:
+def opening_along(state: State, move: Array, depth: float) -> Step | None:
     """The point that falls by `depth` along `move`, if the model and the rows allow it."""
-    x = model.known.clip(model.best.x + depth * move)
+    model, standings, _, _ = state
+    x = model.known.clip(standings.best.x + depth * move)
     if not np.isfinite(x).all():
         return None
     if model.cuts.constrained or model.known.bands is not None:
@@ -65,7 +67,7 @@ def opening_along(model: Model, move: Array, depth: float) -> Step | None:
             return None
         x = projection.x
     value = model.at(x)
-    if not value < model.best.fun - 0.3 * depth:
+    if not value < standings.best.fun - 0.3 * depth:
         return None
     return Step(x, value, value, move, 0.0, 0.0, model.cuts.weights, True)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._inexact import floor, likely, looks_single, worst
-from .._model.model import Model
 from .._model.point import Point
 from .._model.primal import of_domain
+from .._model.state import State
 from .._types import TINY, Array
 
 _MAX_WITNESSES = 200
@@ -18,13 +18,13 @@ class ConvexityWatch:
     It keeps one for each precision, as an oracle may show only later that it is float32.
     """
 
-    def __init__(self, model: Model, noise: float) -> None:
-        self._model = model
+    def __init__(self, state: State, noise: float) -> None:
+        self._state = state
         self._allowed = 2 * noise  # one value too high, and one too low
-        self._first_size = abs(model.yardstick.origin.fun)
+        self._first_size = abs(state.yardstick.origin.fun)
         self._largest = 0.0  # lends a size to a run that starts where f is 0
         self._worst = {False: 0.0, True: 0.0}
-        n = len(model.best.x)
+        n = len(state.standings.best.x)
         witnesses = min(max(_WITNESS_ENTRIES // n, 2), _MAX_WITNESSES)
         self._points, self._values = np.empty((witnesses, n)), np.zeros(witnesses)
         self._calls, self._may_be_single = 0, True
@@ -39,10 +39,10 @@ class ConvexityWatch:
 
     def audit(self, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
-        seen, best = slice(self._calls * thorough), self._model.best
+        seen, best = slice(self._calls * thorough), self._state.standings.best
         points = np.concatenate([best.x[None], self._points[seen]])
         values = np.append(_oracle_value(best), self._values[seen])
-        excesses = self._model.cuts.rows().model(points) - values
+        excesses = self._state.model.cuts.rows().model(points) - values
         for k in np.flatnonzero(excesses > self._allowed):
             self._record(excesses[k], points[k], values[k])
 
@@ -50,7 +50,7 @@ class ConvexityWatch:
         size = self._first_size + abs(fun) + likely(self._largest)
         if not excess > self._allowed + worst(size):
             return
-        cuts = self._model.cuts
+        cuts = self._state.model.cuts
         rows = cuts.rows()
         values = rows.offsets + rows.slopes.dot(x)
         tops = rows.highest(values, np.arange(len(values)))
@@ -71,7 +71,7 @@ class ConvexityWatch:
 
     def contradiction(self, tolerance: float) -> float:
         """The size of the worst one, or 0 if none matters at `tolerance`."""
-        single = self._may_be_single or looks_single(self._model.best.jac)
+        single = self._may_be_single or looks_single(self._state.standings.best.jac)
         return self._worst[single] if self._worst[single] > tolerance else 0.0
 
 
@@ -80,32 +80,35 @@ def _oracle_value(point: Point) -> float:
     return float(point.fun - point.known + floor(abs(point.known)))
 
 
-def cuts_off_best(model: Model) -> bool:
+def cuts_off_best(state: State) -> bool:
     """Whether a wall excludes a point at which the objective was finite and feasible."""
-    best, cuts = model.best, model.cuts
+    best, cuts = state.standings.best, state.model.cuts
     walls = [k for k in cuts.learnt_walls() if of_domain(cuts.riders[k])]
     depth = (cuts.offsets[walls] + cuts.slopes[walls].dot(best.x)).max(initial=0.0)
-    return bool(depth > 1e3 * likely(model.reach + np.linalg.norm(best.x), single=True))
+    return bool(
+        depth > 1e3 * likely(state.yardstick.reach + np.linalg.norm(best.x), single=True)
+    )
 
 
-def telling_point(model: Model) -> Array | None:
+def telling_point(state: State) -> Array | None:
     """Where one more call would best expose a false cut in the certificate.
 
     A cut from a nonconvex function can block the descent and yet agree with every
     value seen. It then passes through the graph near the best point at a steep angle,
     and lies above it just beyond. Only a single model in a box is probed.
     """
-    rows, best = model.cuts.rows(), model.best
+    model, standings, yardstick, _ = state
+    rows, best = model.cuts.rows(), standings.best
     if rows.pieces > 1 or rows.constrained or model.fixed.costly or model.fixed.coupled:
         return None
     steepest, move = 0.0, None
     for cut in model.cuts.weights[: len(rows.offsets)].nonzero()[0]:
         turn = rows.slopes[cut] - best.jac
         depth = best.fun - rows.offsets[cut] - rows.slopes[cut].dot(best.x)
-        sharpness = turn.dot(turn) / (max(depth, 0.0) + model.tolerance + TINY)
+        sharpness = turn.dot(turn) / (max(depth, 0.0) + yardstick.tolerance + TINY)
         if sharpness > steepest:
             steepest, move = sharpness, turn * (10 / sharpness)
-    if move is None or not np.linalg.norm(move) <= model.reach:
+    if move is None or not np.linalg.norm(move) <= yardstick.reach:
         return None
     x = model.known.clip(best.x + move)
     return None if (x == best.x).all() else x

@@ -3,7 +3,7 @@
 import math
 from enum import Enum
 
-from .._model.model import Model
+from .._model.state import State
 
 _FUTILE_STEPS = 30
 _PATIENCE = 1000
@@ -26,12 +26,12 @@ class ProgressWatch:
         self._values: list[float] = []
         self._gaps: list[float] = []
 
-    def stalled(self, model: Model, gap: float, informative: bool) -> Stall | None:
+    def stalled(self, state: State, gap: float, informative: bool) -> Stall | None:
         """A step is `informative` if its cuts changed the model beyond rounding, or the
         method knowingly stepped away from the best point.
         """
-        value = model.f_best
-        if value < self._value - 0.1 * model.tolerance or gap < 0.9 * self._gap:
+        value = state.standings.f_best
+        if value < self._value - 0.1 * state.yardstick.tolerance or gap < 0.9 * self._gap:
             self._value, self._gap = min(value, self._value), min(gap, self._gap)
             self.futile = self.quiet = 0
         else:
@@ -43,25 +43,26 @@ class ProgressWatch:
             return Stall.ROUNDING
         if self.quiet >= _PATIENCE:
             return Stall.PATIENCE
-        return Stall.SETTLED if self._settled(model) else None
+        return Stall.SETTLED if self._settled(state) else None
 
     def recent_gain(self) -> tuple[float, int]:
         """How much the value fell after the start of the run, and in how many steps."""
         start = len(self._values) // _SETTLED_AFTER
         return self._values[start] - self._values[-1], len(self._values) - start
 
-    def _settled(self, model: Model) -> bool:
+    def _settled(self, state: State) -> bool:
+        model, standings, yardstick, _ = state
         steps = len(self._values)
-        if steps < _LEAST_SETTLED_STEPS or model.sizing.capacity > len(model.best.x):
+        if steps < _LEAST_SETTLED_STEPS or model.sizing.capacity > len(standings.best.x):
             return False  # a proof is within the bundle's reach
         value, gain = self._values[-1], self.recent_gain()[0]
-        decrease = model.yardstick.origin.fun - value
+        decrease = yardstick.origin.fun - value
         if not gain <= max(
-            model.tolerance, min(self._tol * (1 + abs(value)), 1e-3 * decrease)
+            yardstick.tolerance, min(self._tol * (1 + abs(value)), 1e-3 * decrease)
         ):
             return False
         # At the pace of the last third, the gap would not close in as many steps again.
         gap, earlier = self._gaps[-1], self._gaps[2 * steps // 3]
-        slow = gap * (gap / earlier) ** 3 > model.tolerance
+        slow = gap * (gap / earlier) ** 3 > yardstick.tolerance
         # With a gap as large as the whole decrease, the run is stuck, not settled.
-        return model.best.feasible and slow and gap < 0.5 * decrease
+        return standings.best.feasible and slow and gap < 0.5 * decrease

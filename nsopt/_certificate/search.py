@@ -11,7 +11,7 @@ import numpy as np
 
 from .._master.basis import Basis
 from .._master.data import Step
-from .._model.model import Model
+from .._model.state import State
 from .._types import TINY, Array
 from .evidence import Evidence
 from .whitening import whitening
@@ -28,23 +28,23 @@ _PASSES_IF_FEW = 100
 
 
 class Search:
-    def __init__(self, model: Model, evidence: Evidence) -> None:
-        self._model, self._evidence = model, evidence
-        self.plain = model.known.foreign is None and model.known.bands is None
-        self.few = self.plain and len(model.best.x) <= FEW_VARIABLES
+    def __init__(self, state: State, evidence: Evidence) -> None:
+        self._state, self._evidence = state, evidence
+        self.plain = state.model.known.foreign is None and state.model.known.bands is None
+        self.few = self.plain and len(state.standings.best.x) <= FEW_VARIABLES
         self._stretch = _SHORTEST
 
     def for_estimate(self, step: Step, passes: int) -> None:
         """A step as long as the radius has nearly the multipliers of least gap."""
-        model, evidence = self._model, self._evidence
-        scale, radius = model.yardstick.weighing()
+        state, evidence = self._state, self._evidence
+        scale, radius = state.yardstick.weighing()
         for longer in self._steps(step, self._metric(1e-9, whiten=False), passes):
             evidence.weigh(longer)
-            beyond = np.linalg.norm((longer.x - model.best.x) * scale) > radius
+            beyond = np.linalg.norm((longer.x - state.standings.best.x) * scale) > radius
             if (
                 evidence.estimated
                 or beyond
-                or model.best.fun - longer.model > model.tolerance
+                or state.standings.best.fun - longer.model > state.yardstick.tolerance
             ):
                 return
 
@@ -53,73 +53,85 @@ class Search:
 
         Without the method's `step`, it goes on from the last search.
         """
-        model, evidence, n = self._model, self._evidence, len(self._model.best.x)
-        whiten = self.few or (self.plain and n <= _MAX_WHITENED and model.cuts.count > n)
+        state, evidence, n = self._state, self._evidence, len(self._state.standings.best.x)
+        whiten = self.few or (
+            self.plain and n <= _MAX_WHITENED and state.model.cuts.count > n
+        )
         passes = _PASSES_IF_FEW if self.few else passes
         last = None
         for last in self._steps(step, self._metric(1e-20, whiten), passes):
-            model.cuts.keep_weights(last.weights, far=True)
-            promised = model.best.fun - last.model
+            state.model.cuts.keep_far_weights(last.weights)
+            promised = state.standings.best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.
             if promised > max(depth, evidence.unresolved):
                 break
-            at_vertex = last.proximal <= 0.1 * max(abs(promised), model.tolerance)
+            at_vertex = last.proximal <= 0.1 * max(abs(promised), state.yardstick.tolerance)
             evidence.weigh(last, polish=at_vertex and self._affordable(last))
             if evidence.proven or evidence.proven_gap <= 1.01 * promised:
                 break
-            if not np.linalg.norm(last.x - model.best.x) < 1e22 * model.reach:
+            if (
+                not np.linalg.norm(last.x - state.standings.best.x)
+                < 1e22 * state.yardstick.reach
+            ):
                 break
         return last
 
     def _affordable(self, step: Step) -> bool:
         """Whether a polish can cancel the slope, at a small part of the run's cost."""
-        model, used = self._model, int(np.count_nonzero(step.weights))
-        term, free = model.known.separable, len(step.x)
+        state, used = self._state, int(np.count_nonzero(step.weights))
+        term, free = state.model.known.separable, len(step.x)
         if term is not None:
             free = int(np.count_nonzero((step.x != term.ends).all(axis=0)))
-        size = model.cuts.size * len(step.x) + 2e5  # the overhead of a pass, in entries
-        spent = (model.effort.passes + model.cuts.count) * size
+        size = (
+            state.model.cuts.size * len(step.x) + 2e5
+        )  # the overhead of a pass, in entries
+        spent = (state.model.workspace.effort.passes + state.model.cuts.count) * size
         return bool(used * free * min(used, free) <= spent / 10)
 
     def _metric(self, least_share: float, whiten: bool) -> Array | Basis:
-        model = self._model
+        model, _, yardstick, solver = self._state
         if model.known.foreign is not None:
-            return model.euclidean
-        scale = model.yardstick.scale(least_share)
-        seen = scale[model.yardstick.shares > 1e-200]
+            return solver.euclidean
+        scale = yardstick.scale(least_share)
+        seen = scale[yardstick.shares > 1e-200]
         uneven = seen.max(initial=0.0) > _UNEVEN * seen.min(initial=math.inf)
         if whiten:
-            basis, spread = whitening(model)
+            basis, spread = whitening(self._state)
             if uneven or spread > _UNEVEN:
                 return basis
-        return scale**-2 if uneven else model.last_metric
+        return scale**-2 if uneven else solver.last_metric
 
     def _steps(
         self, step: Step | None, metric: Array | Basis, passes: int
     ) -> Iterator[Step]:
-        model = self._model
+        model, standings, yardstick, solver = self._state
         weights = model.cuts.starting_weights(far=step is None)
-        unit = max(model.tolerance, 1e-280) / self._steepness(weights, metric)
+        unit = max(yardstick.tolerance, 1e-280) / self._steepness(weights, metric)
         stretch, factor = self._stretch / _STAGE, _STAGE
         if step is not None:
             slope = _length(step.slope[None], metric)[0] + TINY
             stretch = _STAGE * step.proximal / slope / slope / unit
-            if metric is model.last_metric:
+            if metric is solver.last_metric:
                 stretch = _STAGE * step.t / unit
             if not self.plain:  # each solve costs the same at any length, so there is one
-                far = 4 * model.tolerance / slope / slope / unit
+                far = 4 * yardstick.tolerance / slope / slope / unit
                 stretch, passes = min(max(far, stretch), 1e6 * stretch), 0
         stretch, end = (
             max(min(stretch, 1e-6 * _LONGEST), _SHORTEST),
-            model.effort.passes + passes,
+            model.workspace.effort.passes + passes,
         )
         while stretch <= _LONGEST:
-            before, self._stretch = model.effort.passes, stretch
-            longer = model.explore(
-                model.best.x, stretch * unit, metric, 0.02, weights, max(end - before, 4)
+            before, self._stretch = model.workspace.effort.passes, stretch
+            longer = solver.explore(
+                standings.best.x,
+                stretch * unit,
+                metric,
+                0.02,
+                weights,
+                max(end - before, 4),
             )
             yield longer
-            if model.effort.passes >= end:
+            if model.workspace.effort.passes >= end:
                 return
             # While the same rows stay in use, the jumps can grow.
             same = np.array_equal(longer.weights > 0, weights > 0)
@@ -129,12 +141,14 @@ class Search:
 
     def _steepness(self, weights: Array, metric: Array | Basis) -> float:
         """The squared length of the typical cut in use, with the penalty."""
-        model, rows = self._model, self._model.cuts.rows()
+        state, rows = self._state, self._state.model.cuts.rows()
         used = np.flatnonzero(weights * (rows.owner < rows.pieces))
         used = used[weights[used].argsort()[-20:]]
         length = weights[used].dot(_length(rows.slopes[used], metric)) / weights[used].sum()
-        if model.fixed.costly:
-            length += _length(model.fixed.steepness(model.best.x)[None], metric)[0]
+        if state.model.fixed.costly:
+            length += _length(
+                state.model.fixed.steepness(state.standings.best.x)[None], metric
+            )[0]
         return float(length * length) or 1.0
 
 

@@ -9,7 +9,7 @@ import math
 from enum import Enum
 
 from .._master.data import Step
-from .._model.model import Model
+from .._model.state import State
 from .._types import Array
 from .challenge import Challenge
 from .collinear import opening_along, valley
@@ -35,14 +35,15 @@ class Claim(Enum):
 
 
 class StoppingTest:
-    def __init__(self, model: Model, noise: float, learns_scaling: bool) -> None:
-        self._model, self._noise = model, noise
-        self.evidence = Evidence(model)
-        self._search = Search(model, self.evidence)
-        n = len(model.best.x)
+    def __init__(self, state: State, noise: float, learns_scaling: bool) -> None:
+        self._state, self._noise = state, noise
+        self.evidence = Evidence(state)
+        self._search = Search(state, self.evidence)
+        n = len(state.standings.best.x)
         # A proof takes n + 1 cuts, and one more for each further piece.
         self.must_prove = (
-            self._search.few and model.sizing.capacity > n + model.sizing.groups + 1
+            self._search.few
+            and state.model.sizing.capacity > n + state.model.sizing.groups + 1
         )
         self._budget = 10 * n + 30 if self.must_prove else n + 3 if self._search.few else 1
         # Else its steps, still too short, would be challenged again before they can grow.
@@ -54,19 +55,19 @@ class StoppingTest:
 
     @property
     def gap(self) -> float:
-        model = self._model
+        model, standings, yardstick, _ = self._state
         estimate = self._estimate
-        if model.best is model.yardstick.origin and not self.evidence.estimated:
+        if standings.best is yardstick.origin and not self.evidence.estimated:
             estimate = max(
-                estimate, model.first_slope * model.first_radius
+                estimate, yardstick.first_slope * yardstick.first_radius
             )  # no journey yet
         return max(
-            min(estimate, self.evidence.proven_gap, model.best.fun - model.f_lower), 0.0
+            min(estimate, self.evidence.proven_gap, standings.best.fun - model.f_lower), 0.0
         )
 
     def test(self, step: Step, progress: ProgressWatch) -> Claim | Array | None:
         """A claim, a point that must be evaluated first, or None to go on."""
-        model, evidence = self._model, self.evidence
+        state, evidence = self._state, self.evidence
         urgent = progress.futile > 1  # the method has stopped learning anything
         if progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
             evidence.weigh(step)  # the cuts may round more coarsely than the best value
@@ -74,16 +75,20 @@ class StoppingTest:
         self._steps, self._wait = self._steps + 1, self._wait - 1
         if claim := self._proof():
             return claim
-        hopeful = min(self._estimate, model.best.fun - step.model) <= model.tolerance
+        hopeful = (
+            min(self._estimate, state.standings.best.fun - step.model)
+            <= state.yardstick.tolerance
+        )
         # While the estimate falls fast by itself, a search would save little.
         falling = (
-            model.tolerance < self._estimate < _FALLING * before and not self._search.few
+            state.yardstick.tolerance < self._estimate < _FALLING * before
+            and not self._search.few
         )
         if not (hopeful or urgent) or falling or self._wait > 0:
             return None
-        passes = model.effort.passes
+        passes = state.model.workspace.effort.passes
         outcome = self._examine(step, urgent)
-        self._searched += model.effort.passes - passes
+        self._searched += state.model.workspace.effort.passes - passes
         if outcome is None:
             self._failures += 1
             overspent = self._searched - _SEARCH_SHARE * self._work()
@@ -116,8 +121,8 @@ class StoppingTest:
             self._search.for_proof(None, self._passes(), math.inf)
 
     def _examine(self, step: Step, urgent: bool) -> Claim | Array | None:
-        model, evidence, search = self._model, self.evidence, self._search
-        model.yardstick.weighing(anew=True)
+        state, evidence, search = self._state, self.evidence, self._search
+        state.yardstick.weighing(anew=True)
         evidence.reset()
         evidence.weigh(step)
         if not (evidence.estimated or search.few):
@@ -130,20 +135,21 @@ class StoppingTest:
         opening = None
         # What the sparse solver leaves of a vanishing slope points nowhere.
         vanished = (
-            model.known.bands is not None and evidence.estimate <= 0.01 * model.tolerance
+            state.model.known.bands is not None
+            and evidence.estimate <= 0.01 * state.yardstick.tolerance
         )
         if not (evidence.proven or vanished) and (evidence.estimated or search.few):
-            opening = search.for_proof(step, self._passes(), model.tolerance)
+            opening = search.for_proof(step, self._passes(), state.yardstick.tolerance)
         self._estimate = evidence.estimate
         if claim := self._proof():
             return claim
         if not (evidence.estimated or (search.few and (urgent or self._failures >= 2))):
             return None
-        near = evidence.proven_gap <= _NEAR_PROOF * model.tolerance
+        near = evidence.proven_gap <= _NEAR_PROOF * state.yardstick.tolerance
         if near and not search.few and self._delays < _MAX_DELAYS:
             self._delays, self._wait = self._delays + 1, 1 + self._steps // 20
             return None
-        self._challenge = Challenge(model, self._budget, self._noise)
+        self._challenge = Challenge(state, self._budget, self._noise)
         return self._aim(self._challenge, opening)
 
     def _look_for_valley(self) -> Claim | Array | None:
@@ -151,13 +157,13 @@ class StoppingTest:
         recent = self._steps < self._looked + 3 + self._steps // 20
         if recent or not (self.evidence.estimated or self._failures >= 2):
             return None
-        self._looked, self._valley = self._steps, valley(self._model)
-        self._challenge = Challenge(self._model, 1, self._noise)
+        self._looked, self._valley = self._steps, valley(self._state)
+        self._challenge = Challenge(self._state, 1, self._noise)
         return self._follow_valley(self._challenge)
 
     def _follow_valley(self, challenge: Challenge) -> Claim | Array | None:
         if self._valley is not None and not challenge.spent:
-            opening = opening_along(self._model, self._valley, challenge.depth)
+            opening = opening_along(self._state, self._valley, challenge.depth)
             if opening is not None and (x := challenge.aim(opening)) is not None:
                 return x
         self._valley = None
@@ -189,13 +195,13 @@ class StoppingTest:
         return None
 
     def _proof(self) -> Claim | None:
-        model = self._model
-        if model.best.fun - model.f_lower <= model.yardstick.requested:
+        state = self._state
+        if state.standings.best.fun - state.model.f_lower <= state.yardstick.requested:
             return Claim.AT_F_LOWER
         return Claim.PROVEN if self.evidence.proven else None
 
     def _work(self) -> int:
-        return max(self._model.effort.passes - self._searched, self._steps)
+        return max(self._state.model.workspace.effort.passes - self._searched, self._steps)
 
     def _passes(self) -> int:
         return 4 + int(_SEARCH_SHARE * self._work() / 2)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .._arrays import MAX_DENSE_ENTRIES
 from .._master.data import Bands
-from .._master.piqp_solver import installed
+from .._master.solvers.piqp import installed
 
 # Bounds the side of the dense factor, whose cost is cubic.
 _MAX_ACTIVE_ROWS = 2000

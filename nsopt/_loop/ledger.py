@@ -8,6 +8,9 @@ from .._master.problem import Effort
 from .._model.fixed import FixedPart
 from .._model.model import Model
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
+from .._model.standings import Standings
+from .._model.state import State
+from .._model.steps import StepSolver
 from .._model.yardstick import Yardstick
 from .._oracle.constraints import Separation
 from .._oracle.gateway import Answer, Gateway
@@ -20,7 +23,7 @@ _MAX_EARLY_WALLS = 2000
 
 
 class Ledger:
-    """`model` and `convexity` exist from the first finite value on.
+    """`state` and `convexity` exist from the first finite value on.
 
     Until then, `early_walls` says where the domain is not, and `unusable` is the last try.
     """
@@ -37,7 +40,7 @@ class Ledger:
         self._effort, self.saved = effort, saved
         self.history = History()
         self.points = self.iterations = 0
-        self.model: Model | None = None
+        self.state: State | None = None
         self.convexity: ConvexityWatch | None = None
         self.early_walls = NO_WALLS if saved is None else warm_start.saved_walls(saved)
         self.unusable: Answer | None = None
@@ -50,69 +53,85 @@ class Ledger:
             return Call(target, None, None)
         self.points += 1
         x, evaluation, separation, walls, fault = answer
-        model, point, predicted = self.model, None, -math.inf
+        state, point, predicted = self.state, None, -math.inf
         if evaluation is not None and not fault:
             point = self._point(x, evaluation.fun, evaluation.jac, separation)
         else:
             self.unusable, self.unusable_point = answer, self.points
-        if model is None and point is not None:
-            model = self._open(answer, point)
-        elif model is not None and target.trial is not None:
+        if state is None and point is not None:
+            state = self._open(answer, point)
+        elif state is not None and target.trial is not None:
             step = target.trial.step
             predicted = (
-                step.model if x is step.x and target.role is Role.STEP else model.at(x)
+                step.model
+                if x is step.x and target.role is Role.STEP
+                else state.model.at(x)
             )
             self.iterations += target.role is not Role.PROBE and (
                 point is not None or bool(walls.sources)
             )
-        cuts = 0 if self.model is None else self.model.cuts.count
+        cuts = 0 if self.state is None else self.state.model.cuts.count
 
-        if model is None:
+        if state is None:
             self.early_walls = joined([self.early_walls, walls]).first(_MAX_EARLY_WALLS)
         else:
-            self._absorb(model, answer, point, predicted)
-            self.model = model
+            self._absorb(state, answer, point, predicted)
+            self.state = state
         if evaluation is not None:
             fun = evaluation.fun if point is None else point.fun
-            best = fun if model is None else model.best.fun
-            if model is None or target.trial is None:
+            best = fun if state is None else state.standings.best.fun
+            if state is None or target.trial is None:
                 self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0))
             else:
                 error, (_, mu, t, centre) = (
-                    fun - max(predicted, model.f_lower),
+                    fun - max(predicted, state.model.f_lower),
                     target.trial,
                 )
                 self.history.add(Entry(fun, best, error, mu, t, centre, cuts))
         return Call(target, answer, point)
 
     def _absorb(
-        self, model: Model, answer: Answer, point: Point | None, predicted: float
+        self, state: State, answer: Answer, point: Point | None, predicted: float
     ) -> None:
+        model, standings, yardstick, _ = state
         assert self.convexity is not None
         if point is not None:
             self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
         cuts = NO_CUTS if answer.evaluation is None else answer.evaluation.cuts
-        model.absorb(point, answer.x, cuts, self._gateway.oracle.single)
-        self._fence(model, answer.x, answer.walls, answer.separation)
+        if point is not None:
+            self._consider(state, point)
+        best = standings.best.x
+        model.assess(best, yardstick.extent(best), self._gateway.oracle.single)
+        model.add_cuts(answer.x, cuts)
+        self._fence(state, answer.x, answer.walls, answer.separation)
 
-    def _fence(self, model: Model, x: Array, walls: Walls, separation: Separation) -> None:
-        if walls.sources:
-            model.fence(walls)
+    def _consider(self, state: State, point: Point) -> None:
+        state.standings.consider(point)
+        single = True in self._gateway.oracle.single
+        state.yardstick.observe(point, state.standings.incumbent, single)
+
+    def _fence(self, state: State, x: Array, walls: Walls, separation: Separation) -> None:
+        state.model.add_walls(walls.first(state.model.sizing.walls_per_call))
         if separation.walls.sources:
-            self.outside_points = [*self.outside_points[-(model.sizing.capacity // 2) :], x]
+            self.outside_points = [
+                *self.outside_points[-(state.model.sizing.capacity // 2) :],
+                x,
+            ]
 
     def _point(self, x: Array, loss: float, jac: Array, separation: Separation) -> Point:
         """Feasible means within `tol` of the constraints, and too near to lower f more."""
         in_rows, known = self._fixed.values(x)
-        violation, walls, feasible, model = *separation[:3], self.model
+        violation, walls, feasible, state = *separation[:3], self.state
         distance = float(walls.depths[0]) if walls.sources and not feasible else 0.0
-        if not feasible and model is not None and violation <= self._options.tol:
-            feasible = model.toll(distance) <= model.tolerance
+        if not feasible and state is not None and violation <= self._options.tol:
+            feasible = (
+                state.standings.penalty_parameter * distance <= state.yardstick.tolerance
+            )
         return Point(
             x, loss + in_rows + known, jac, loss, known, violation, distance, feasible
         )
 
-    def _open(self, answer: Answer, first: Point) -> Model:
+    def _open(self, answer: Answer, first: Point) -> State:
         options, fixed, sizing = self._options, self._fixed, self._gateway.oracle.sizing
         assert sizing is not None and answer.evaluation is not None
         saved = self.saved if self.saved and self.saved["origin"] else None
@@ -124,27 +143,31 @@ class Ledger:
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
         yardstick = Yardstick(options.tol, origin, fixed.steepness(origin.x), fixed.coupled)
-        model = Model(fixed, sizing, f_lower, first, yardstick, self._effort)
-        self.convexity = ConvexityWatch(model, options.noise)
+        model = Model(fixed, sizing, f_lower, first.x, self._effort)
+        standings = Standings(first, yardstick.first_slope)
+        state = State(model, standings, yardstick, StepSolver(model, standings))
+        self.convexity = ConvexityWatch(state, options.noise)
         if saved is not None:
-            warm_start.restore(model, saved, options.noise, self._gateway.oracle.single)
+            warm_start.restore(state, saved, options.noise, self._gateway.oracle.single)
             self.convexity.inherit(saved["contradiction"])
-            self._revisit(model, saved)
-        model.restore_walls(self.early_walls)
-        return model
+            self._revisit(state, saved)
+        model.add_walls(self.early_walls.first(sizing.capacity // 2))
+        return state
 
-    def _revisit(self, model: Model, saved: warm_start.Saved) -> None:
+    def _revisit(self, state: State, saved: warm_start.Saved) -> None:
         """Hold the earlier run's points against the constraints as they are now."""
         if self._gateway.separator.active:
             for x in saved["outside_points"]:
-                inside = model.known.clip(x)
+                inside = state.model.known.clip(x)
                 separation = self._gateway.separate(inside)
-                model.cuts.next_call()
-                self._fence(model, inside, separation.walls, separation)
+                state.model.cuts.next_call()
+                self._fence(state, inside, separation.walls, separation)
         if saved["best"] is not None:
             x, loss, jac = saved["best"]
-            if (model.known.clip(x) == x).all() and not self._fixed.misses_rows(x, 0.0):
+            if (state.model.known.clip(x) == x).all() and not self._fixed.misses_rows(
+                x, 0.0
+            ):
                 separation = self._gateway.separate(x)
                 if separation.violation <= self._options.tol and not separation.barred:
                     point = self._point(x, loss, jac, separation)
-                    model.consider(point._replace(feasible=True))
+                    self._consider(state, point._replace(feasible=True))

@@ -9,8 +9,8 @@ from scipy.optimize import OptimizeResult
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._model.fixed import FixedPart
-from .._model.model import Model
 from .._model.point import Point
+from .._model.state import State
 from .._report.bundle import Bundle
 from .._report.display import Display
 from .._report.multipliers import multipliers, primal
@@ -41,8 +41,8 @@ class Reporter:
 
     def progress(self, gap: float, iterated: bool) -> bool:
         """Note the `gap`, show it and call back. True if the callback asks to stop."""
-        callback, ledger, model = self._problem.callback, self._ledger, self._ledger.model
-        assert model is not None and ledger.convexity is not None
+        callback, ledger, state = self._problem.callback, self._ledger, self._ledger.state
+        assert state is not None and ledger.convexity is not None
         ledger.history.note_gap(gap)
         self._show(gap, last=False)
         if callback is None or not iterated:
@@ -50,11 +50,11 @@ class Reporter:
         report = None
         if callback.wants_result:
             ledger.convexity.audit(thorough=False)
-            report = self._at(model.best, gap, self._bundle(model))
+            report = self._at(state.standings.best, gap, self._bundle(state))
         try:
             with np.errstate(**self._user_errors):
                 if report is None:
-                    callback.function(model.best.x.copy())
+                    callback.function(state.standings.best.x.copy())
                 else:
                     callback.function(intermediate_result=report)
         except StopIteration:
@@ -63,21 +63,21 @@ class Reporter:
 
     def result(self, conclusion: Conclusion) -> OptimizeResult:
         status, message, gap, lower_bound = conclusion
-        ledger, model, combine = (
+        ledger, state, combine = (
             self._ledger,
-            self._ledger.model,
+            self._ledger.state,
             self._problem.objective.combine,
         )
-        if model is None:
+        if state is None:
             bundle = save_walls(
                 ledger.saved, ledger.early_walls, self._stepper.start, combine
             )
             result = self._at(self._last_try(), gap, bundle)
         else:
-            result = self._at(model.best, gap, self._bundle(model))
-            if (items := primal(model, combine)) is not None:
+            result = self._at(state.standings.best, gap, self._bundle(state))
+            if (items := primal(state, combine)) is not None:
                 result.primal = items
-        result.update(v=multipliers(self._problem, model), lower_bound=lower_bound)
+        result.update(v=multipliers(self._problem, state), lower_bound=lower_bound)
         result.update(history=ledger.history.arrays())
         result.update(success=status == Status.SUCCESS, status=int(status), message=message)
         return result
@@ -88,10 +88,10 @@ class Reporter:
             self._display.summary(result)
 
     def _show(self, gap: float, last: bool) -> None:
-        model = self._ledger.model
-        if self._display is not None and model is not None:
+        state = self._ledger.state
+        if self._display is not None and state is not None:
             self._display.row(
-                model, gap, len(self._ledger.history), self._limits.seconds(), last
+                state, gap, len(self._ledger.history), self._limits.seconds(), last
             )
 
     def _at(self, point: Point, gap: float, bundle: Bundle | None) -> OptimizeResult:
@@ -117,7 +117,7 @@ class Reporter:
             fun, jac = answer.evaluation.fun, answer.evaluation.jac
         return Point(answer.x, fun, jac, fun, violation=answer.separation.violation)
 
-    def _bundle(self, model: Model) -> Bundle:
+    def _bundle(self, state: State) -> Bundle:
         ledger = self._ledger
         assert ledger.convexity is not None
         run = {
@@ -127,4 +127,4 @@ class Reporter:
             "contradiction": ledger.convexity.contradiction(0.0),
             "outside_points": list(ledger.outside_points),
         }
-        return save(model, self._stepper.memory, run)
+        return save(state, self._stepper.memory, run)

@@ -10,8 +10,8 @@ from .._master.projection import Projection, project, shrank
 from .._methods import METHODS
 from .._methods.protocol import Memory, Steps, Trial, lasting
 from .._model.fixed import FixedPart
-from .._model.model import Model
 from .._model.point import Point
+from .._model.state import State
 from .._report.warm_start import saved_memory
 from .._types import Array
 from .call import Call, Role, Target
@@ -51,29 +51,31 @@ class Stepper:
         self._failures, self._fraction, self._aim = 0, 1.0, x0
 
     def step(self) -> Target | Ending:
-        model = self._ledger.model
-        if model is None:
+        state = self._ledger.state
+        if state is None:
             return self._approach()
         if self._detour is not None:
             return self._detour
         if self._failures:
-            return self._step_back(model)
+            return self._step_back(state)
         trial = self.trial()
         x = trial.step.x
         if not math.isfinite(trial.step.model):
             return Ending(Cause.OVERFLOW)
-        if not trial.step.feasible or (model.cuts.constrained and shrank(model.best.x, x)):
-            projection = model.project(x)
+        if not trial.step.feasible or (
+            state.model.cuts.constrained and shrank(state.standings.best.x, x)
+        ):
+            projection = state.model.project(x)
             if projection.miss:
                 return (
                     Target(None, Role.STEP, trial)
-                    if model.best.feasible
+                    if state.standings.best.feasible
                     else self._lost(projection, Role.STEP)
                 )
             x = projection.x
         if self._ledger.unusable is not None:
-            x = self._inside(model, trial, x)
-        self._aim, last = x, (self._last or model.best).x
+            x = self._inside(state, trial, x)
+        self._aim, last = x, (self._last or state.standings.best).x
         repeated = x.item(0) == last.item(0) and x.tobytes() == last.tobytes()
         return Target(None if repeated else x, Role.STEP, trial)
 
@@ -101,12 +103,12 @@ class Stepper:
         """The method's next trial, which is worked out when it is first asked for."""
         if self._answered or self._trial is None:
             if self._steps is None:
-                model = self._ledger.model
-                assert model is not None
+                state = self._ledger.state
+                assert state is not None
                 if self._trial is None:
                     self.memory = saved_memory(self._ledger.saved, self._method, self.start)
                 self._steps = METHODS[self._method].generate(
-                    model, self._options, self.memory
+                    state, self._options, self.memory
                 )
                 trial = next(self._steps)
             else:
@@ -148,21 +150,21 @@ class Stepper:
                 self.start = self._edge.retreat(region, movable, projection.x, self._effort)
         return Target(self.start, Role.START)
 
-    def _inside(self, model: Model, trial: Trial, x: Array) -> Array:
-        cuts, step = model.cuts, trial.step
+    def _inside(self, state: State, trial: Trial, x: Array) -> Array:
+        cuts, step = state.model.cuts, trial.step
         walls = cuts.learnt_walls()
         price = float(step.weights[walls[walls < len(step.weights)]].sum())
-        spare = _RETREAT_SHARE * abs(model.f_best - step.model)
+        spare = _RETREAT_SHARE * abs(state.standings.f_best - step.model)
         if not self._edge.margin(spare / price if price else math.inf):
             return x
         movable = np.flatnonzero(cuts.owner[: cuts.size] == cuts.pieces) >= cuts.fixed
-        return self._edge.retreat(model.region(), movable, x, self._effort)
+        return self._edge.retreat(state.model.region(), movable, x, self._effort)
 
-    def _step_back(self, model: Model) -> Target | Ending:
+    def _step_back(self, state: State) -> Target | Ending:
         if self._failures <= len(_STEPS_BACK):
             self._fraction *= _STEPS_BACK[self._failures - 1]
-            anchor = model.incumbent.x
-            x = model.known.clip(anchor + self._fraction * (self._aim - anchor))
+            anchor = state.standings.incumbent.x
+            x = state.model.known.clip(anchor + self._fraction * (self._aim - anchor))
             if (x != anchor).any():
                 return Target(x, Role.STEP, self._trial)
         assert self._ledger.unusable is not None

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import EPS, TINY, Array
 from .data import Bands, Rows
-from .separable import Separable
+from .terms.separable import Separable
 
 # Dependent walls can have huge multipliers that cancel. Beyond this multiple of the
 # cuts' terms, their rounding counts against a certificate and does not excuse it.

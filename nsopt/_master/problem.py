@@ -10,10 +10,10 @@ import numpy as np
 from .._types import Array
 from .basis import Basis
 from .data import Accuracy, Bands, Rows
-from .factor import Factor
-from .foreign import Foreign
-from .gram import Gram
-from .separable import Separable
+from .dual.factor import Factor
+from .dual.gram import Gram
+from .terms.foreign import Foreign
+from .terms.separable import Separable
 
 _SPARE_ROWS = 32
 

@@ -8,12 +8,12 @@ from scipy import sparse
 from .._types import EPS, TINY, Array
 from .data import Accuracy, Bands, Box, Rows, Step, walls_only
 from .dual_bound import Minorant, least_value, minorant
-from .foreign import Foreign
-from .highs_solver import least_worst_row
 from .problem import Effort, Known, Master, Workspace
-from .qp import nonnegative_fit
-from .separable import Separable
 from .solve import MAX_PASSES, solve_master
+from .solvers.highs import least_worst_row
+from .solvers.quadprog import nonnegative_fit
+from .terms.foreign import Foreign
+from .terms.separable import Separable
 
 # Rows that disagree by less, relative to their terms, were meant to agree.
 CONSISTENT = 1e-9

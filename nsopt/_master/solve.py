@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._types import TINY, Array
-from .ascent import ascend
 from .basis import Basis, FullBasis, diagonal_basis
 from .data import Rows, Step
-from .explicit import snapped, written_out
-from .lapack import inverse_lower, triangle
+from .dual.ascent import ascend
+from .dual.shortcut import shortcut
 from .problem import Known, Master, Workspace
-from .shortcut import shortcut
-from .sparse import solve_sparse
+from .solvers.lapack import inverse_lower, triangle
+from .sparse.solve import solve_sparse
+from .terms.explicit import snapped, written_out
 
 MAX_PASSES = 200
 # Up to this many variables, the bounds and kinks may be written out as rows.

@@ -14,11 +14,11 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model.model import Model
+from .._model.state import State
 from .._types import Array
 from .metric import Metric
 from .protocol import Memory, Steps, Trial
-from .step_size import first_t, within_range
+from .step_size import first_t, lengthening, too_short, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _DESCENT = 0.084
@@ -36,15 +36,16 @@ _SHRINK = 0.32
 _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 
 
-def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
-    centre, descents = model.incumbent, 0
+def adaptive(state: State, options: Options, memory: Memory) -> Steps:
+    model, standings, yardstick, solver = state
+    centre, descents = standings.incumbent, 0
     null_steps = memory.get("null_steps", 0)
-    t = first_t(model, options, memory)
-    metric = Metric(model, memory)
+    t = first_t(state, options, memory)
+    metric = Metric(state, memory)
     while True:
-        step = model.prox(centre.x, t, metric.current, accuracy=1e-3)
-        below_best = model.f_best - step.floor
-        if below_best > _CRUISING * model.tolerance:
+        step = solver.prox(centre.x, t, metric.current, accuracy=1e-3)
+        below_best = standings.f_best - step.floor
+        if below_best > _CRUISING * yardstick.tolerance:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
         error = model.cut_error(step, centre) if model.fixed.costly else math.nan
@@ -52,8 +53,8 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
         if y is None:
             continue
 
-        factor, missed = 1.0, model.value(y) - step.model
-        promised = by_cuts = model.value(centre) - step.model
+        factor, missed = 1.0, standings.merit(y) - step.model
+        promised = by_cuts = standings.merit(centre) - step.model
         if error + step.proximal > 0:  # which a penalty's own rounding cannot blur
             by_cuts = error + step.proximal - (step.model - step.floor)
             promised = max(promised, by_cuts)
@@ -69,22 +70,22 @@ def adaptive(model: Model, options: Options, memory: Memory) -> Steps:
 
         if y.fraction < 1:
             factor = y.fraction
-        elif step.model - step.floor > max(0.5 * abs(below_best), model.tolerance):
+        elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
             factor = 0.25  # too long for the master problem to be solved
-        elif below_best < model.tolerance and not _at_vertex(step, y.jac):
-            unclear = promised - model.yardstick.rounding <= 0.5 * step.proximal
+        elif below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
+            unclear = promised - yardstick.rounding <= 0.5 * step.proximal
             # Short steps that keep descending flatten the slope faster than long ones.
             if null_steps or unclear:
-                factor = _near_the_end(model, step, below_best)
-        t = within_range(model, t * factor)
+                factor = _near_the_end(state, step, below_best)
+        t = within_range(state, t * factor)
         metric.observe(y.jac, promised, missed)
 
 
-def _near_the_end(model: Model, step: Step, below_best: float) -> float:
+def _near_the_end(state: State, step: Step, below_best: float) -> float:
     """The certificate wants the longest step that still promises under the tolerance."""
-    if model.too_short(below_best):
-        return model.lengthening(max(step.proximal, below_best - model.yardstick.rounding))
-    return 2.0 if below_best < 0.9 * model.tolerance else 1.0
+    if too_short(state, below_best):
+        return lengthening(state, max(step.proximal, below_best - state.yardstick.rounding))
+    return 2.0 if below_best < 0.9 * state.yardstick.tolerance else 1.0
 
 
 def _at_vertex(step: Step, jac: Array) -> bool:

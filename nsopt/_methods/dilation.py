@@ -9,7 +9,12 @@ import math
 import numpy as np
 
 from .._master.basis import FullBasis, LowRankBasis
-from .._master.lapack import add_outer, inverse_cholesky, left_singular, singular_values
+from .._master.solvers.lapack import (
+    add_outer,
+    inverse_cholesky,
+    left_singular,
+    singular_values,
+)
 from .._types import TINY, Array
 from .protocol import Memory
 

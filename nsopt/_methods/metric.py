@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._master.basis import Basis
-from .._model.model import Model
+from .._model.state import State
 from .._types import Array
 from .dilation import FullDilation, LowRankDilation
 from .protocol import Memory
@@ -27,10 +27,10 @@ _SURPRISE = 0.05  # of the promised decrease
 class Metric:
     """`current` is a diagonal, or a basis once correlations show."""
 
-    def __init__(self, model: Model, memory: Memory) -> None:
-        self._model, self._last = model, model.incumbent.jac
-        n, (separable, foreign, bands) = len(self._last), model.known
-        self._units = Units(model.euclidean, {} if foreign else memory)
+    def __init__(self, state: State, memory: Memory) -> None:
+        self._state, self._last = state, state.standings.incumbent.jac
+        n, (separable, foreign, bands) = len(self._last), state.model.known
+        self._units = Units(state.solver.euclidean, {} if foreign else memory)
         self._dilation: FullDilation | LowRankDilation | None = None
         if foreign is None and bands is None and n > 1:
             if n <= (_MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):
@@ -43,12 +43,12 @@ class Metric:
         self._look_for_valleys()
 
     def observe(self, jac: Array, promised: float, missed: float) -> None:
-        if self._model.known.foreign is not None:  # its prox is Euclidean
+        if self._state.model.known.foreign is not None:  # its prox is Euclidean
             return
         units, dilation = self._units, self._dilation
         change, self._last, self._steps = jac - self._last, jac, self._steps + 1
         before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
-        jumped = self._steps in _LOOKS and units.jump(self._model.yardstick.shares)
+        jumped = self._steps in _LOOKS and units.jump(self._state.yardstick.shares)
         if self._learns_units and not applied:  # new units would turn the valleys learnt
             units.learn(jac)
         if jumped and dilation is not None:
@@ -58,7 +58,8 @@ class Metric:
         if dilation is None:
             return
         self._milestone = max(self._milestone, promised)
-        ending = promised < self._model.tolerance  # too late to pay for a new metric
+        # At the end it is too late to pay for a new metric.
+        ending = promised < self._state.yardstick.tolerance
         if not applied and (ending or promised < self._milestone / _PROGRESS):
             self._milestone = promised
             dilation.reset()
@@ -71,7 +72,7 @@ class Metric:
     def _look_for_valleys(self) -> None:
         if not (isinstance(self._dilation, FullDilation) and self._learns_units):
             return
-        cuts = self._model.cuts
+        cuts = self._state.model.cuts
         slots = cuts.of_oracle()
         if len(slots) < _CUTS_PER_VARIABLE * len(self._last):
             return

@@ -2,8 +2,8 @@
 
 import math
 
-from .._model.model import Model
 from .._model.point import Point
+from .._model.state import State
 from .._types import Array
 from .protocol import Memory
 
@@ -20,9 +20,9 @@ class Momentum:
     if it leaves the domain, escapes far beyond all progress, or long finds nothing.
     """
 
-    def __init__(self, model: Model, rule: str, memory: Memory) -> None:
-        self._model = model
-        start = model.incumbent.x
+    def __init__(self, state: State, rule: str, memory: Memory) -> None:
+        self._state = state
+        start = state.standings.incumbent.x
         self._guler = rule == "guler"
         self._memory = memory
         self.moves = 0
@@ -33,14 +33,14 @@ class Momentum:
 
     def advance(self, point: Point) -> bool:
         """Move the centre, and say whether that took a restart."""
-        y, lam, best = point.x, self._lam, self._model.incumbent
+        y, lam, best = point.x, self._lam, self._state.standings.incumbent
         self._lam = (1 + math.sqrt(1 + 4 * lam * lam)) / 2
         centre = y + (lam - 1) / self._lam * (y - self._last)
         if self._guler:
             centre += lam / self._lam * (y - self.centre)
         self._fruitless = 0 if point is best else self._fruitless + 1
         away = centre - best.x
-        escaped = math.sqrt(away.dot(away)) > _ESCAPE * self._model.reach
+        escaped = math.sqrt(away.dot(away)) > _ESCAPE * self._state.yardstick.reach
         restart = point.fraction < 1 or escaped or self._fruitless > _PATIENCE
         if restart:
             centre, y, self._lam, self._fruitless = best.x, best.x, 1.0, 0

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model.model import Model
 from .._model.point import Point
+from .._model.state import State
 
 
 class Trial(NamedTuple):
@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 Memory = dict[str, Any]
 # The reply is None if the trial was outside the domain, and the model has a new wall.
 Steps = Generator[Trial, Point | None, None]
-Generate = Callable[[Model, Options, Memory], Steps]
+Generate = Callable[[State, Options, Memory], Steps]
 
 
 def lasting(memory: Memory) -> Memory:

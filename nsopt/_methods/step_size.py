@@ -2,28 +2,45 @@
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model.model import Model
 from .._model.point import Point
+from .._model.state import State
 from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
 
 
-def first_t(model: Model, options: Options, memory: Memory) -> float:
+def first_t(state: State, options: Options, memory: Memory) -> float:
     """By default, the first step is as long as the start, and at least 1."""
     if options.mu is not None:
         return 1 / options.mu
-    return memory.get("t", model.first_radius / model.first_slope)
+    return memory.get("t", state.yardstick.first_radius / state.yardstick.first_slope)
 
 
-def within_range(model: Model, t: float) -> float:
-    natural = model.first_radius / model.first_slope
+def within_range(state: State, t: float) -> float:
+    natural = state.yardstick.first_radius / state.yardstick.first_slope
     return min(max(t, natural / _RANGE), natural * _RANGE)
 
 
+def too_short(state: State, promised: float) -> bool:
+    """Whether a step that `promised` this decrease tells nothing at this tolerance."""
+    least = max(0.2 * state.yardstick.tolerance, state.yardstick.rounding)
+    return state.standings.incumbent.feasible and promised < least
+
+
+def lengthening(state: State, promised: float) -> float:
+    """The factor on the step size after a step that was `too_short`."""
+    return 100.0 if abs(promised) < 1e-6 * state.yardstick.tolerance else 4.0
+
+
+def far_t(state: State, decrease: float) -> float:
+    """The step size at which `decrease` is worth going 1,000 times as far as the run."""
+    reach = state.yardstick.reach
+    return 1e6 * reach * reach / max(decrease, state.yardstick.tolerance, 1e-150)
+
+
 def next_t(
-    model: Model, options: Options, t: float, step: Step, f_best: float, point: Point
+    state: State, options: Options, t: float, step: Step, f_best: float, point: Point
 ) -> float:
     """The paper's fixed `t`, but for three cases that it does not meet.
 
@@ -34,10 +51,10 @@ def next_t(
     promised = f_best - step.model
     if point.fraction < 1:
         t *= point.fraction
-    elif model.too_short(promised) and promised > -model.tolerance:
-        t = max(min(t * model.lengthening(promised), model.far_t(0.0)), t)
+    elif too_short(state, promised) and promised > -state.yardstick.tolerance:
+        t = max(min(t * lengthening(state, promised), far_t(state, 0.0)), t)
     elif options.mu is None:
-        error = model.value(point) - step.model
+        error = state.standings.merit(point) - step.model
         if error < 0.1 * max(promised, step.proximal):
             t *= 2
-    return within_range(model, t)
+    return within_range(state, t)

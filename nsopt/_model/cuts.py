@@ -33,7 +33,8 @@ class CutStore:
 
     `stated` are the offsets as the oracle gave them, and `offsets` are lower by their
     error, which `sizes` bound. `weights` are the last step's multipliers,
-    `far_weights` those of the last search, and `proof` those of the best bound.
+    `far_weights` those of the last search, and `proof` those of the best bound. `pulls`
+    are the multipliers of the sparse rows that go with them.
     """
 
     def __init__(
@@ -51,6 +52,8 @@ class CutStore:
         self.offsets, self.stated, self.norms, self.sizes = np.zeros((4, room))
         self.weights, self.far_weights, self.proof = np.zeros((3, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
+        self.pulls: Array | None = None
+        self.proof_pulls: Array | None = None
         self.riders: dict[int, Any] = {}
         self._keys: dict[int, Key] = {}
         self._by_slope: dict[Key | None, int] = {}
@@ -92,15 +95,16 @@ class CutStore:
         self.last_used[self.weights[: self.size].nonzero()] = self._clock
         self._clock += 1
 
-    def keep_weights(self, weights: Array, far: bool = False) -> None:
-        (self.far_weights if far else self.weights)[: self.size] = weights
-        if far:
-            self.last_used[weights.nonzero()] = self._clock
-        else:
-            self._reweighed = self.pieces > 1 or self.constrained
+    def keep_weights(self, weights: Array, pulls: Array | None) -> None:
+        self.weights[: self.size], self.pulls = weights, pulls
+        self._reweighed = self.pieces > 1 or self.constrained
 
-    def keep_proof(self, weights: Array) -> None:
-        self.proof[: self.size], self.proof_intact = weights, True
+    def keep_far_weights(self, weights: Array) -> None:
+        self.far_weights[: self.size] = weights
+        self.last_used[weights.nonzero()] = self._clock
+
+    def keep_proof(self, weights: Array, pulls: Array | None) -> None:
+        self.proof[: self.size], self.proof_pulls, self.proof_intact = weights, pulls, True
         self.last_used[weights.nonzero()] = self._clock
 
     def widen(self, give: float) -> None:

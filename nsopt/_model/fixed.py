@@ -9,10 +9,10 @@ from .._inexact import interior_error, row_error
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
 from .._master.data import Bands, Rows, walls_only
-from .._master.foreign import Foreign
 from .._master.problem import Known
 from .._master.projection import CONSISTENT, Region
-from .._master.separable import Separable
+from .._master.terms.foreign import Foreign
+from .._master.terms.separable import Separable
 from .._types import Array
 
 

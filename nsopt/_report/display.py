@@ -2,7 +2,7 @@
 
 from scipy.optimize import OptimizeResult
 
-from .._model.model import Model
+from .._model.state import State
 
 _FIRST_PAUSE = 0.5
 _LONGEST_PAUSE = 60.0
@@ -17,15 +17,15 @@ class Display:
         heading = f"{'calls':>7} {'best value':>17} {'gap':>9} {'cuts':>6} {'time':>9}"
         print(heading, flush=True)
 
-    def row(self, model: Model, gap: float, calls: int, seconds: float, last: bool) -> None:
+    def row(self, state: State, gap: float, calls: int, seconds: float, last: bool) -> None:
         pause = min(max(_FIRST_PAUSE, seconds / 5), _LONGEST_PAUSE)
         milestone = str(calls).rstrip("0") in ("1", "2", "5")
         due = last or milestone or seconds - self._printed_at >= pause
         if not due or calls == self._printed_call:
             return
         self._printed_at, self._printed_call = seconds, calls
-        best, cuts = model.best.fun, model.cuts.count
-        mark = "" if model.best.feasible else "  infeasible"
+        best, cuts = state.standings.best.fun, state.model.cuts.count
+        mark = "" if state.standings.best.feasible else "  infeasible"
         print(
             f"{calls:7} {best:17.10g} {gap:9.1e} {cuts:6} {seconds:8.2f}s{mark}", flush=True
         )

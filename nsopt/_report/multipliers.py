@@ -6,33 +6,34 @@ import numpy as np
 
 from .._inputs.problem import Problem
 from .._master.dual_bound import minorant
-from .._model.model import Model
 from .._model.primal import Sources, added, combined
+from .._model.state import State
 from .._types import Array
 
 
-def multipliers(problem: Problem, model: Model | None) -> list[Array]:
+def multipliers(problem: Problem, state: State | None) -> list[Array]:
     """An array for each constraint, then one for the bounds; NaN without any cut."""
     sizes, n = problem.constraints.sizes, len(problem.x0)
-    total = np.full(sum(sizes), np.nan if model is None else 0.0)
-    of_bounds = np.full(n, np.nan if model is None else 0.0)
-    if model is not None and (sizes or problem.box is not None):
-        weights = model.cuts.normalised(model.cuts.weights)
-        model.fixed.add_multipliers(total, weights, model.pulls)
-        for (kind, row), multiplier in _of_walls(model, weights).items():
+    total = np.full(sum(sizes), np.nan if state is None else 0.0)
+    of_bounds = np.full(n, np.nan if state is None else 0.0)
+    if state is not None and (sizes or problem.box is not None):
+        weights = state.model.cuts.normalised(state.model.cuts.weights)
+        state.model.fixed.add_multipliers(total, weights, state.model.cuts.pulls)
+        for (kind, row), multiplier in _of_walls(state, weights).items():
             if kind == "row":
                 total[row] += multiplier
         if problem.box is not None:
-            of_bounds = _of_bounds(model, weights)
+            of_bounds = _of_bounds(state, weights)
     of_constraints = np.split(total, np.cumsum(sizes)[:-1]) if sizes else []
     return of_constraints + [of_bounds] * problem.bounded
 
 
-def _of_bounds(model: Model, weights: Array) -> Array:
+def _of_bounds(state: State, weights: Array) -> Array:
     """What is left of the slope at a bound, unless the best point is clearly off it."""
-    (term, _, bands), x = model.known, model.best.x
+    model, standings, _, _ = state
+    (term, _, bands), x = model.known, standings.best.x
     assert term is not None
-    line = minorant(model.cuts.rows(), weights, x, bands, model.pulls)
+    line = minorant(model.cuts.rows(), weights, x, bands, model.cuts.pulls)
     lower, upper = term.ends[0], term.ends[-1]
     down = np.maximum(
         line.slope + term.slope_range(np.where(lower > -np.inf, lower, x))[1], 0.0
@@ -47,9 +48,9 @@ def _of_bounds(model: Model, weights: Array) -> Array:
     return 0.0 - down - up
 
 
-def primal(model: Model, combine: str | None) -> Any:
+def primal(state: State, combine: str | None) -> Any:
     """For each piece, its cuts' items combined by the multipliers, plus its rays."""
-    cuts = model.cuts
+    cuts = state.model.cuts
     slots = cuts.of_oracle()
     if not any(cuts.riders[slot] for slot in slots):
         return None
@@ -62,13 +63,13 @@ def primal(model: Model, combine: str | None) -> Any:
     if not all(mixes):
         return None
     items = [item for mix in mixes for item in mix or ()]
-    for (kind, piece), ray in _of_walls(model, weights).items():
+    for (kind, piece), ray in _of_walls(state, weights).items():
         if kind == "ray" and items[piece] is not None:
             items[piece] = items[piece] + ray
     return items if combine == "sum" else items[0]
 
 
-def _of_walls(model: Model, weights: Array) -> Sources:
-    walls = model.cuts.learnt_walls()
+def _of_walls(state: State, weights: Array) -> Sources:
+    walls = state.model.cuts.learnt_walls()
     walls = walls[weights[walls] > 0]
-    return added(weights[walls].tolist(), [model.cuts.riders[slot] for slot in walls])
+    return added(weights[walls].tolist(), [state.model.cuts.riders[slot] for slot in walls])

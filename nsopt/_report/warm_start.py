@@ -10,9 +10,9 @@ from .._inputs.objective import Objective
 from .._inputs.problem import Problem
 from .._master.data import Rows
 from .._methods.protocol import Memory, lasting
-from .._model.model import Model
 from .._model.point import NO_WALLS, Walls
 from .._model.primal import of_domain
+from .._model.state import State
 from .._types import Array
 from .bundle import Bundle
 
@@ -20,10 +20,11 @@ Saved = dict[str, Any]
 _RUN_AWAY = 1e8
 
 
-def save(model: Model, memory: Memory, run: Saved) -> Bundle:
+def save(state: State, memory: Memory, run: Saved) -> Bundle:
     """The cuts are of the oracle alone, so the penalty may change. `run` adds keys."""
-    cuts, resume, best = model.cuts, model.incumbent, model.best
-    origin, kept = model.yardstick.origin, cuts.of_oracle()
+    model, standings, yardstick, _ = state
+    cuts, resume, best = model.cuts, standings.incumbent, standings.best
+    origin, kept = yardstick.origin, cuts.of_oracle()
     kept = kept[np.isfinite(cuts.offsets[kept])]
     # Most valuable first, in case the next run keeps fewer.
     kept = kept[np.lexsort((-cuts.last_used[kept], -cuts.weights[kept]))]
@@ -49,7 +50,7 @@ def save(model: Model, memory: Memory, run: Saved) -> Bundle:
             if best.feasible and best is not resume
             else None,
             "origin": (origin.x, origin.loss, origin.jac),
-            "scale": model.yardstick.shares.copy(),
+            "scale": yardstick.shares.copy(),
             "memory": {
                 key: value if isinstance(value, np.ndarray) else float(value)
                 for key, value in memory.items()
@@ -129,17 +130,18 @@ def saved_walls(saved: Saved) -> Walls:
     return Walls(np.array(normals), np.array(offsets), np.zeros(len(rays)), sources)
 
 
-def restore(model: Model, saved: Saved, noise: float, single: list[bool]) -> None:
+def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> None:
     """Load the cuts into a new `model`, whose one point is the call that tests them."""
+    model, _, yardstick, _ = state
     _require_same("the number of pieces", saved["pieces"], model.sizing.pieces)
     _require_same(
         "the number of groups that max_cuts allows", saved["groups"], model.sizing.groups
     )
-    _require_agreement(saved, model, noise, any(single))
+    _require_agreement(saved, state, noise, any(single))
     keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
     for cut in zip(*(saved[key][: model.sizing.capacity] for key in keys), strict=True):
         model.cuts.add_stored(*cut)
-    model.yardstick.inherit(saved["scale"])
+    yardstick.inherit(saved["scale"])
 
 
 def saved_memory(saved: Saved | None, method: str, start: Array) -> Memory:
@@ -159,8 +161,8 @@ def _require_same(what: str, before: Any, now: Any) -> None:
         )
 
 
-def _require_agreement(saved: Saved, model: Model, noise: float, single: bool) -> None:
-    first, sizes = model.best, saved["sizes"]
+def _require_agreement(saved: Saved, state: State, noise: float, single: bool) -> None:
+    first, sizes = state.standings.best, saved["sizes"]
     single = single or looks_single(np.array([saved["fun"], first.loss]))
     lowered = saved["offsets"] - worst(sizes, single)
     rows = Rows(saved["slopes"], lowered, sizes, saved["owner"], saved["groups"], False)

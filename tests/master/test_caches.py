@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 
-from nsopt._master.factor import Factor
-from nsopt._master.gram import Directions, Gram
+from nsopt._master.dual.factor import Factor
+from nsopt._master.dual.gram import Directions, Gram
 
 
 def test_the_gram_cache_follows_rows_and_weights():

@@ -11,15 +11,15 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from benchmarks.problems.classic import chained_lq
 from nsopt import minimize_nonsmooth
-from nsopt._master import qp
-from nsopt._master.ascent import ascend
 from nsopt._master.basis import FullBasis, LowRankBasis
 from nsopt._master.data import Accuracy, Box, Rows
+from nsopt._master.dual.ascent import ascend
+from nsopt._master.dual.shortcut import shortcut
 from nsopt._master.level import Level, level_step
 from nsopt._master.problem import Effort, Known, Master, Workspace
-from nsopt._master.separable import Separable
-from nsopt._master.shortcut import shortcut
 from nsopt._master.solve import MAX_PASSES, solve_in_basis, solve_master
+from nsopt._master.solvers import quadprog as qp
+from nsopt._master.terms.separable import Separable
 
 from ..oracles import PAPER
 from ..reference import reference_step

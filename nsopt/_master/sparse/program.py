@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
-from .data import Bands
-from .piqp_solver import Program, Solution
-from .problem import Master
-from .separable import Separable
+from ..._types import Array
+from ..data import Bands
+from ..problem import Master
+from ..solvers.piqp import Program, Solution
+from ..terms.separable import Separable
 
 _NEGLIGIBLE_WEIGHT = 1e-9
 

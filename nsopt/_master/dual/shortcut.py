@@ -8,12 +8,12 @@ and scales `t`, which saves the search for it.
 
 import numpy as np
 
-from .._types import Array
-from .data import Step
-from .level import Level
-from .problem import Master
-from .qp import solve_on_simplex
-from .separable import Clipping
+from ..._types import Array
+from ..data import Step
+from ..level import Level
+from ..problem import Master
+from ..solvers.quadprog import solve_on_simplex
+from ..terms.separable import Clipping
 
 _PASSES = 4
 _SPARE_ROWS = 5

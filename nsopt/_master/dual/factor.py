@@ -8,9 +8,9 @@ cost the square of the set's size, where a new factor costs the cube.
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
+from ..solvers.lapack import inverse_cholesky, inverse_lower, triangle
 from .gram import PRODUCT_NOISE, Directions
-from .lapack import inverse_cholesky, inverse_lower, triangle
 
 _QR_NOISE = 1e-28
 _UPDATES_PAY_FROM = 40

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import EPS, TINY, Array
-from .problem import Master
+from ..._types import EPS, TINY, Array
+from ..problem import Master
 
 # Walls are relaxed by a few roundings, so that dependent rows and sets without
 # interior cannot be inconsistent by noise and drive multipliers away.

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
-from .data import Box
+from ..._types import Array
+from ..data import Box
 
 _MAX_TRIES = 24
 

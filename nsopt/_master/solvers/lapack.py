@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dgesdd, dpotrf, dtrtri
 
-from .._types import Array
+from ..._types import Array
 
 _UNTHREADED = 60
 

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import EPS, Array
-from .data import Rows
+from ..._types import EPS, Array
+from ..data import Rows
 from .separable import Separable
 
 

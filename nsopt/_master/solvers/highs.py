@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._types import Array
-from .data import Box
-from .problem import Effort
+from ..._types import Array
+from ..data import Box
+from ..problem import Effort
 
 
 def least_worst_row(

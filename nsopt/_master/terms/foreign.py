@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._types import EPS, Array
+from ..._types import EPS, Array
 from .line_search import good_fraction
 
 # Of the step: long, because many proxes are iterative and good to eight digits only.

@@ -15,15 +15,15 @@ from functools import partial
 
 import numpy as np
 
-from .._types import EPS, Array
-from .data import Step
-from .foreign import ForeignStep
+from ..._types import EPS, Array
+from ..data import Step
+from ..problem import Master, Workspace
+from ..terms.foreign import ForeignStep
+from ..terms.separable import Clipping
 from .gram import PRODUCT_NOISE
 from .newton import Curvature, newton_move
 from .pricing import pricer
 from .primal_form import crowded, primal_multipliers
-from .problem import Master, Workspace
-from .separable import Clipping
 from .working_set import Refinement, working_set
 
 _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits only

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 
 # Entries in one block of columns: large problems never copy the whole bundle.
 _BLOCK_ENTRIES = 2**18

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._types import TINY, Array
-from .data import Rows
-from .problem import Effort
-from .qp import shortest_with_multipliers
+from ..._types import TINY, Array
+from ..data import Rows
+from ..problem import Effort
+from ..solvers.quadprog import shortest_with_multipliers
 
 _MAX_UNKNOWNS = 160  # bounds the time of one QP
 _ROWS_PER_UNKNOWN = 3

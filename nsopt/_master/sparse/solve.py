@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from .._inexact import interior_error, row_error
-from .._types import Array
-from .data import Rows, Step
-from .dual_bound import minorant
-from .piqp_solver import solve_program
-from .problem import Effort, Master
-from .separable import Clipping, Separable
-from .sparse_program import answer, formulation, program, scale
+from ..._inexact import interior_error, row_error
+from ..._types import Array
+from ..data import Rows, Step
+from ..dual_bound import minorant
+from ..problem import Effort, Master
+from ..solvers.piqp import solve_program
+from ..terms.separable import Clipping, Separable
+from .program import answer, formulation, program, scale
 
 _ACCURACY = 1e-10
 _RECENT_CUTS = 6

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._types import Array
-from .data import Rows
+from ..._types import Array
+from ..data import Rows
 from .gram import Directions
 
 # A spare row may save a pass and costs a pivot, which only a small QP makes cheaply.

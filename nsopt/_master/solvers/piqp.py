@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._types import Array
-from .problem import Effort, OutOfTime
+from ..._types import Array
+from ..problem import Effort, OutOfTime
 
 _MAX_ITERATIONS = 120
 # Below this many entries a whole solve takes well under the slack that maxtime has.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import TINY, Array
-from .data import Rows
+from ..._types import TINY, Array
+from ..data import Rows
+from ..problem import Workspace
+from ..solvers.quadprog import shortest_vector
 from .gram import Directions
-from .problem import Workspace
-from .qp import shortest_vector
 
 # A ridge in proportion to the residual keeps the step that ignores signs within 1e8 of
 # the answer, and vanishes as the steps converge.

@@ -13,7 +13,7 @@ import numpy as np
 import quadprog
 from scipy.optimize import nnls
 
-from .._types import TINY, Array
+from ..._types import TINY, Array
 
 # quadprog takes a direction of squared length under its tolerance for zero and
 # reports "inconsistent". Shrinking the objective lengthens the directions only.

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._types import Array
-from .data import Box
+from ..._types import Array
+from ..data import Box
 from .line_search import best_fraction
 
 

@@ -1,0 +1,1 @@
+"""One module for each outside solver, and its only caller."""

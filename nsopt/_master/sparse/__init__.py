@@ -1,0 +1,1 @@
+"""The primal form, for large sparse rows."""
