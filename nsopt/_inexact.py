@@ -22,6 +22,8 @@ _NEAR = 8.0
 _SLOPE = 32.0
 # A slope that has fallen by this factor will soon have no square.
 _UNDERFLOWING = 1e-100
+# Of its terms: an iterative prox is put up with while it is no further off than this.
+ITERATIVE = 1e-3
 
 
 def likely(size: Any, single: Any = False) -> Any:
@@ -60,6 +62,19 @@ def slope_error(terms: Array, first_slope: Array) -> Array:
     """
     hidden = np.minimum(np.abs(first_slope), 1e3 * terms)
     return EPS * (_SLOPE * terms + 4 * hidden) + _UNDERFLOWING * np.abs(first_slope)
+
+
+def valley_error(flat: Array, x: Array) -> float:
+    """How far too high a bound can be, if a slope of up to `flat` was taken for none.
+
+    Along a valley, the minimiser may be as far from `x` as `x` is large.
+    """
+    return float(flat.dot(np.abs(x)))
+
+
+def prox_slope_error(before: Array, after: Array, t: float) -> Array:
+    """Of ``(before - after) / t``, which is all error if the step rounds away."""
+    return 2 * likely(np.abs(before) + np.abs(after)) / t
 
 
 def without_dust(slope: Array, sizes: Array, steepest: float) -> Array:

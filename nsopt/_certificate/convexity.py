@@ -37,7 +37,7 @@ class ConvexityWatch:
         self._points[slot], self._values[slot] = point.x, _oracle_value(point)
         self._calls, self._may_be_single = self._calls + 1, may_be_single
 
-    def audit(self, thorough: bool) -> None:
+    def review(self, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
         seen, best = slice(self._calls * thorough), self._state.standings.best
         points = np.concatenate([best.x[None], self._points[seen]])

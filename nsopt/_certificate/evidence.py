@@ -20,22 +20,17 @@ _HIDDEN_TOLERANCES = 10.0
 
 
 class Evidence:
-    """`estimate` is the least since the last `reset`, and `bound` the highest of all."""
+    """`estimate` is the least since the last `glance`, and `bound` the highest of all.
+
+    `flat` is what rounding alone could leave of the last p.
+    """
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._bound, self._single = -math.inf, state.model.single
-        self._sealed = False
-        self.estimate = math.inf
+        self.bound, self.estimate = -math.inf, math.inf
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
-
-    @property
-    def bound(self) -> float:
-        """It lapses with its cuts: if one is dropped, or they turn out to be float32."""
-        intact = (
-            self._sealed or self._state.model.cuts.proof_intact
-        ) and self._single == self._state.model.single
-        return self._bound if intact else -math.inf
+        self.flat = np.zeros(len(state.standings.best.x))
+        self._proof_t = 1.0
 
     @property
     def proven_gap(self) -> float:
@@ -49,101 +44,95 @@ class Evidence:
     def estimated(self) -> bool:
         return self.estimate <= self._state.yardstick.tolerance
 
-    def seal(self) -> None:
-        """Give the result the bound's multipliers, so that the bound outlasts its cuts."""
-        if not self._sealed:
-            cuts = self._state.model.cuts
-            cuts.keep_weights(cuts.normalised(cuts.proof), cuts.proof_pulls)
-        self._sealed = True
+    @property
+    def gap(self) -> float:
+        """The running estimate, within what is proven."""
+        model, standings, yardstick, _ = self._state
+        estimate = self.estimate
+        if standings.best is yardstick.origin and not self.estimated:  # no journey yet
+            estimate = max(estimate, yardstick.first_slope * yardstick.first_radius)
+        return max(min(estimate, self.proven_gap, standings.best.fun - model.f_lower), 0.0)
 
-    def reset(self) -> None:
+    def glance(self, step: Step) -> None:
+        """Take the estimate that a step claims for itself, at no cost."""
+        self.estimate = self._within_radius(step.floor, step.slope, step.x)
+
+    def tilt(self) -> Array:
+        """The part of the last p that comes from the penalty and the constraints."""
+        (line, weights), model = self._last, self._state.model
+        rows, term = model.cuts.rows(), model.known.separable
+        slope = line.slope if term is None else term.residual(line.slope, line.x)
+        return slope - rows.combined(weights * (rows.owner < rows.pieces))
+
+    def forget_estimate(self) -> None:
         self.estimate = math.inf
-
-    def glance(self, step: Step) -> float:
-        """The estimate that a step claims for itself, at no cost."""
-        return self._within_radius(step.floor, step.slope, step.x)
 
     def weigh(self, step: Step, polish: bool = False) -> None:
         """If it is the best so far, the result gets the step's multipliers."""
-        model = self._state.model
-        weights = model.cuts.normalised(step.weights)
-        line = self._weigh(weights, step.pulls, step)
-        if not polish or self.proven or step.pulls is not None or model.known.foreign:
-            return
-        # The slope of a long step is small but not zero: cancel it where nothing else does.
-        residual, columns = line.slope, np.ones(len(step.x), dtype=bool)
-        if (term := model.known.separable) is not None:
-            residual = term.residual(line.slope, step.x)
-            columns = (step.x != term.ends).all(axis=0) | (residual != 0)
-            if term.ridge is not None:
-                columns &= term.ridge == 0
-        better = polished(model.cuts.rows(), weights, residual, columns)
-        if np.bincount(model.cuts.rows().owner, better, model.cuts.pieces)[
-            : model.cuts.pieces
-        ].all():
-            self._weigh(model.cuts.normalised(better), None)
+        cuts, (term, foreign, bands) = self._state.model.cuts, self._state.model.known
+        weights = cuts.normalised(step.weights)
+        self._weigh(weights, step.pulls, step.t)
+        if polish and not self.proven and foreign is None and bands is None:
+            better = polished(cuts.rows(), weights, term, step.x)
+            self._weigh(cuts.normalised(better), None, step.t)
 
-    def weigh_last(self) -> None:
-        """Weigh the multipliers that the model holds."""
-        model = self._state.model
-        if model.known.foreign is None:
-            self._weigh(model.cuts.normalised(model.cuts.weights), model.cuts.pulls)
+    def recompute(self) -> None:
+        """Drop the bound and find it again, as its cuts may have gone or been lowered."""
+        cuts = self._state.model.cuts
+        proof = cuts.normalised(cuts.proof), cuts.proof_pulls
+        was_finite, self.bound = self.bound > -math.inf, -math.inf
+        self._weigh(cuts.normalised(cuts.weights), cuts.pulls, self._proof_t)
+        if was_finite and not self.proven:
+            self._weigh(*proof, self._proof_t)
+            if self.proven_gap <= max(self._state.yardstick.tolerance, self.unresolved):
+                cuts.keep_weights(*proof)
 
-    def _weigh(
-        self, weights: Array, pulls: Array | None, step: Step | None = None
-    ) -> Minorant:
+    def _weigh(self, weights: Array, pulls: Array | None, t: float) -> None:
         model, standings, yardstick, _ = self._state
-        term, foreign, bands = model.known
-        line = minorant(model.cuts.rows(), weights, standings.best.x, bands, pulls)
+        (term, foreign, bands), best = model.known, standings.best
+        line = minorant(model.cuts.rows(), weights, best.x, bands, pulls)
+        blur: Array | float = 0.0
+        if foreign is not None:
+            line, blur = foreign.add_tangent(line, t)
         self._resolve(line, weights)
-        flat = slope_error(line.terms, yardstick.origin.jac)
-        if foreign is None or step is None:
-            bound, estimate = least_value(line, term, flat), self._estimate(line)
-        else:
-            estimate = self.glance(step)
-            bound = step.floor if (np.abs(step.slope) <= flat).all() else -math.inf
-        gap = min(estimate, standings.best.fun - bound)
+        self._last = line, weights
+        self.flat = slope_error(line.terms, yardstick.origin.jac)
+        bound = least_value(line, term, self.flat - blur)
+        gap = min(self._estimate(line, blur), best.fun - bound)
         if gap <= yardstick.tolerance and gap < self.estimate:
             model.cuts.keep_weights(weights, pulls)
         self.estimate = min(self.estimate, gap)
         if bound > self.bound:
-            self._bound, self._single = bound, model.single
+            self.bound, self._proof_t = bound, t
             model.cuts.keep_proof(weights, pulls)
-        return line
 
     def _resolve(self, line: Minorant, weights: Array) -> None:
-        state, rows = self._state, self._state.model.cuts.rows()
+        """Floor the tolerance at the inexactness of what went into `line`."""
+        model, standings, yardstick, _ = self._state
+        rows, height, x = model.cuts.rows(), abs(standings.best.fun), np.abs(line.x)
         own = weights * (rows.owner < rows.pieces)
-        size = abs(state.standings.best.fun) + own.dot(np.abs(rows.offsets))
-        size += line.terms.dot(np.abs(line.x))
-        coarse = 0.0
-        if any(state.model.single):
-            single = np.append(
-                state.model.single, np.zeros(rows.pieces + 1 - len(state.model.single))
-            )
+        size, coarse = height + own.dot(np.abs(rows.offsets)) + line.terms.dot(x), 0.0
+        if any(model.single):
+            single = np.append(model.single, np.zeros(rows.pieces + 1 - len(model.single)))
             coarse = minorant(rows, weights * single[rows.owner], line.x).size
-        sparse = (
-            0.0
-            if state.model.known.bands is None
-            else interior_error(abs(state.standings.best.fun))
-        )
-        state.yardstick.resolve(float(floor(size) + floor(coarse, single=True) + sparse))
+        rounding = floor(size) + floor(coarse, single=True)
+        if model.known.bands is not None:
+            rounding += interior_error(height)
+        yardstick.resolve(float(rounding))
         # Slopes can cancel inside the oracle, and the first one shows how large they were.
-        hidden = floor(
-            np.abs(state.yardstick.origin.jac).dot(np.abs(line.x)), any(state.model.single)
-        )
-        hidden = min(hidden, _HIDDEN_TOLERANCES * state.yardstick.tolerance)
+        hidden = floor(np.abs(yardstick.origin.jac).dot(x), any(model.single))
+        hidden = min(hidden, _HIDDEN_TOLERANCES * yardstick.tolerance)
         self.unresolved = float(worst(size) + worst(coarse, single=True) + hidden)
 
-    def _estimate(self, line: Minorant) -> float:
+    def _estimate(self, line: Minorant, blur: Array | float) -> float:
         """The penalty's tangent is taken where a step as long as the radius would end."""
-        state, term = self._state, self._state.model.known.separable
+        yardstick, term = self._state.yardstick, self._state.model.known.separable
         value = line.value - EPS * line.size
         if term is None:
-            return self._within_radius(value, line.slope, line.x)
-        scale, radius = state.yardstick.weighing()
-        t, metric = radius * radius / max(state.yardstick.tolerance, 1e-150), scale**-2
-        clipping = Clipping(term, line.x, t, metric)
+            return self._within_radius(value, np.abs(line.slope) + blur, line.x)
+        scale, radius = yardstick.weighing()
+        t = radius * radius / max(yardstick.tolerance, 1e-150)
+        clipping = Clipping(term, line.x, t, scale**-2)
         d = clipping.step(clipping.unclipped(line.slope))
         x = clipping.point(d)
         value += line.slope.dot(d) + term.value(x)

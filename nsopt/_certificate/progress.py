@@ -26,8 +26,8 @@ class ProgressWatch:
         self._values: list[float] = []
         self._gaps: list[float] = []
 
-    def stalled(self, state: State, gap: float, informative: bool) -> Stall | None:
-        """A step is `informative` if its cuts changed the model beyond rounding, or the
+    def observe(self, state: State, gap: float, informative: bool) -> None:
+        """A call is `informative` if its cuts changed the model beyond rounding, or the
         method knowingly stepped away from the best point.
         """
         value = state.standings.f_best
@@ -39,6 +39,8 @@ class ProgressWatch:
             self.futile = 0 if informative else self.futile + 1
         self._values.append(value)
         self._gaps.append(self._gap)
+
+    def stall(self, state: State) -> Stall | None:
         if self.futile >= _FUTILE_STEPS:
             return Stall.ROUNDING
         if self.quiet >= _PATIENCE:

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._master.basis import Basis
+from .._abl import OFF
+from .._master.basis import Basis, FullBasis
 from .._master.data import Step
 from .._model.state import State
+from .._model.whitening import principal_moves
 from .._types import TINY, Array
 from .evidence import Evidence
-from .whitening import whitening
 
 FEW_VARIABLES = 50
 # Whitening costs a cubic decomposition, and tells nothing with fewer cuts than variables.
@@ -25,113 +26,104 @@ _UNEVEN = 1e3
 _SHORTEST, _LONGEST = 1e2, 1e22
 _STAGE = 10.0  # a longer jump changes more rows in use than it saves passes
 _PASSES_IF_FEW = 100
+_SHARE = 0.06  # of the passes of the run so far, for one search among many variables
 
 
 class Search:
+    """With `few` variables it is cheap. A run `must_prove` if the cuts can, too."""
+
     def __init__(self, state: State, evidence: Evidence) -> None:
-        self._state, self._evidence = state, evidence
-        self.plain = state.model.known.foreign is None and state.model.known.bands is None
-        self.few = self.plain and len(state.standings.best.x) <= FEW_VARIABLES
+        self._state, self._evidence, model = state, evidence, state.model
+        n, self._effort = len(state.standings.best.x), model.workspace.effort
+        self._plain = model.known.foreign is None and model.known.bands is None
+        self.few = self._plain and n <= FEW_VARIABLES
+        # A proof takes n + 1 cuts, and one more for each further piece.
+        self.must_prove = self.few and model.sizing.capacity > n + model.sizing.groups + 1
         self._stretch = _SHORTEST
 
-    def for_estimate(self, step: Step, passes: int) -> None:
+    def for_estimate(self, step: Step) -> None:
         """A step as long as the radius has nearly the multipliers of least gap."""
-        state, evidence = self._state, self._evidence
-        scale, radius = state.yardstick.weighing()
-        for longer in self._steps(step, self._metric(1e-9, whiten=False), passes):
-            evidence.weigh(longer)
-            beyond = np.linalg.norm((longer.x - state.standings.best.x) * scale) > radius
-            if (
-                evidence.estimated
-                or beyond
-                or state.standings.best.fun - longer.model > state.yardstick.tolerance
-            ):
+        best, yardstick = self._state.standings.best, self._state.yardstick
+        scale, radius = yardstick.weighing()
+        for longer in self._steps(step, self._metric(1e-9, whiten=False)):
+            self._evidence.weigh(longer)
+            beyond = np.linalg.norm((longer.x - best.x) * scale) > radius
+            is_open = best.fun - longer.model > yardstick.tolerance
+            if self._evidence.estimated or beyond or is_open:
                 return
 
-    def for_proof(self, step: Step | None, passes: int, depth: float) -> Step | None:
+    def for_proof(self, depth: float, step: Step | None = None) -> Step | None:
         """The first step that falls `depth` below the best value, or else the last.
 
         Without the method's `step`, it goes on from the last search.
         """
-        state, evidence, n = self._state, self._evidence, len(self._state.standings.best.x)
-        whiten = self.few or (
-            self.plain and n <= _MAX_WHITENED and state.model.cuts.count > n
-        )
-        passes = _PASSES_IF_FEW if self.few else passes
-        last = None
-        for last in self._steps(step, self._metric(1e-20, whiten), passes):
-            state.model.cuts.keep_far_weights(last.weights)
-            promised = state.standings.best.fun - last.model
+        model, standings, yardstick, _ = self._state
+        evidence, best, last = self._evidence, standings.best, None
+        surrounded = self._plain and len(best.x) < min(model.cuts.count, _MAX_WHITENED + 1) and "whiten250" not in OFF
+        for last in self._steps(step, self._metric(1e-20, (self.few or surrounded) and "whiten" not in OFF)):
+            model.cuts.keep_far_weights(last.weights)
+            promised = best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.
             if promised > max(depth, evidence.unresolved):
                 break
-            at_vertex = last.proximal <= 0.1 * max(abs(promised), state.yardstick.tolerance)
+            at_vertex = last.proximal <= 0.1 * max(abs(promised), yardstick.tolerance)
             evidence.weigh(last, polish=at_vertex and self._affordable(last))
             if evidence.proven or evidence.proven_gap <= 1.01 * promised:
                 break
-            if (
-                not np.linalg.norm(last.x - state.standings.best.x)
-                < 1e22 * state.yardstick.reach
-            ):
+            if not np.linalg.norm(last.x - best.x) < 1e22 * yardstick.reach:
                 break
         return last
 
     def _affordable(self, step: Step) -> bool:
         """Whether a polish can cancel the slope, at a small part of the run's cost."""
-        state, used = self._state, int(np.count_nonzero(step.weights))
-        term, free = state.model.known.separable, len(step.x)
+        model, used = self._state.model, int(np.count_nonzero(step.weights))
+        term, free = model.known.separable, len(step.x)
         if term is not None:
             free = int(np.count_nonzero((step.x != term.ends).all(axis=0)))
-        size = (
-            state.model.cuts.size * len(step.x) + 2e5
-        )  # the overhead of a pass, in entries
-        spent = (state.model.workspace.effort.passes + state.model.cuts.count) * size
+        size = model.cuts.size * len(step.x) + 2e5  # the overhead of a pass, in entries
+        spent = (self._effort.passes + model.cuts.count) * size
         return bool(used * free * min(used, free) <= spent / 10)
 
     def _metric(self, least_share: float, whiten: bool) -> Array | Basis:
         model, _, yardstick, solver = self._state
         if model.known.foreign is not None:
             return solver.euclidean
-        scale = yardstick.scale(least_share)
+        scale, rows = yardstick.scale(least_share), model.cuts.rows()
         seen = scale[yardstick.shares > 1e-200]
         uneven = seen.max(initial=0.0) > _UNEVEN * seen.min(initial=math.inf)
-        if whiten:
-            basis, spread = whitening(self._state)
-            if uneven or spread > _UNEVEN:
-                return basis
+        if whiten and (sloped := (rows.owner < rows.pieces) & (rows.norms > 0)).any():
+            units = yardstick.scale(least=1e-200)
+            units[units <= 1e-200] = 1.0
+            first = yardstick.origin.jac
+            moves, sizes = principal_moves(rows.slopes[sloped], np.diag(1 / units), first)
+            sizes[sizes == 0] = sizes.max() or 1.0
+            if uneven or sizes[0] > _UNEVEN * sizes.min():
+                if rows.constrained or model.known.separable is not None:
+                    sizes = np.sqrt(sizes * sizes[0])  # walls, too, must stay apart
+                return FullBasis(moves / sizes, moves * sizes * units[:, None] ** 2)
         return scale**-2 if uneven else solver.last_metric
 
-    def _steps(
-        self, step: Step | None, metric: Array | Basis, passes: int
-    ) -> Iterator[Step]:
+    def _steps(self, step: Step | None, metric: Array | Basis) -> Iterator[Step]:
         model, standings, yardstick, solver = self._state
-        weights = model.cuts.starting_weights(far=step is None)
+        effort, weights = self._effort, model.cuts.starting_weights(far=step is None)
+        work = max(effort.passes, model.cuts.count)
+        passes = _PASSES_IF_FEW if self.few else 4 + int(_SHARE * work)
         unit = max(yardstick.tolerance, 1e-280) / self._steepness(weights, metric)
         stretch, factor = self._stretch / _STAGE, _STAGE
         if step is not None:
             slope = _length(step.slope[None], metric)[0] + TINY
-            stretch = _STAGE * step.proximal / slope / slope / unit
-            if metric is solver.last_metric:
-                stretch = _STAGE * step.t / unit
-            if not self.plain:  # each solve costs the same at any length, so there is one
+            t = step.t if metric is solver.last_metric else step.proximal / slope / slope
+            stretch = _STAGE * t / unit
+            if not self._plain:  # each solve costs the same at any length, so there is one
                 far = 4 * yardstick.tolerance / slope / slope / unit
                 stretch, passes = min(max(far, stretch), 1e6 * stretch), 0
-        stretch, end = (
-            max(min(stretch, 1e-6 * _LONGEST), _SHORTEST),
-            model.workspace.effort.passes + passes,
-        )
+        stretch, end = max(min(stretch, 1e-6 * _LONGEST), _SHORTEST), effort.passes + passes
         while stretch <= _LONGEST:
-            before, self._stretch = model.workspace.effort.passes, stretch
-            longer = solver.explore(
-                standings.best.x,
-                stretch * unit,
-                metric,
-                0.02,
-                weights,
-                max(end - before, 4),
-            )
+            self._stretch, left = stretch, max(end - effort.passes, 4)
+            t = stretch * unit
+            longer = solver.explore(standings.best.x, t, metric, 0.02, weights, left)
             yield longer
-            if model.workspace.effort.passes >= end:
+            if effort.passes >= end:
                 return
             # While the same rows stay in use, the jumps can grow.
             same = np.array_equal(longer.weights > 0, weights > 0)
@@ -141,20 +133,16 @@ class Search:
 
     def _steepness(self, weights: Array, metric: Array | Basis) -> float:
         """The squared length of the typical cut in use, with the penalty."""
-        state, rows = self._state, self._state.model.cuts.rows()
+        fixed, rows = self._state.model.fixed, self._state.model.cuts.rows()
         used = np.flatnonzero(weights * (rows.owner < rows.pieces))
         used = used[weights[used].argsort()[-20:]]
         length = weights[used].dot(_length(rows.slopes[used], metric)) / weights[used].sum()
-        if state.model.fixed.costly:
-            length += _length(
-                state.model.fixed.steepness(state.standings.best.x)[None], metric
-            )[0]
+        if fixed.costly:
+            penalty = fixed.steepness(self._state.standings.best.x)
+            length += _length(penalty[None], metric)[0]
         return float(length * length) or 1.0
 
 
 def _length(slopes: Array, metric: Array | Basis) -> Array:
-    if isinstance(metric, np.ndarray):
-        turned = slopes * np.sqrt(metric)
-    else:
-        turned = metric.slopes_in(slopes)
+    turned = slopes * np.sqrt(metric) if isinstance(metric, np.ndarray) else metric.slopes_in(slopes)
     return np.sqrt(np.einsum("ij,ij->i", turned, turned))

@@ -1,19 +1,25 @@
-"""The checks after the loop: the bound, the gap and the verdict."""
+"""From how the loop ended and what the audit found, to what the result says."""
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
-from .._certificate.convexity import ConvexityWatch, cuts_off_best
-from .._certificate.stopping import StoppingTest
-from .._inputs.options import Options
-from .._master.problem import OutOfTime
-from .._model.state import State
-from .verdict import Cause, Ending, Findings, Status, verdict
+from .._certificate.audit import Audit
+from .verdict import Cause, Ending, Status
 
-_CERTIFIED = Cause.PROVEN, Cause.ESTIMATED, Cause.AT_ROUNDING
-# A gap of this share of f, and its square of the decrease, is no success at any rounding.
-_COARSE = 0.01
+_UNCONFIRMED = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
+# Runs that went as far as they could, and so are a success if the audit finds one.
+_FINISHED = Cause.CONVERGED, *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
+_FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW
+
+
+class Setting(NamedTuple):
+    """What a message needs to know to suggest a remedy."""
+
+    f_lower: float
+    learns_scaling: bool
+    resumed: bool
+    nonconvex_constraint: str
+    inexact_prox: str
 
 
 class Conclusion(NamedTuple):
@@ -21,64 +27,60 @@ class Conclusion(NamedTuple):
     message: str
     gap: float = math.inf
     lower_bound: float = -math.inf
+    multipliers_converged: bool = False
 
 
-def conclude(
-    ending: Ending,
-    findings: Findings,
-    state: State,
-    convexity: ConvexityWatch,
-    stopping: StoppingTest,
-    options: Options,
-) -> Conclusion:
-    model, standings, yardstick, _ = state
-    best = standings.best
-    convexity.audit(thorough=True)
-    findings = findings._replace(
-        contradiction=convexity.contradiction(yardstick.tolerance),
-        false_feasibility_cut=cuts_off_best(state),
-        missed_rows=model.fixed.misses_rows(best.x, options.tol)
-        * model.fixed.violation(best.x),
+def conclude(ending: Ending, audit: Audit, setting: Setting, fun: float) -> Conclusion:
+    """`fun` is the best feasible value, or else infinite."""
+    cause = ending.cause
+    if doubt := _doubt(audit, setting):
+        claimed = cause in (Cause.CONVERGED, *_UNCONFIRMED)
+        if claimed or cause.status == Status.INFEASIBLE:
+            ending = Ending(Cause.CONTRADICTED)
+        return Conclusion(ending.cause.status, ending.message + doubt)
+    if cause is Cause.UNBOUNDED:
+        return Conclusion(cause.status, ending.message)
+
+    if audit.missed and cause in (Cause.CONVERGED, Cause.TARGET, *_UNCONFIRMED):
+        ending = Ending(Cause.MISSED_ROWS, audit.missed)
+    elif audit.grade is not None and cause in _FINISHED:
+        ending = Ending(Cause[audit.grade.name], audit.gap)
+    elif cause in (Cause.CONVERGED, Cause.ROUNDING):
+        ending = Ending(Cause.ROUNDING, audit.gap)
+    message, gap, bound = ending.message, audit.gap, audit.bound
+    if ending.cause in (*_FROM_SCALING, Cause.AT_ROUNDING) and setting.inexact_prox:
+        message += " " + setting.inexact_prox
+    elif ending.cause in _FROM_SCALING and not setting.learns_scaling:
+        message += (
+            " If the variables are badly scaled or collinear, use method='adaptive', "
+            "which learns their scaling."
+        )
+    if cause is Cause.BELOW_F_LOWER:
+        gap = max(fun - bound, 0.0)
+    else:
+        bound = max(bound, setting.f_lower)
+    return Conclusion(
+        ending.cause.status, message, gap, min(bound, fun), audit.multipliers_converged
     )
-    if findings.doubt() or ending.cause is Cause.UNBOUNDED:
-        return Conclusion(*verdict(ending, findings))
 
-    if ending.cause not in _CERTIFIED:
-        with suppress(OutOfTime):
-            stopping.conclude(search=ending.cause is not Cause.EXCEPTION)
-    bound = stopping.evidence.bound - options.noise - convexity.overshoot()
-    if not best.feasible:
-        return Conclusion(*verdict(ending, findings), math.inf, max(bound, options.f_lower))
-    if ending.cause is not Cause.BELOW_F_LOWER:
-        bound = max(bound, options.f_lower)
-    if stopping.evidence.proven_gap <= max(
-        yardstick.tolerance, stopping.evidence.unresolved
-    ):
-        stopping.evidence.seal()
-    decrease = abs(yardstick.origin.fun - best.fun)
-    coarse = max(_COARSE * (1 + abs(best.fun)), _COARSE**2 * decrease, yardstick.requested)
-    findings = findings._replace(
-        proof=_late_proof(state, stopping, options.noise), too_coarse=stopping.gap > coarse
+
+def _doubt(audit: Audit, setting: Setting) -> str:
+    """Why the cuts cannot be trusted, or the empty string."""
+    if setting.nonconvex_constraint:
+        return (
+            f" The values of {setting.nonconvex_constraint} contradict convexity. Check "
+            "its jac, and that it is convex if bounded above and concave if bounded below."
+        )
+    if audit.false_feasibility_cut:
+        return (
+            " A FeasibilityCut excludes a point at which the function was finite, which "
+            "contradicts convexity. Check the sign of its subgradient."
+        )
+    if not audit.contradiction:
+        return ""
+    return (
+        f" The cuts contradict convexity by {audit.contradiction:.3g}. Either the function "
+        "is not convex or its subgradient is wrong (nsopt.check_subgradient can tell), or "
+        "its values carry noise (then set the option noise)."
+        + " The cuts of warm_start may also be from another function." * setting.resumed
     )
-    gap = _gap(ending.cause, state, stopping)
-    return Conclusion(*verdict(ending, findings), gap, min(bound, best.fun))
-
-
-def _gap(cause: Cause, state: State, stopping: StoppingTest) -> float:
-    """An estimate from the middle of a run may be far too small, and is not given."""
-    if cause in _CERTIFIED:
-        return stopping.gap
-    proven = stopping.evidence.proven_gap
-    if cause is not Cause.BELOW_F_LOWER:
-        proven = max(min(proven, state.standings.best.fun - state.model.f_lower), 0.0)
-    return proven
-
-
-def _late_proof(state: State, stopping: StoppingTest, noise: float) -> Ending | None:
-    """The success that a stalled run turns out to have."""
-    gap = stopping.evidence.proven_gap
-    if gap <= state.yardstick.requested:
-        return Ending(Cause.PROVEN)
-    if (gap if stopping.must_prove else stopping.gap) < noise:
-        return Ending(Cause.WITHIN_NOISE)
-    return Ending(Cause.AT_ROUNDING, gap) if gap <= stopping.evidence.unresolved else None

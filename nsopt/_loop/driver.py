@@ -16,6 +16,7 @@ from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
 from .._oracle.workers import piece_evaluator
 from .._report.warm_start import read_saved, resuming_point
+from .conclusion import Conclusion
 from .judge import Judge
 from .ledger import Ledger
 from .limits import Limits
@@ -70,8 +71,11 @@ def solve(
             result = reporter.result(judge.conclude(ending))
             reporter.summarise(result)
         except BaseException as error:
+            ending = Ending(Cause.EXCEPTION, type(error).__name__)
+            conclusion = Conclusion(ending.cause.status, ending.message)
+            with suppress(Exception):  # the audit calls the prox, which may fail again
+                conclusion = judge.conclude(ending)
             with suppress(Exception):
-                conclusion = judge.conclude(Ending(Cause.EXCEPTION, type(error).__name__))
                 vars(error)["partial_result"] = reporter.result(conclusion)
             raise
     return result

@@ -2,30 +2,37 @@
 
 import math
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
+from .._certificate.audit import Audit, audit
+from .._certificate.evidence import Evidence
+from .._certificate.search import Search
 from .._certificate.convexity import telling_point
 from .._certificate.kinks import point_on_kinks
 from .._certificate.progress import ProgressWatch, Stall
-from .._certificate.stopping import Claim, StoppingTest
+from .._certificate.stopping import Request, StoppingTest, stopping_test
 from .._inputs.options import Options
+from .._master.data import Step
 from .._master.problem import OutOfTime
 from .._model.state import State
 from .._oracle.constraints import Separator
-from .._types import EPS
+from .._types import EPS, Array
 from .call import Call, Role
-from .conclusion import Conclusion, conclude
+from .conclusion import Conclusion, Setting, conclude
 from .ledger import Ledger
 from .limits import Limits
 from .reporter import Reporter
 from .stepper import Stepper
-from .verdict import Cause, Ending, Findings, verdict
+from .verdict import Cause, Ending
 
 _UNBOUNDED_DISTANCE = 1e20
 _RECENT_POINTS = 30
 _MAX_FUTILE_STARTS = 30
 _MAX_BLOCKED_STEPS = 10
+# Any other run ends with a search for the best bound that its cuts give.
+_NO_SEARCH = Cause.CONVERGED, Cause.CONTRADICTED, Cause.UNBOUNDED, Cause.EXCEPTION
 
 
 class Judge:
@@ -42,15 +49,15 @@ class Judge:
         self._options, self._learns_scaling, self._limits = options, learns_scaling, limits
         self._separator, self._ledger = separator, ledger
         self._stepper, self._reporter = stepper, reporter
-        self._stopping: StoppingTest | None = None
+        self._test: StoppingTest | None = None
         self._progress = ProgressWatch(options.tol)
-        self._success: Ending | None = None
+        self._estimate = math.inf  # one that survived its challenge
         self._futile_starts = self._blocked_steps = 0
 
     def judge(self, call: Call) -> Ending | None:
         state, role = self._ledger.state, call.target.role
-        if self._success is not None:
-            return self._success
+        if role is Role.PROBE:
+            return Ending(Cause.CONVERGED)
         if ending := self._hopeless(call):
             return ending
         if state is None:
@@ -59,35 +66,55 @@ class Judge:
         if role is Role.STEP and call.answer and not learnt:
             return self._limit()  # and step back
 
-        stopping, outcome = self._stopping_test(state), None
-        informative = self._informative(state, call)
         if role is Role.CHALLENGE:
-            outcome = stopping.resume(
-                state.standings.merit(call.point) if call.point else math.inf
-            )
+            news: Step | float = state.standings.merit(call.point) if call.point else math.inf
         else:
-            step = self._stepper.trial().step
-            if self._spoilt(state, state.standings.f_best - step.model):
+            news = self._stepper.trial().step
+            if self._spoilt(state, state.standings.f_best - news.model):
                 return Ending(Cause.CONTRADICTED)
-            if state.standings.best.feasible:
-                outcome = stopping.test(step, self._progress)
-        gap, iterated = stopping.gap, learnt and role is not Role.START
-        if self._reporter.progress(gap, iterated):
+        best, evidence = state.standings.best, self._evidence
+        request = self._consult(state, news) if best.feasible else Request.STEP
+        if self._reporter.progress(evidence.gap, learnt and role is not Role.START):
             return Ending(Cause.CALLBACK)
         if self._separator.nonconvex:
             return Ending(Cause.CONTRADICTED)
-        if state.standings.best.feasible and (ending := self._by_value(state)):
+        if best.feasible and (ending := self._by_value(state)):
             return ending
-        if isinstance(outcome, np.ndarray):
+        gap = evidence.gap if best.feasible else best.violation
+        self._progress.observe(state, gap, self._informative(state, call))
+        if request is None:
+            return self._finish(state)
+        if isinstance(request, np.ndarray):
             if self._contradicted(state):
                 return Ending(Cause.CONTRADICTED)
-            self._stepper.divert(outcome, Role.CHALLENGE)
+            self._stepper.divert(request, Role.CHALLENGE)
             return self._limit()
-        if outcome is Claim.REFUTED:
+        if request is Request.RESTART:
             self._stepper.restart()
-        elif outcome is not None:
-            return self._claim(state, outcome, gap)
-        return self._limit() or self._stall(state, stopping, gap, informative)
+        return self._limit() or self._stall(state)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        assert self._ledger.state is not None
+        return Evidence(self._ledger.state)
+
+    @cached_property
+    def _search(self) -> Search:
+        assert self._ledger.state is not None
+        return Search(self._ledger.state, self._evidence)
+
+    def _consult(self, state: State, news: Step | float) -> Request | Array | None:
+        """What the stopping test wants next, or None if it is met."""
+        if self._test is None:
+            self._test = stopping_test(
+                state, self._evidence, self._search, self._progress, self._options.noise, self._learns_scaling
+            )
+            next(self._test)
+        try:
+            return self._test.send(news)
+        except StopIteration as met:
+            self._estimate = self._evidence.estimate if met.value else math.inf
+            return None
 
     def _spoilt(self, state: State, promised: float) -> bool:
         """Whether contradicting cuts keep blocking the steps, however long they get."""
@@ -99,7 +126,7 @@ class Judge:
     def _contradicted(self, state: State) -> bool:
         convexity = self._ledger.convexity
         assert convexity is not None
-        convexity.audit(thorough=False)
+        convexity.review(thorough=False)
         return convexity.contradiction(state.yardstick.tolerance) > 0
 
     def _hopeless(self, call: Call) -> Ending | None:
@@ -154,61 +181,53 @@ class Judge:
                 return Ending(Cause.UNBOUNDED, best.fun, yardstick.reach)
         return None
 
-    def _claim(self, state: State, claim: Claim, gap: float) -> Ending | None:
-        """Success, perhaps after a last call for exact zeros, or to expose nonconvexity."""
-        self._success = Ending(Cause[claim.name])
-        yardstick = state.yardstick
-        floored = (
-            max(gap, yardstick.rounding) > yardstick.requested > 0 or not self._options.tol
-        )
-        if floored and claim is not Claim.AT_F_LOWER:
-            self._success = Ending(Cause.AT_ROUNDING, gap)
-        if self._limit():
-            return self._success
-        if claim is Claim.PROVEN:
-            self._stopping_test(state).evidence.seal()
+    def _finish(self, state: State) -> Ending | None:
+        """There may be a last call, for exact zeros or to expose nonconvexity."""
         x = None
-        with suppress(OutOfTime):
-            x = point_on_kinks(state)
-        if x is None and self._ledger.iterations and not self._foreseen(state):
-            x = telling_point(state)
+        if not self._limit():
+            with suppress(OutOfTime):
+                x = point_on_kinks(state)
+            if x is None and self._ledger.iterations and not self._foreseen(state):
+                x = telling_point(state)
         if x is None:
-            return self._success
+            return Ending(Cause.CONVERGED)
         self._stepper.divert(x, Role.PROBE)
         return None
 
-    def _stall(
-        self, state: State, stopping: StoppingTest, gap: float, informative: bool
-    ) -> Ending | None:
-        model, standings, _, _ = state
-        ledger, n = self._ledger, len(standings.best.x)
-        gap = gap if standings.best.feasible else standings.best.violation
-        stall = self._progress.stalled(state, gap, informative)
+    def _stall(self, state: State) -> Ending | None:
+        ledger, sizing, n = self._ledger, state.model.sizing, len(state.standings.best.x)
+        stall = self._progress.stall(state)
         if stall is None:
             return None
+        if not self._search.must_prove and self._evidence.gap < self._options.noise:
+            self._estimate = self._evidence.gap  # no challenge can see through the noise
         if ledger.unusable and ledger.points - ledger.unusable_point <= _RECENT_POINTS:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
         if stall is Stall.SETTLED:
             return Ending(Cause.SETTLED, *self._progress.recent_gain())
-        if stall is Stall.PATIENCE and model.sizing.capacity <= n + model.sizing.groups:
-            return Ending(Cause.TOO_FEW_CUTS, model.sizing.capacity, n)
-        if stall is Stall.PATIENCE and not stopping.must_prove:
+        if stall is Stall.PATIENCE and sizing.capacity <= n + sizing.groups:
+            return Ending(Cause.TOO_FEW_CUTS, sizing.capacity, n)
+        if stall is Stall.PATIENCE and not self._search.must_prove:
             return Ending(Cause.STUCK)
-        return Ending(Cause.ROUNDING, stopping.evidence.proven_gap)
+        return Ending(Cause.ROUNDING, self._evidence.proven_gap)
 
     def conclude(self, ending: Ending) -> Conclusion:
         ledger, options, state = self._ledger, self._options, self._ledger.state
-        findings = Findings(
-            self._learns_scaling, bool(ledger.saved), self._separator.nonconvex
+        found, fun, inexact = Audit(), math.inf, ""
+        if state is not None and ledger.convexity is not None:
+            if ending.cause not in _NO_SEARCH and not self._evidence.proven:
+                with suppress(OutOfTime):
+                    self._search.for_proof(math.inf)
+            found = audit(state, self._evidence, ledger.convexity, options, self._estimate)
+            fun = state.standings.best.fun if state.standings.best.feasible else math.inf
+            if (foreign := state.model.known.foreign) is not None:
+                inexact = foreign.inexactness(state.yardstick.requested)
+        setting = Setting(
+            options.f_lower if state else -math.inf,
+            self._learns_scaling,
+            bool(ledger.saved),
+            self._separator.nonconvex,
+            inexact,
         )
-        if state is None or ledger.convexity is None:
-            return Conclusion(*verdict(ending, findings))
-        stopping = self._stopping_test(state)
-        return conclude(ending, findings, state, ledger.convexity, stopping, options)
-
-    def _stopping_test(self, state: State) -> StoppingTest:
-        self._stopping = self._stopping or StoppingTest(
-            state, self._options.noise, self._learns_scaling
-        )
-        return self._stopping
+        return conclude(ending, found, setting, fun)

@@ -95,10 +95,9 @@ class Ledger:
     ) -> None:
         model, standings, yardstick, _ = state
         assert self.convexity is not None
-        if point is not None:
-            self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
         cuts = NO_CUTS if answer.evaluation is None else answer.evaluation.cuts
         if point is not None:
+            self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
             self._consider(state, point)
         best = standings.best.x
         model.assess(best, yardstick.extent(best), self._gateway.oracle.single)
@@ -164,10 +163,7 @@ class Ledger:
                 self._fence(state, inside, separation.walls, separation)
         if saved["best"] is not None:
             x, loss, jac = saved["best"]
-            if (state.model.known.clip(x) == x).all() and not self._fixed.misses_rows(
-                x, 0.0
-            ):
+            if not self._fixed.miss(x, 0.0):
                 separation = self._gateway.separate(x)
-                if separation.violation <= self._options.tol and not separation.barred:
-                    point = self._point(x, loss, jac, separation)
-                    self._consider(state, point._replace(feasible=True))
+                if not separation.barred:
+                    self._consider(state, self._point(x, loss, jac, separation))

@@ -49,7 +49,7 @@ class Reporter:
             return False
         report = None
         if callback.wants_result:
-            ledger.convexity.audit(thorough=False)
+            ledger.convexity.review(thorough=False)
             report = self._at(state.standings.best, gap, self._bundle(state))
         try:
             with np.errstate(**self._user_errors):
@@ -62,7 +62,7 @@ class Reporter:
         return False
 
     def result(self, conclusion: Conclusion) -> OptimizeResult:
-        status, message, gap, lower_bound = conclusion
+        status, message, gap, lower_bound, converged = conclusion
         ledger, state, combine = (
             self._ledger,
             self._ledger.state,
@@ -77,7 +77,8 @@ class Reporter:
             result = self._at(state.standings.best, gap, self._bundle(state))
             if (items := primal(state, combine)) is not None:
                 result.primal = items
-        result.update(v=multipliers(self._problem, state), lower_bound=lower_bound)
+        v = multipliers(self._problem, state if converged else None)
+        result.update(v=v, lower_bound=lower_bound)
         result.update(history=ledger.history.arrays())
         result.update(success=status == Status.SUCCESS, status=int(status), message=message)
         return result

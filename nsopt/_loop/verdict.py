@@ -1,7 +1,7 @@
 """Every way that a run ends, with its status and its message."""
 
 from enum import Enum, IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 
 class Status(IntEnum):
@@ -21,13 +21,14 @@ class Cause(Enum):
         self.status, self.message = status, message
 
     # fmt: off
-    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it."
-    ESTIMATED = Status.SUCCESS, "Converged: the estimated gap is within the tolerance."
+    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it, if f is convex."
+    ESTIMATED = Status.SUCCESS, (
+        "Converged: the estimated gap is within the tolerance, if f is convex.")
     AT_F_LOWER = Status.SUCCESS, "Converged: f is within the tolerance of f_lower."
-    WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise."
+    WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise, if f is convex."
     AT_ROUNDING = Status.SUCCESS, (
-        "Converged as far as rounding allows: the gap is {:.1e}, and a smaller tol cannot "
-        "be resolved.")
+        "Converged as far as rounding allows, if f is convex: the gap is {:.1e}, and a "
+        "smaller tol cannot be resolved.")
     TARGET = Status.SUCCESS, "The value f_target was reached."
 
     LIMIT = Status.LIMIT, "The limit of {} was reached. Resume with warm_start."
@@ -45,6 +46,7 @@ class Cause(Enum):
         "The objective appears unbounded below: it fell to {:.3g} at a distance of "
         "{:.1e}. Check its sign, or add bounds.")
 
+    CONVERGED = Status.STALLED, "The stopping test is met, and the audit has the last word."
     SETTLED = Status.STALLED, (
         "The value has settled: it fell by only {:.1e} in the last {} calls, so x is "
         "probably good, but unconfirmed. To confirm it, resume with max_cuts above the "
@@ -89,70 +91,6 @@ class Cause(Enum):
     # fmt: on
 
 
-_UNCONFIRMED = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
-_STALLS = *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
-_FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW
-
-
 class Ending:
     def __init__(self, cause: Cause, *facts: Any) -> None:
-        self.cause, self.facts = cause, facts
-
-
-class Findings(NamedTuple):
-    """What the checks after the loop found. `proof` is the success that the bound shows."""
-
-    learns_scaling: bool
-    resumed: bool
-    nonconvex_constraint: str
-    contradiction: float = 0.0
-    false_feasibility_cut: bool = False
-    proof: Ending | None = None
-    missed_rows: float = 0.0
-    too_coarse: bool = False
-
-    def doubt(self) -> str:
-        """Why the cuts cannot be trusted, or the empty string."""
-        if self.nonconvex_constraint:
-            return (
-                f" The values of {self.nonconvex_constraint} contradict convexity. Check "
-                "its jac, and that it is convex if bounded above and concave if bounded "
-                "below."
-            )
-        if self.false_feasibility_cut:
-            return (
-                " A FeasibilityCut excludes a point at which the function was finite, "
-                "which contradicts convexity. Check the sign of its subgradient."
-            )
-        if not self.contradiction:
-            return ""
-        return (
-            f" The cuts contradict convexity by {self.contradiction:.3g}. Either the "
-            "function is not convex or its subgradient is wrong (nsopt.check_subgradient "
-            "can tell), or its values carry noise (then set the option noise)."
-            + " The cuts of warm_start may also be from another function."
-            * self.resumed
-        )
-
-
-def verdict(ending: Ending, findings: Findings) -> tuple[Status, str]:
-    cause, remark = ending.cause, findings.doubt()
-    if remark:
-        claimed = (
-            cause.status in (Status.SUCCESS, Status.INFEASIBLE) or cause in _UNCONFIRMED
-        )
-        if claimed and cause is not Cause.TARGET:
-            ending = Ending(Cause.CONTRADICTED)
-    else:
-        if cause in _STALLS and findings.proof is not None:
-            ending = findings.proof
-        if ending.cause is Cause.AT_ROUNDING and findings.too_coarse:
-            ending = Ending(Cause.ROUNDING, *ending.facts)
-        if ending.cause.status == Status.SUCCESS and findings.missed_rows:
-            ending = Ending(Cause.MISSED_ROWS, findings.missed_rows)
-        if ending.cause in _FROM_SCALING and not findings.learns_scaling:
-            remark = (
-                " If the variables are badly scaled or collinear, use method='adaptive', "
-                "which learns their scaling."
-            )
-    return ending.cause.status, ending.cause.message.format(*ending.facts) + remark
+        self.cause, self.message = cause, cause.message.format(*facts)

@@ -76,11 +76,17 @@ def least_value(line: Minorant, term: Separable | None, flat: Array) -> float:
     return line.value + drop + cost - EPS * (line.size + 4 * (abs(drop) + cost))
 
 
-def polished(rows: Rows, weights: Array, residual: Array, columns: Array) -> Array:
-    """Multipliers of the same rows that take `residual` off the slope in `columns`.
+def polished(rows: Rows, weights: Array, term: Separable | None, x: Array) -> Array:
+    """Multipliers of the same rows that cancel the slope at `x` wherever `term` does not.
 
     Each changes in proportion to itself, and every piece keeps its sum.
     """
+    residual, columns = rows.combined(weights), np.ones(len(x), dtype=bool)
+    if term is not None:
+        residual = term.residual(residual, x)
+        columns = (x != term.ends).all(axis=0) | (residual != 0)
+        if term.ridge is not None:
+            columns &= term.ridge == 0
     used = weights.nonzero()[0]
     shares, owner = weights[used], rows.owner[used]
     parts = rows.slopes[used][:, columns] * shares[:, None]

@@ -73,6 +73,8 @@ def project(
 ) -> Projection:
     """The rows give way by at most `slack`, relative to their terms."""
     inside = x if region.box is None else region.box.clip(x)
+    if region.foreign is not None:
+        inside = region.foreign.inside(x)
     violation = region.violation(inside)
     if violation <= 0:
         return Projection(inside)

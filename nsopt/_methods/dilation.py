@@ -15,7 +15,8 @@ from .._master.solvers.lapack import (
     left_singular,
     singular_values,
 )
-from .._types import TINY, Array
+from .._model.whitening import principal_moves
+from .._types import Array
 from .protocol import Memory
 
 # One dilation shortens a direction by sqrt(1 + rate * min(n, cap)).
@@ -38,7 +39,6 @@ _CLEARLY_EVEN = 0.5  # of the chance variance: the looks then get rarer
 _VALLEY = 1e-4
 # More flat directions than this share mean that the cuts have not looked everywhere yet.
 _MOST_VALLEYS = 0.125
-_LEVEL = 1e-11  # of its terms: such a slope may be rounding, in an exactly flat direction
 _RANK = 16
 _RANK_ENTRIES = 2**22
 # Among many variables, a direction counts once it is shortened this much: five hits at
@@ -75,21 +75,17 @@ class FullDilation:
         self._changes.append(change)
         return len(self._changes) >= self._due and self._refresh()
 
-    def widen(self, slopes: Array) -> bool:
+    def widen(self, slopes: Array, first_slope: Array) -> bool:
         """If `slopes` are all nearly flat in some direction, make them even in every one.
 
         Dilation could do that only by shortening every other direction, many times each.
         """
         shape, found = np.eye(self._n) if self._shape is None else self._shape, False
         for _ in range(2):  # the cuts' lengths are right only in the new metric
-            seen = slopes @ shape
-            lengths = np.linalg.norm(seen, axis=1, keepdims=True) + TINY
-            if not np.isfinite(lengths).all():
+            if not np.isfinite(slopes @ shape).all():
                 break
-            _, sizes, axes = np.linalg.svd(seen / lengths, full_matrices=False)
-            moves, median = shape @ axes.T, sizes[self._n // 2] + TINY
-            terms = np.linalg.norm(np.abs(slopes / lengths) @ np.abs(moves), axis=0)
-            sizes = np.where(sizes > _LEVEL * (terms + median), sizes / median, 1.0)
+            moves, sizes = principal_moves(slopes, shape, first_slope)
+            sizes = np.where(sizes > 0, sizes / (sizes[self._n // 2] or sizes[0]), 1.0)
             found |= 0 < int(np.count_nonzero(sizes < _VALLEY)) <= _MOST_VALLEYS * self._n
             if not found:
                 break

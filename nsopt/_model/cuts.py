@@ -45,7 +45,7 @@ class CutStore:
         self.constrained = bool((fixed.owner == fixed.pieces).any())
         self._workspace = workspace
         self._limit = self.fixed + capacity
-        self._clock, self._reweighed, self.proof_intact = 0, True, False
+        self._clock, self._reweighed = 0, True
         n = fixed.slopes.shape[1]
         room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
@@ -104,7 +104,7 @@ class CutStore:
         self.last_used[weights.nonzero()] = self._clock
 
     def keep_proof(self, weights: Array, pulls: Array | None) -> None:
-        self.proof[: self.size], self.proof_pulls, self.proof_intact = weights, pulls, True
+        self.proof[: self.size], self.proof_pulls = weights, pulls
         self.last_used[weights.nonzero()] = self._clock
 
     def widen(self, give: float) -> None:
@@ -216,12 +216,8 @@ class CutStore:
             slots.append(self._freed(np.setdiff1d(cuts, slots, assume_unique=True)))
         reused = np.array(slots)
         self.far_weights[reused] = 0.0
-        self._forget(reused)
+        self._workspace.forget(reused)
         return slots
-
-    def _forget(self, slots: Array) -> None:
-        self.proof_intact = self.proof_intact and not self.proof[slots].any()
-        self._workspace.forget(slots)
 
     def _reserve(self, size: int) -> None:
         room = len(self.offsets)
@@ -258,7 +254,7 @@ class CutStore:
         self._write(kept, _key(slope, owner), slope, offset, stated, size, rider)
         self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
-        self._forget(pair)
+        self._workspace.forget(pair)
         return freed
 
     def normalised(self, weights: Array) -> Array:

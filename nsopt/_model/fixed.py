@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inexact import interior_error, row_error
+from .._inexact import ITERATIVE, interior_error, row_error
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
 from .._master.data import Bands, Rows, walls_only
@@ -104,13 +104,21 @@ class FixedPart:
         """Of the linear constraints, in their own units."""
         return float(self._given.outside(x).max(initial=0.0))
 
-    def misses_rows(self, x: Array, tol: float) -> bool:
-        """Whether they are violated by more than `tol`, and than rounding explains."""
+    def miss(self, x: Array, tol: float) -> float:
+        """How far `x` is outside, in the user's units. 0 if `tol` and rounding excuse it."""
+        box, foreign = self.region.box, self.region.foreign
+        if foreign is not None:
+            apart = float(np.abs(foreign.inside(x) - x).max())
+            return apart * (apart > ITERATIVE * np.abs(x).max() * bool(tol))
+        if box is not None and (apart := float(np.abs(box.clip(x) - x).max())):
+            return apart
+        if not len(self._places) or (outside := self._given.outside(x)).max() <= tol:
+            return 0.0
         terms = abs(self._given.matrix) @ np.abs(x)
         rounding = 16 * row_error(terms)
         if self.known.bands is not None:
-            rounding += 2 * interior_error(terms + self._lengths * np.abs(x).max())
-        return bool((self._given.outside(x) > max(tol, CONSISTENT) + rounding).any())
+            rounding += 2 * interior_error(terms)
+        return float(outside.max()) * bool((outside > tol + rounding).any())
 
     def add_multipliers(self, total: Array, weights: Array, pulls: Array | None) -> None:
         """Add those of the linear constraints to the user's rows, in the user's units."""

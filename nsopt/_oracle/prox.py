@@ -6,23 +6,54 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real_array
+from .._inexact import ITERATIVE, prox_slope_error, row_error
+from .._master.dual_bound import Minorant
 from .._types import Array
 
-# Of its terms. Many proxes are iterative, and some values come from square roots of
-# rounding errors, so only a gross contradiction counts.
-_INEXACT = 1e-3
+_VANISHING_T = 1e-100  # so that only the penalty's domain moves a point
+_ADVICE = "If it is iterative, give it more iterations or a tighter tolerance."
 
 
 class ForeignPenalty:
     def __init__(self, penalty: Any, user_errors: dict[str, Any]) -> None:
         self._penalty, self._user_errors = penalty, user_errors
         self._name = f"penalty {type(penalty).__name__}"
-        self._tangent: tuple[Array, float, Array, float] | None = None
+        self._tangent: tuple[Array, float, Array, float, float] | None = None
         self._indicator = True  # for as long as no value but 0 is seen
+        self._error = 0.0
+
+    def inexactness(self, tolerance: float) -> str:
+        """A remark for the message, if the prox was less exact than `tolerance`."""
+        if not self._error > tolerance:
+            return ""
+        return f"The prox of the {self._name} is inexact by {self._error:.1e}. {_ADVICE}"
 
     def start(self, x: Array) -> Array:
         """`x`, or a point near it if it is outside the penalty's domain."""
-        return x if self._stated(x) < math.inf else self.prox(x, 1.0)[0]
+        return self.inside(x) if self._stated(x) < math.inf else self.prox(x, 1.0)[0]
+
+    def inside(self, x: Array) -> Array:
+        """The value cannot tell: a scaled or stacked indicator turns False into 0."""
+        point = self._called(x, _VANISHING_T)
+        return x if np.abs(point - x).max() <= row_error(np.abs(x).max()) + 1e-80 else point
+
+    def add_tangent(self, line: Minorant, t: float) -> tuple[Minorant, Array]:
+        """An exact prox comes back to its point from anywhere along the step.
+
+        What an inexact one then shows above its values is taken off the tangent.
+        """
+        origin = line.x - t * line.slope
+        point, value = self.prox(origin, t)
+        slope, blur = (origin - point) / t, prox_slope_error(origin, point, t)
+        again, value_again = self.prox(point + (origin - point) / 2, t / 2)
+        at_x = value + slope.dot(line.x - point) - blur.dot(np.abs(line.x - point))
+        error = max(
+            abs(value + slope.dot(again - point) - value_again), at_x - self.value(line.x)
+        )
+        self._error = error
+        size = line.size + abs(value) + np.abs(slope).dot(np.abs(point) + np.abs(line.x))
+        terms, height = line.terms + np.abs(slope), line.value + at_x - error
+        return Minorant(line.x, float(height), line.slope + slope, terms, size), blur
 
     def value(self, x: Array) -> float:
         """At a point of the domain. Rounding may make an indicator reject one."""
@@ -30,6 +61,16 @@ class ForeignPenalty:
         return 0.0 if value == math.inf and self._indicator else value
 
     def prox(self, x: Array, t: float) -> tuple[Array, float]:
+        point = self._called(x, t)
+        value = self.value(point)
+        if value == math.inf:
+            raise ValueError(
+                f"The {self._name} is infinite at a point that its prox returned."
+            )
+        self._check(point, value, (x - point) / t, float(np.linalg.norm(x)), t)
+        return point, value
+
+    def _called(self, x: Array, t: float) -> Array:
         with np.errstate(**self._user_errors):
             answer = self._penalty.prox(x.copy(), t)
         point = real_array(answer, f"The prox of the {self._name}")
@@ -43,13 +84,7 @@ class ForeignPenalty:
             raise ValueError(
                 f"The prox of the {self._name} returned NaN or infinity, for t={t:.3g}."
             )
-        value = self.value(point)
-        if value == math.inf:
-            raise ValueError(
-                f"The {self._name} is infinite at a point that its prox returned."
-            )
-        self._check(point, value, (x - point) / t, 1e-7 * np.linalg.norm(x) / t)
-        return point, value
+        return point
 
     def _stated(self, x: Array) -> float:
         with np.errstate(**self._user_errors):
@@ -65,21 +100,25 @@ class ForeignPenalty:
         self._indicator = self._indicator and value in (0, math.inf)
         return value
 
-    def _check(self, point: Array, value: float, slope: Array, blur: float) -> None:
-        """Each prox gives a tangent, which must lie below the other's value."""
+    def _check(self, point: Array, value: float, slope: Array, size: float, t: float) -> None:
+        """Each prox gives a tangent, which must lie below the other's value.
+
+        Errors go with the `size` of what the prox was given.
+        """
+        blur = 1e-7 * size / t
         if self._tangent is not None:
-            old_point, old_value, old_slope, old_blur = self._tangent
+            old_point, old_value, old_slope, old_blur, old_size = self._tangent
             move = point - old_point
             rise = value - old_value
             excess = max(old_slope.dot(move) - rise, rise - slope.dot(move))
             steepness = np.linalg.norm(slope) + np.linalg.norm(old_slope)
-            extent = np.linalg.norm(point) + np.linalg.norm(old_point)
-            allowed = _INEXACT * (abs(value) + abs(old_value) + steepness * extent)
+            extent = np.linalg.norm(point) + np.linalg.norm(old_point) + size + old_size
+            allowed = ITERATIVE * (abs(value) + abs(old_value) + steepness * extent)
             allowed += (blur + old_blur) * np.linalg.norm(move) + 1e-7 * steepness
             if excess > allowed:
                 raise ValueError(
                     f"The prox of the {self._name} contradicts its values by {excess:.3g}. "
                     "h must be convex, and h.prox(x, t) must minimise "
-                    "h(z) + |z - x|^2 / (2 t)."
+                    f"h(z) + |z - x|^2 / (2 t). {_ADVICE}"
                 )
-        self._tangent = point, value, slope, blur
+        self._tangent = point, value, slope, blur, size

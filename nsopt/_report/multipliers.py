@@ -12,7 +12,7 @@ from .._types import Array
 
 
 def multipliers(problem: Problem, state: State | None) -> list[Array]:
-    """An array for each constraint, then one for the bounds; NaN without any cut."""
+    """An array for each constraint, then one for the bounds; NaN without a `state`."""
     sizes, n = problem.constraints.sizes, len(problem.x0)
     total = np.full(sum(sizes), np.nan if state is None else 0.0)
     of_bounds = np.full(n, np.nan if state is None else 0.0)

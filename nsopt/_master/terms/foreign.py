@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._types import EPS, Array
+from ..dual_bound import Minorant
 from .line_search import good_fraction
 
 # Of the step: long, because many proxes are iterative and good to eight digits only.
@@ -17,6 +18,15 @@ class Foreign(Protocol):
 
     def prox(self, x: Array, t: float) -> tuple[Array, float]:
         """The proximal point, and the value there."""
+
+    def inexactness(self, tolerance: float) -> str:
+        """A remark for the message, if the prox was less exact than `tolerance`."""
+
+    def inside(self, x: Array) -> Array:
+        """The nearest point of its domain."""
+
+    def add_tangent(self, line: Minorant, t: float) -> tuple[Minorant, Array]:
+        """With the tangent that a step of size `t` finds, and the error of its slope."""
 
 
 class ForeignStep:

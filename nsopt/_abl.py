@@ -1,0 +1,2 @@
+import os
+OFF=set(os.environ.get("OFF","").split(","))
