@@ -60,14 +60,16 @@ def solve(
         )
         learns = METHODS[method].learns_scaling
         judge = Judge(options, learns, limits, gateway.separator, ledger, stepper, reporter)
+        deadline, remarks = limits.effort.deadline, []
         try:
             try:
-                with piece_evaluator(problem.objective, options.workers) as evaluator:
-                    oracle.use(evaluator)
+                with piece_evaluator(problem.objective, options.workers, deadline) as each:
+                    oracle.use(each)
                     ending = _iterate(stepper, gateway, ledger, judge)
-            except OutOfTime:
-                ending = Ending(Cause.LIMIT, limits.of_time)
+            except OutOfTime as late:
+                ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
             result = reporter.result(judge.conclude(ending))
+            result.message = " ".join([result.message, *remarks])
             reporter.summarise(result)
         except BaseException as error:
             with suppress(Exception):

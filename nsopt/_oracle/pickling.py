@@ -1,41 +1,103 @@
 """Pickles that cross to a worker process, and back."""
 
+import copy
 import io
 import os
 import pickle
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from multiprocessing.reduction import ForkingPickler
 from types import FunctionType, ModuleType
 from typing import Any
 
 
-def pack_pieces(pieces: Any) -> tuple[bytes, list[type]]:
-    """The pickle for a fresh interpreter, and the classes whose code it carries."""
-    stream = io.BytesIO()
-    pickler = _PiecePickler(stream)
-    # The list is complete by the time the pickler reaches it.
-    pickler.dump((pieces, pickler.classes))
-    return stream.getvalue(), pickler.classes
+class Parcel:
+    """A worker's callable: inherited by a fork, and otherwise sent once it has started.
+
+    As part of the process it would go down a pipe on which multiprocessing blocks, for
+    ever if the child dies. It is pickled at that moment all the same, because only then
+    can shared arrays, locks and queues be. Both sides hold `classes`, so in a reply these
+    travel as indices and keep their identity.
+    """
+
+    def __init__(self, content: Any, classes: list[type] | None = None) -> None:
+        self.content, self._packed = content, b""
+        self.classes = _local_exceptions() if classes is None else classes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stream = io.BytesIO()
+        pickler = _PiecePickler(stream)
+        try:
+            # The list is complete by the time the pickler reaches it.
+            pickler.dump((self.content, pickler.classes))
+        except ImportError as error:
+            raise TypeError(str(error)) from None
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise TypeError(
+                "With workers, the pieces, args and what they refer to must be picklable. "
+                f"Let a piece open files, solvers and the like in its first call. {error!r}"
+            ) from error
+        self._packed, self.classes = stream.getvalue(), pickler.classes
+        return Parcel, (None, [])
+
+    def take(self) -> bytes:
+        """The arguments of the worker's own parcel, pickled; empty after a fork."""
+        packed, self._packed = self._packed, b""
+        return packed
 
 
 def pack_reply(reply: Any, classes: Sequence[type]) -> bytes:
-    """Both sides hold `classes`, so these travel as indices and keep their identity."""
+    """An answer or an exception, with text that arrives even if they do not."""
+    what, trace = "returned an answer", ""
+    if isinstance(reply, BaseException):
+        what = "raised " + "".join(traceback.format_exception_only(reply)).strip()
+        trace = "".join(traceback.format_exception(reply))
+        for name, attribute in list(vars(reply).items()):
+            try:
+                _dumps(attribute, classes)
+            except Exception:  # such as a solver's handle
+                vars(reply)[name] = repr(attribute)
+    try:
+        packed = _dumps(reply, classes)
+    except Exception as error:
+        packed = pickle.dumps(_undeliverable(what, error))
+    return pickle.dumps((packed, what, trace))
+
+
+def unpack_reply(message: bytes, classes: Sequence[type]) -> Any:
+    """Return the answer, or raise the exception. An empty message holds neither."""
+    if not message:
+        return None
+    packed, what, trace = pickle.loads(message)
+    try:
+        reply = _ReplyUnpickler(io.BytesIO(packed), classes).load()
+    except Exception as error:
+        reply = _undeliverable(what, error)
+    if isinstance(reply, BaseException):
+        raise reply from RuntimeError(f"In a worker process:\n{trace}")
+    return reply
+
+
+def _undeliverable(what: str, error: Exception) -> RuntimeError:
+    return RuntimeError(f"A worker {what}, which does not survive pickling ({error!r}).")
+
+
+def _dumps(item: Any, classes: Sequence[type]) -> bytes:
     stream = io.BytesIO()
-    _ReplyPickler(stream, classes).dump(reply)
+    _ReplyPickler(stream, classes).dump(item)
     return stream.getvalue()
 
 
-def unpack_reply(data: bytes, classes: Sequence[type]) -> Any:
-    return _ReplyUnpickler(io.BytesIO(data), classes).load()
-
-
-def local_exceptions(base: type = BaseException) -> list[type]:
+def _local_exceptions(base: type = BaseException) -> list[type]:
     """The exception classes that a forked process inherits but pickle cannot name."""
     found = [base] if "<locals>" in base.__qualname__ else []
     subclasses: list[type] = type.__subclasses__(base)
     for subclass in subclasses:
-        found += local_exceptions(subclass)
+        found += _local_exceptions(subclass)
     return found
 
 
@@ -101,6 +163,23 @@ class _ReplyPickler(pickle.Pickler):
 
     def persistent_id(self, item: Any) -> int | None:
         return self._indices.get(id(item))
+
+    def reducer_override(self, item: Any) -> Any:
+        """Pickle calls an exception's `__init__` with its message, which may not suit."""
+        if not isinstance(item, BaseException):
+            return NotImplemented
+        with suppress(Exception):
+            if (twin := copy.copy(item)).args == item.args and str(twin) == str(item):
+                return NotImplemented
+        base: Any = next(k for k in type(item).__mro__ if k.__module__ == "builtins")
+        kind, args, *state = base.__reduce__(item)
+        return _rebuilt, (kind, base, args), *state
+
+
+def _rebuilt(kind: type, base: Any, args: tuple[Any, ...]) -> Any:
+    error = base.__new__(kind, *args)
+    base.__init__(error, *args)
+    return error
 
 
 class _ReplyUnpickler(pickle.Unpickler):

@@ -1,235 +1,180 @@
-"""Worker processes that each keep a share of the pieces.
+"""Worker processes that each hold one callable, and answer the messages sent to it."""
 
-A worker reports when it has started, when it has loaded its share, and once per point.
-"""
-
+import copy
 import multiprocessing
-import os
-import pickle
 import signal
-import socket
 import sys
 import threading
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from multiprocessing.connection import wait
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
 from typing import Any
 
-from .._types import Array
-from .answers import call_pieces
-from .pickling import (
-    local_exceptions,
-    main_is_importable,
-    pack_pieces,
-    pack_reply,
-    unpack_reply,
-)
+import numpy as np
 
-_WORKER_NAME = "nsopt worker"
-_UNGUARDED_EXIT_CODE = 86
-# A grandchild can hold a dead process's socket open, so no wait outlasts this.
-_POLL_SECONDS = 0.2
-_HEADER_BYTES = 8
+from .._master.problem import OutOfTime
+from .files import buffered_files, flush
+from .host import GUARD, UNGUARDED_EXIT_CODE, Host, call, exit_if_unguarded, load
+from .pickling import main_is_importable, unpack_reply
 
-_GUARD = "under 'if __name__ == \"__main__\":'"
+# Silence this long after the deadline ends the run. On Windows, Ctrl-C acts between waits.
+_WAIT_SECONDS = 0.2
+# A worker has this long to close its files before it is killed; less if it may be hung.
+_EXIT_SECONDS, _HURRIED_EXIT_SECONDS = 5.0, 1.0
+
 _STARTING = (
-    "while starting, before it ran any piece. Its own error, if any, is on stderr. "
-    "Unless forked, a worker first imports the main script, whose work belongs "
-    f"{_GUARD}."
+    "while starting, before it ran any piece. Its own error, if any, is on stderr. Unless "
+    f"forked, a worker first imports the main script, whose work belongs {GUARD}."
 )
 _LOADING = "while loading the pieces. Check that they unpickle and fit in memory."
 _EVALUATING = (
     "while evaluating the pieces. If a piece crashed, workers=1 will show where; if "
     "memory ran out, use fewer workers."
 )
+_UNGUARDED = f"because the main script asked for workers again. Put its work {GUARD}."
+_IF_FORKED = (
+    "A fork can hang once JAX or a threaded solver has run: call "
+    "multiprocessing.set_start_method('spawn') first, or pass workers=1."
+)
+_IF_FRESH = "Allow more time, or pass workers=1 to see whether a piece hangs."
+
+
+def obstacle() -> str:
+    """A warning that says why no pool can start here, or the empty string."""
+    serially = "so the function is evaluated serially. Pass workers=1"
+    if multiprocessing.current_process().daemon:
+        return (
+            "A daemon process, such as a worker of multiprocessing.Pool, may not start "
+            f"processes, {serially}, or run the outer jobs in a "
+            "concurrent.futures.ProcessPoolExecutor."
+        )
+    try:
+        multiprocessing.get_context(_start_method()).Lock()
+    except (ImportError, OSError):
+        return f"This system lacks the semaphores that workers need, {serially}."
+    return ""
 
 
 class Pool:
-    def __init__(self) -> None:
+    """Close it after any exception. A wait beyond `deadline` raises OutOfTime."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline, self._method = deadline, _start_method()
         self._workers: list[_Worker] = []
 
-    def start(self, shares: list[list[Any]], args: tuple[Any, ...]) -> None:
-        if _importing_main_as_worker():
-            os._exit(_UNGUARDED_EXIT_CODE)  # the script could catch an exception
-        for functions in shares:
-            # An interrupt between these two steps would lose track of a process.
-            with _interrupt_deferred():
-                self._workers.append(_Worker(_Share(functions, args)))
-        self._gather()
+    def start(self, residents: Iterable[Callable[[Any], Any]]) -> None:
+        """Start one process for each callable, which travels there once."""
+        exit_if_unguarded()
+        inherited = buffered_files() if self._method == "fork" else []
+        flush(inherited)  # or each worker would write what is buffered again
+        for resident in residents:
+            with _interrupt_deferred(), _start_settings(self._method):
+                self._workers.append(_Worker(Host(resident, inherited)))
+        self._gather(self._workers, _STARTING)
         for worker in self._workers:
-            worker.load()
-        self._gather()
-        for worker in self._workers:
-            worker.stage = _EVALUATING
+            worker.submit(load, worker.host.parcel.take())
+        self._gather(self._workers, _LOADING)
 
-    def evaluate(self, x: Array) -> list[Any]:
-        message = pickle.dumps(x)
-        for worker in self._workers:
-            worker.send(message)
-        shares = self._gather()
-        answers: list[Any] = [None] * sum(len(share) for share in shares)
-        for first, share in enumerate(shares):
-            answers[first :: len(shares)] = share
-        return answers
+    def ask(self, messages: list[Any]) -> list[Any]:
+        """Call the k-th callable with the k-th message, under the caller's `np.errstate`.
 
-    def _gather(self) -> list[Any]:
+        There may be fewer messages than workers.
+        """
+        asked = self._workers[: len(messages)]
+        for worker, message in zip(asked, messages, strict=True):
+            worker.submit(call, message, np.geterr())
+        return self._gather(asked, _EVALUATING)
+
+    def _gather(self, workers: list["_Worker"], stage: str) -> list[Any]:
         """One reply from each, read as they come so that a failure waits for nobody."""
-        replies: dict[_Worker, Any] = {}
-        while busy := [worker for worker in self._workers if worker not in replies]:
-            ready = wait([worker.channel.socket for worker in busy], _POLL_SECONDS)
-            for worker in busy:
-                if worker.channel.socket in ready or not worker.process.is_alive():
-                    replies[worker] = worker.receive()
-        return [replies[worker] for worker in self._workers]
+        busy, replies = {worker.task: worker for worker in workers}, {}
+        while busy:
+            done, _ = futures.wait(busy, _WAIT_SECONDS, futures.FIRST_COMPLETED)
+            for task in done:
+                host = busy.pop(task).host
+                if isinstance(task.exception(), futures.BrokenExecutor):
+                    self.close()  # which collects the exit code
+                    why = _UNGUARDED if host.exitcode == UNGUARDED_EXIT_CODE else stage
+                    raise RuntimeError(
+                        f"A worker process died with exit code {host.exitcode} {why}"
+                    )
+                replies[host] = unpack_reply(task.result(), host.parcel.classes)
+            if not done and time.perf_counter() > self._deadline:
+                raise OutOfTime(
+                    f"A worker started by '{self._method}' had not answered. "
+                    + (_IF_FORKED if self._method == "fork" else _IF_FRESH)
+                )
+        return [replies[worker.host] for worker in workers]
 
     def close(self) -> None:
-        for worker in self._workers:
-            worker.process.kill()
-        for worker in self._workers:
-            worker.process.join()
-            worker.channel.socket.close()
-
-
-class _Share:
-    """A worker's pieces: inherited by a fork, and otherwise sent once it has started.
-
-    As arguments of the process they would go down a pipe on which multiprocessing
-    blocks, for ever if the child dies. They are pickled at that moment all the same,
-    because only then can shared arrays, locks and queues be.
-    """
-
-    def __init__(self, functions: list[Any], args: tuple[Any, ...]) -> None:
-        self.pieces = functions, args
-        self.classes = local_exceptions()
-        self.packed = b""
-
-    def __reduce__(self) -> tuple[Any, ...]:
+        """Interrupt the busy workers, let all exit in order, and kill those that do not."""
+        workers, self._workers = self._workers, []
+        # `shutdown` has no timeout, but the join of a thread has.
+        exits = [threading.Thread(target=worker.executor.shutdown) for worker in workers]
+        patience = min(_EXIT_SECONDS, self._deadline - time.perf_counter())
         try:
-            self.packed, self.classes = pack_pieces(self.pieces)
-        except ImportError as error:
-            raise TypeError(str(error)) from None
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise TypeError(
-                "With workers, the pieces, args and what they refer to must be picklable. "
-                "Let a piece open files, solvers and the like in its first call. "
-                f"{_summary(error)}"
-            ) from error
-        return type(None), ()
-
-
-class _Channel:
-    """Messages over a socket; EOFError as soon as the other process has gone."""
-
-    def __init__(self, end: socket.socket, peer: Any) -> None:
-        self.socket, self._peer = end, peer
-        end.settimeout(_POLL_SECONDS)
-
-    def send(self, message: bytes) -> None:
-        self._transfer(self.socket.send, len(message).to_bytes(_HEADER_BYTES, "big"))
-        self._transfer(self.socket.send, message)
-
-    def receive(self) -> bytearray:
-        header = bytearray(_HEADER_BYTES)
-        self._transfer(self.socket.recv_into, header)
-        message = bytearray(int.from_bytes(header, "big"))
-        self._transfer(self.socket.recv_into, message)
-        return message
-
-    def _transfer(self, move: Callable[[memoryview], int], data: bytes | bytearray) -> None:
-        rest = memoryview(data)
-        while rest:
-            try:
-                count = move(rest)
-            except TimeoutError as error:
-                if error.args != ("timed out",):
-                    raise  # from the user's alarm handler, not from the socket
-                if self._peer.is_alive():
-                    continue
-                count = 0
-            except ConnectionError:
-                count = 0
-            if not count:
-                raise EOFError
-            rest = rest[count:]
+            for worker, thread in zip(workers, exits, strict=True):
+                if not worker.task.done():
+                    worker.host.interrupt_call()
+                    patience = 0.0
+                thread.start()
+            _join(exits, max(patience, _HURRIED_EXIT_SECONDS))
+        finally:
+            for worker in workers:
+                worker.host.kill()
+        _join(exits, _EXIT_SECONDS)
 
 
 class _Worker:
-    """The parent's handle on one process."""
+    """An executor of one process, and its latest task."""
 
-    def __init__(self, share: _Share) -> None:
-        self._share, self.stage = share, _STARTING
-        ours, theirs = socket.socketpair()
-        self.process = multiprocessing.Process(
-            target=_serve, args=(theirs, share), name=_WORKER_NAME
-        )
+    def __init__(self, host: Host) -> None:
+        self.host = host
+        context: Any = copy.copy(multiprocessing.get_context())
+        context.Process = host.serving
+        self.executor = futures.ProcessPoolExecutor(1, context)
+        self.task = self.executor.submit(bytes)  # starts the process; an empty reply
+
+    def submit(self, task: Callable[..., bytes], *args: Any) -> None:
         try:
-            _start(self.process)
-        except BaseException:
-            ours.close()
-            raise
-        finally:
-            theirs.close()
-        self.channel = _Channel(ours, self.process)
-
-    def load(self) -> None:
-        self.stage = _LOADING
-        self.send(self._share.packed)
-        self._share.packed = b""
-
-    def send(self, message: bytes) -> None:
-        try:
-            self.channel.send(message)
-        except EOFError:
-            raise self._died() from None
-
-    def receive(self) -> Any:
-        try:
-            packed, description, trace = pickle.loads(self.channel.receive())
-        except EOFError:
-            raise self._died() from None
-        try:
-            reply = unpack_reply(packed, self._share.classes)
-        except Exception as error:
-            reply = _undeliverable(description, error)
-        if isinstance(reply, BaseException):
-            raise reply from RuntimeError(f"In a worker process:\n{trace}")
-        return reply
-
-    def _died(self) -> RuntimeError:
-        self.process.join(1.0)
-        code = self.process.exitcode
-        if code == _UNGUARDED_EXIT_CODE and self.stage == _STARTING:
-            return RuntimeError(
-                "Each worker imports the main script, which then asked for workers "
-                f"again. Put the script's work {_GUARD}."
-            )
-        return RuntimeError(f"A worker process died with exit code {code} {self.stage}")
+            self.task = self.executor.submit(task, *args)
+        except futures.BrokenExecutor as error:  # it died between two tasks
+            self.task = futures.Future()
+            self.task.set_exception(error)
 
 
-def _start(process: Any) -> None:
-    """Start by the interpreter's method, and leave that unset if it was."""
-    unset = multiprocessing.get_start_method(allow_none=True) is None
+def _join(threads: list[threading.Thread], seconds: float) -> None:
+    end = time.perf_counter() + seconds
+    for thread in threads:
+        thread.join(end - time.perf_counter())
+
+
+def _start_method() -> str:
+    """The interpreter's start method, without fixing it if it is unset."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return chosen or multiprocessing.get_all_start_methods()[0]
+
+
+@contextmanager
+def _start_settings(method: str) -> Iterator[None]:
+    """Leave an unset start method unset, and hide a script such as "<stdin>"."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
     main = vars(sys.modules["__main__"])
-    # A fresh interpreter would try to run a file such as "<stdin>".
-    hide = "__file__" in main and not main_is_importable()
-    hide = hide and multiprocessing.get_start_method() != "fork"
+    hide = method != "fork" and "__file__" in main and not main_is_importable()
     hidden = {"__file__": main.pop("__file__")} if hide else {}
     try:
-        process.start()
+        yield
     except (ConnectionError, EOFError) as error:
         raise RuntimeError(f"A worker process or its server died {_STARTING}") from error
     finally:
         main.update(hidden)
-        if unset:
-            multiprocessing.set_start_method(None, force=True)
+        multiprocessing.set_start_method(chosen, force=True)
 
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """Hold one Ctrl-C until the block ends. A second acts at once."""
+    """Hold one Ctrl-C, which would lose track of a new process. A second acts at once."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
@@ -247,65 +192,3 @@ def _interrupt_deferred() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if held:
             handler(*held[0])
-
-
-def _importing_main_as_worker() -> bool:
-    # A new process gets its name before it imports the script, and its parent after.
-    named = multiprocessing.current_process().name == _WORKER_NAME
-    return named and multiprocessing.parent_process() is None
-
-
-def _serve(end: socket.socket, share: _Share | None) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
-    channel = _Channel(end, multiprocessing.parent_process())
-    with suppress(EOFError):  # the parent has gone
-        channel.send(_reply(None, []))
-        try:
-            (functions, args), classes = _loaded(share, channel.receive())
-        except TypeError as error:
-            channel.send(_reply(error, []))
-            return
-        channel.send(_reply(None, []))
-        while True:
-            x = pickle.loads(channel.receive())
-            try:
-                message = _reply(call_pieces(functions, args, x), classes)
-            except BaseException as error:
-                message = _reply(error, classes)
-            channel.send(message)
-
-
-def _loaded(share: _Share | None, packed: bytearray) -> Any:
-    if share is not None:
-        return share.pieces, share.classes
-    try:
-        return pickle.loads(packed)
-    except Exception as error:
-        raise TypeError(
-            f"A worker could not unpickle the pieces or args. {_summary(error)}. What "
-            "they refer to must be importable in a new process: define it at the top "
-            f"level of a module, not {_GUARD}."
-        ) from error
-
-
-def _reply(content: Any, classes: list[type]) -> bytes:
-    """Answers or an exception, with text that arrives even if they do not."""
-    description, trace = "A worker returned an answer", ""
-    if isinstance(content, BaseException):
-        description = f"A worker raised {_summary(content)}"
-        trace = "".join(traceback.format_exception(content))
-    try:
-        packed = pack_reply(content, classes)
-    except Exception as error:
-        packed = pack_reply(_undeliverable(description, error), [])
-    return pickle.dumps((packed, description, trace))
-
-
-def _undeliverable(description: str, error: Exception) -> RuntimeError:
-    return RuntimeError(
-        f"{description}, which does not survive pickling ({_summary(error)})."
-    )
-
-
-def _summary(error: BaseException) -> str:
-    return "".join(traceback.format_exception_only(error)).strip()

@@ -1,13 +1,18 @@
 """Pieces evaluated in parallel."""
 
+import gzip
 import multiprocessing
 import os
 import signal
-import socket
 import subprocess
 import sys
+import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +21,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import OptimizeWarning
 
 from nsopt import minimize_nonsmooth
+from nsopt._oracle.pool import Pool
 
 from ..oracles import Distance
 
@@ -113,7 +119,7 @@ def python(*arguments, stdin=""):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        env={**os.environ, "PYTHONPATH": str(root)},
+        env={**os.environ, "PYTHONPATH": str(root), "PYTHONUNBUFFERED": ""},
         start_new_session=True,
     ) as process:
         try:
@@ -210,66 +216,221 @@ def test_a_local_exception_class_keeps_its_identity(start_by, how):
         solve([piece] * 2, workers=2)
 
 
+class Numbered(Exception):
+    def __init__(self, scenario):
+        super().__init__(f"scenario {scenario} failed")
+        self.scenario, self.solver = scenario, threading.Lock()
+
+
+class Missing(OSError):
+    def __init__(self, *, path):
+        super().__init__(2, "no data", path)
+
+
+class Unreadable(Exception):
+    def __setstate__(self, state):
+        raise ValueError
+
+    def __init__(self):
+        super().__init__("mine")
+        self.state = 1
+
+
+def raises(error, x):
+    raise error
+
+
+@pytest.mark.parametrize(
+    "error",
+    [Numbered(3), Missing(path="a.mps"), np.exceptions.AxisError(2, 1), SystemExit(4)],
+)
+def test_an_exception_keeps_its_type_and_text(start_by, error):
+    start_by("fork")
+    with pytest.raises(type(error)) as caught:
+        solve([partial(raises, error)] * 2, workers=2)
+    assert str(caught.value) == str(error) and "in raises" in str(caught.value.__cause__)
+    assert vars(caught.value).get("scenario") == vars(error).get("scenario")
+
+
 def test_an_exception_that_fails_to_unpickle(start_by):
     start_by("fork")
-
-    class TwoArguments(Exception):
-        def __init__(self, first, second):
-            super().__init__(first + second)
-
-    def piece(x):
-        raise TwoArguments("mi", "ne")
-
-    with pytest.raises(RuntimeError, match="TwoArguments: mine.*pickling") as caught:
-        solve([piece] * 2, workers=2)
-    assert "in piece" in str(caught.value.__cause__)
+    with pytest.raises(RuntimeError, match="Unreadable: mine.*pickling") as caught:
+        solve([partial(raises, Unreadable())] * 2, workers=2)
+    assert "in raises" in str(caught.value.__cause__)
 
 
 def test_an_answer_that_cannot_be_pickled(start_by, monkeypatch):
     start_by("fork")
-    monkeypatch.setattr("nsopt._oracle.pool.call_pieces", lambda *_: [threading.Lock()])
+    monkeypatch.setattr("nsopt._oracle.workers.call_pieces", lambda *_: [threading.Lock()])
     with pytest.raises(RuntimeError, match="returned an answer.*pickling.*lock"):
         solve(workers=2)
 
 
+def test_pieces_run_under_the_users_errstate():
+    with ThreadPoolExecutor(2) as threads:
+        for workers in 2, threads.map:
+            with np.errstate(over="raise"), pytest.raises(FloatingPointError):
+                solve([Distance(0, 1e308)] * 2, workers=workers)
+
+
+def test_each_worker_answers_its_own_message():
+    with closing(Pool(np.inf)) as pool:
+        pool.start([partial(pow, 2), partial(pow, 3)])
+        assert pool.ask([5, 2]) == [32, 9] and pool.ask([3]) == [8]
+
+
 @pytest.mark.parametrize("grandchild", [False, True])
-@pytest.mark.parametrize("direction", ["send", "recv_into"])
+@pytest.mark.parametrize("direction", ["_send", "_recv"])
 def test_a_death_during_a_large_message(start_by, monkeypatch, direction, grandchild):
     start_by("fork")
-    parent, move = os.getpid(), getattr(socket.socket, direction)
+    parent, move = os.getpid(), getattr(Connection, direction)
     released, release = os.pipe()
 
     def dying(self, data):
-        if os.getpid() != parent and len(data) > 10**6:
-            move(self, data[:1000])
-            if grandchild and not os.fork():  # keeps the socket open
+        sending = direction == "_send"
+        if os.getpid() != parent and (len(data) if sending else data) > 10**6:
+            move(self, data[:1000] if sending else 1000)
+            if grandchild and not os.fork():  # inherits the pipes
                 os.close(release)
                 os.read(released, 1)
             os._exit(7)
         return move(self, data)
 
-    monkeypatch.setattr(socket.socket, direction, dying)
-    x0 = np.zeros(200_000)
+    monkeypatch.setattr(Connection, direction, dying)
+    x0, threads = np.zeros(200_000), set(threading.enumerate())
     try:
         with pytest.raises(RuntimeError, match="code 7 while evaluating"):
             minimize_nonsmooth([Distance(1)] * 2, x0, combine="sum", options={"workers": 2})
+        assert set(threading.enumerate()) <= threads
     finally:
         os.close(release)
         os.close(released)
 
 
-def test_a_timeout_raised_by_the_users_alarm_is_not_swallowed(start_by, monkeypatch):
+def leaves_a_program_and_dies(fifo, x):
+    os.system(f"cat {fifo} &")
+    os._exit(7)
+
+
+@posix
+def test_a_program_that_outlives_its_worker_does_not_hide_the_death(start_by, tmp_path):
+    start_by("forkserver")
+    os.mkfifo(fifo := tmp_path / "fifo")
+    try:
+        with pytest.raises(RuntimeError, match="code 7"):
+            solve([PIECES[0], partial(leaves_a_program_and_dies, fifo)], workers=2)
+        assert not any("Manager" in type(t).__name__ for t in threading.enumerate())
+    finally:
+        fifo.write_text("")
+
+
+def test_a_death_between_two_calls():
+    def kill(x):
+        multiprocessing.active_children()[0].kill()
+        time.sleep(0.1)
+
+    with pytest.raises(RuntimeError, match="died with exit code"):
+        minimize_nonsmooth(
+            PIECES, np.ones(4), combine="sum", callback=kill, options={"workers": 2}
+        )
+
+
+@posix
+def test_a_timeout_raised_by_the_users_alarm_is_not_swallowed(start_by):
+    def alarm(*_):
+        raise TimeoutError("mine")
+
+    def piece(x):
+        os.kill(os.getppid(), signal.SIGUSR2)
+        time.sleep(60)
+
     start_by("fork")
-    parent, receive, alarms = os.getpid(), socket.socket.recv_into, [TimeoutError("mine")]
+    before = signal.signal(signal.SIGUSR2, alarm)
+    try:
+        with pytest.raises(TimeoutError, match="mine"):
+            solve([piece, PIECES[0]], workers=2)
+    finally:
+        signal.signal(signal.SIGUSR2, before)
 
-    def interrupted(self, data):
-        if os.getpid() == parent and alarms:
-            raise alarms.pop()
-        return receive(self, data)
 
-    monkeypatch.setattr(socket.socket, "recv_into", interrupted)
-    with pytest.raises(TimeoutError, match="mine"):
-        solve(workers=2)
+class Hangs(Distance):
+    """From its third call on, deaf to signals as native code is."""
+
+    calls = 0
+
+    def __call__(self, x):
+        self.calls += 1
+        if self.calls == 3:
+            signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+            time.sleep(600)
+        return super().__call__(x)
+
+
+def test_a_hung_worker_does_not_outlast_maxtime(start_by):
+    start_by("fork")
+    result = solve([*PIECES, Hangs(0)], workers=2, maxtime=1.5)
+    assert result.status == 1 and result.nfev == 2
+    assert result.fun == result.history.fun.min()
+    assert all(word in result.message for word in ("maxtime", "'fork'", "'spawn'"))
+
+
+def test_maxtime_holds_while_the_workers_start(start_by):
+    start_by("spawn")
+    result = solve(workers=2, maxtime=0.01)
+    assert result.status == 1 and result.nfev == 0 and "by 'spawn'" in result.message
+
+
+class Logs(Distance):
+    files = ()
+
+    def __call__(self, x):
+        if not self.files:
+            self.scratch = tempfile.TemporaryDirectory(dir=self.folder)
+            self.files = [
+                opener(self.folder / name, "wt")
+                for opener, name in [(open, "log"), (gzip.open, "gz")]
+            ]
+        for file in self.files:
+            file.write("called\n")
+        return super().__call__(x)
+
+
+@pytest.mark.parametrize("how", ["fork", "forkserver"])
+def test_what_a_piece_opens_is_closed_and_nothing_else(start_by, tmp_path, how):
+    start_by(how)
+    piece = Logs(0)
+    piece.folder = tmp_path
+    with tempfile.TemporaryDirectory(dir=tmp_path) as ours:
+        calls = solve([piece, *PIECES], workers=2).nfev
+        assert set(os.listdir(tmp_path)) == {"log", "gz", Path(ours).name}
+    assert (tmp_path / "log").read_text() == "called\n" * calls
+    assert gzip.decompress((tmp_path / "gz").read_bytes()) == b"called\n" * calls
+
+
+def test_an_inherited_file_gets_each_line_once(start_by, tmp_path):
+    def piece(x):
+        log.write("called\n")
+        return PIECES[0](x)
+
+    start_by("fork")
+    with open(tmp_path / "log", "w") as log:
+        log.write("heading\n")
+        calls = solve([piece, *PIECES], workers=2).nfev
+    assert (tmp_path / "log").read_text() == "heading\n" + "called\n" * calls
+
+
+def test_a_failure_lets_the_other_pieces_clean_up(start_by, tmp_path):
+    start_by("fork")
+    begun = multiprocessing.Event()
+
+    def slow(x):
+        with tempfile.TemporaryDirectory(dir=tmp_path):
+            begun.set()
+            time.sleep(600)
+
+    with pytest.raises(ZeroDivisionError):
+        solve([slow, lambda x: begun.wait(30) / 0], workers=2)
+    assert not os.listdir(tmp_path)
 
 
 @pytest.mark.parametrize("how", ["fork", "spawn", "forkserver"])
@@ -310,6 +471,12 @@ def test_a_daemon_evaluates_serially(monkeypatch):
     with pytest.warns(OptimizeWarning, match="daemon.*serially") as caught:
         assert_array_equal(solve(workers=2).x, solve().x)
     assert caught[0].filename == __file__
+
+
+def test_a_system_without_semaphores_evaluates_serially(monkeypatch):
+    monkeypatch.setitem(sys.modules, "multiprocessing.synchronize", None)
+    with pytest.warns(OptimizeWarning, match="semaphores.*serially"):
+        assert solve(workers=2).success
 
 
 def test_an_unset_start_method_stays_unset(start_by):
@@ -385,3 +552,49 @@ def piece(x):
 run([piece, piece])
 """
     assert python("-c", PRELUDE + ending, "fork") == ""
+
+
+@posix
+def test_output_survives_from_c_and_from_before_a_crash():
+    ending = """
+import ctypes
+def native(x):
+    ctypes.CDLL(None).puts(b"from C")
+    return 0, x
+def crashes(x, calls=[]):
+    if calls: os._exit(7)
+    calls.append(print("from Python"))
+    return 1, x + 1
+run([native, crashes])
+"""
+    output = python("-c", PRELUDE + ending, "fork")
+    assert "from C" in output and "from Python" in output
+
+
+@posix
+def test_ctrl_c_reaches_a_pieces_subprocess_and_only_the_parent_reports_it():
+    ending = """
+import signal, subprocess
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def piece(x):
+    solver = subprocess.Popen(["sleep", "600"])  # holds the output open
+    os.killpg(0, signal.SIGINT)  # this script's own session
+    solver.wait()
+try: run([piece, Piece(1)])
+except KeyboardInterrupt: print("interrupted")
+"""
+    assert python("-c", PRELUDE + ending, "fork") == "interrupted\n"
+
+
+@posix
+def test_the_users_own_answer_to_ctrl_c_stands():
+    ending = """
+import signal, subprocess
+def piece(x):
+    code = subprocess.call(["sh", "-c", "kill -INT 0"])  # this script's own session
+    raise Mine(code)
+for handler in signal.SIG_IGN, lambda *_: None:
+    signal.signal(signal.SIGINT, handler)
+    run([piece, Piece(1)])
+"""
+    assert python("-c", PRELUDE + ending, "fork") == "caught 0\ncaught -2\n"
