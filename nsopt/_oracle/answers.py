@@ -54,6 +54,17 @@ def call_pieces(functions: list[Any], args: tuple[Any, ...], x: Array) -> list[A
     return [call_piece(function, x, args) for function in functions]
 
 
+def stacked_answers(answers: list[Any], n: int) -> tuple[Pieces, dict[int, Outside]]:
+    """The answers of `call_pieces` as one, and by index those that are not finite."""
+    outside = {k: item for k, item in enumerate(answers) if isinstance(item, Outside)}
+    filled = list(answers)
+    for k, item in outside.items():
+        filled[k] = item.value if item.slope is None else math.inf, np.zeros(n), None, False
+    values, slopes, primals, typed = zip(*filled, strict=True)
+    items = list(primals) if any(item is not None for item in primals) else None
+    return Pieces(np.array(values), np.array(slopes), items, np.array(typed)), outside
+
+
 def call_stacked(
     function: Callable[..., Any], x: Array, args: tuple[Any, ...]
 ) -> Pieces | Outside:

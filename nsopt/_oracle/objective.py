@@ -14,7 +14,7 @@ from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
 from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
 from .._types import Array
-from .answers import Outside, Pieces, call_piece, call_stacked
+from .answers import Outside, Pieces, call_piece, call_stacked, stacked_answers
 from .workers import Evaluator
 
 # Beyond this, squares overflow in the master problem.
@@ -77,19 +77,10 @@ class Oracle:
         )
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
-        outside = {
-            k: answer for k, answer in enumerate(answers) if isinstance(answer, Outside)
-        }
-        missing = math.inf, np.zeros(len(x)), None, False
-        filled = [missing if k in outside else answer for k, answer in enumerate(answers)]
-        values, slopes, primals, typed = zip(*filled, strict=True)
-        given = any(item is not None for item in primals)
-        pieces = Pieces(
-            np.array(values),
-            np.array(slopes),
-            list(primals) if given else None,
-            np.array(typed),
-        )
+        pieces, outside = stacked_answers(answers, len(x))
+        if self._objective.combine == "max":
+            # A piece at -inf is just not the highest, unless all are.
+            outside = {k: item for k, item in outside.items() if item.value != -math.inf}
         evaluation = self._combined(x, pieces)
         return (
             self._outside(x, outside)._replace(cuts=evaluation.cuts)

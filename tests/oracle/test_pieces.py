@@ -181,3 +181,13 @@ def test_a_tuple_of_like_arrays_is_one_primal_item(method):
 
     first, second = minimize_nonsmooth(oracle, [0, 0], method=method).primal
     assert_allclose([first, second], [[0, 0], [1, 1]], atol=1e-4)
+
+
+@pytest.mark.parametrize("answer", [(-np.inf, np.zeros(2)), (-np.inf, None), -np.inf])
+def test_minus_infinity_is_harmless_only_below_another_piece_of_a_maximum(answer):
+    pieces = [lambda x: answer, Distance([3, 3])]
+    result = minimize_nonsmooth(pieces, [0, 0], combine="max")
+    assert result.success and result.fun == pytest.approx(0, abs=1e-5)
+    for some, combine in (pieces, "sum"), (pieces[:1], "max"):
+        result = minimize_nonsmooth(some, [0, 0], combine=combine)
+        assert result.status == 5 and "-inf" in result.message
