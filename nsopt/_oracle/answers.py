@@ -39,7 +39,7 @@ def call_piece(
     The flag says whether the value came as a float32.
     """
     answer, n = function(x.copy(), *args), len(x)
-    if (outside := _outside(answer, n)) is not None:
+    if (outside := _outside(answer, n, _copied_primal)) is not None:
         return outside
     value, slope, primal = _unpacked(answer)
     slope, single = real_array(slope, "The subgradient"), False
@@ -66,11 +66,12 @@ def stacked_answers(answers: list[Any], n: int) -> tuple[Pieces, dict[int, Outsi
 
 
 def call_stacked(
-    function: Callable[..., Any], x: Array, args: tuple[Any, ...]
+    function: Callable[..., Any], x: Array, args: tuple[Any, ...], combine: str
 ) -> Pieces | Outside:
-    """The answer of one oracle for all pieces."""
+    """The answer of one oracle for all pieces. The ray of a sum is a list, by piece."""
     answer = function(x.copy(), *args)
-    if (outside := _outside(answer, len(x))) is not None:
+    read_ray = _items_by_piece if combine == "sum" else _copied_primal
+    if (outside := _outside(answer, len(x), read_ray)) is not None:
         return outside
     if isinstance(answer, tuple | list) and len(answer) > 1 and answer[1] is None:
         values = real_array(answer[0], "The function values")
@@ -90,22 +91,27 @@ def call_stacked(
             "With combine, the function must return values of shape (K,) and subgradients "
             f"of shape (K, {len(x)}), not {values.shape} and {slopes.shape}."
         )
+    items = _items_by_piece(primal)
+    require_one_per_piece(items, values.size)
+    return Pieces(values.ravel(), slopes, items, is_single(value))
+
+
+def _items_by_piece(primal: Any) -> list[Any] | None:
     if primal is None:
-        return Pieces(values.ravel(), slopes, None, is_single(value))
+        return None
     if sparse.issparse(primal):
-        primal = sparse.csr_matrix(primal)
-    items = list(primal) if np.iterable(primal) else [primal]
-    if len(items) != values.size:
+        primal = sparse.csr_matrix(primal)  # whose rows keep two dimensions
+    return [_copied_primal(item) for item in (primal if np.iterable(primal) else [primal])]
+
+
+def require_one_per_piece(items: list[Any] | None, count: int) -> None:
+    if items is not None and len(items) != count:
         raise ValueError(
-            f"With combine, primal needs one item per piece: {values.size}, "
-            f"not {len(items)}."
+            f"With combine, primal needs one item per piece: {count}, not {len(items)}."
         )
-    return Pieces(
-        values.ravel(), slopes, [_copied_primal(item) for item in items], is_single(value)
-    )
 
 
-def _outside(answer: Any, n: int) -> Outside | None:
+def _outside(answer: Any, n: int, read_ray: Callable[[Any], Any]) -> Outside | None:
     if not isinstance(answer, FeasibilityCut):
         value = value_outside_domain(answer)
         return None if value is None else Outside(value)
@@ -115,7 +121,7 @@ def _outside(answer: Any, n: int) -> Outside | None:
             f"The subgradient of a FeasibilityCut must be finite and have length {n}, like "
             f"x0, but is {np.array2string(slope, threshold=8)}."
         )
-    return Outside(answer.violation, slope.reshape(n), _copied_primal(answer.primal))
+    return Outside(answer.violation, slope.reshape(n), read_ray(answer.primal))
 
 
 def _unpacked(answer: Any) -> tuple[Any, Any, Any]:

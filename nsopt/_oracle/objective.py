@@ -14,7 +14,14 @@ from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
 from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
 from .._types import Array
-from .answers import Outside, Pieces, call_piece, call_stacked, stacked_answers
+from .answers import (
+    Outside,
+    Pieces,
+    call_piece,
+    call_stacked,
+    require_one_per_piece,
+    stacked_answers,
+)
 from .workers import Evaluator
 
 # Beyond this, squares overflow in the master problem.
@@ -57,7 +64,11 @@ class Oracle:
         functions, args, combine, listed = self._objective
         if listed:
             return self._from_list(x, self._evaluator(x))
-        answer = (call_stacked if combine else call_piece)(functions[0], x, args)
+        answer = (
+            call_stacked(functions[0], x, args, combine)
+            if combine
+            else call_piece(functions[0], x, args)
+        )
         if isinstance(answer, Outside):
             return self._outside(x, {0: answer})
         if isinstance(answer, Pieces):
@@ -117,11 +128,12 @@ class Oracle:
         if ray is None:
             return {}
         separate = self._objective.combine == "sum"
-        rays = (
-            list(ray)
-            if separate and not self._objective.listed
-            else [None] * (piece * separate) + [ray]
-        )
+        if separate and not self._objective.listed:
+            rays = ray
+            if self.sizing is not None:
+                require_one_per_piece(rays, self.sizing.pieces)
+        else:
+            rays = [None] * (piece * separate) + [ray]
         return {
             ("ray", k): item
             for k, item in enumerate(self._checked(rays))

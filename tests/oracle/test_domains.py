@@ -267,6 +267,38 @@ def test_rays_count_in_primal(method, convert, combine):
     assert_allclose(sparse.csr_array(primal).toarray()[0], best.x, atol=1e-3)
 
 
+def stacked_with_rays(items, rays):
+    def oracle(x):
+        if x[0] > 1:
+            return FeasibilityCut(x[0] - 1, [1, 0], rays)
+        return np.abs(x - 3), np.diag(np.sign(x - 3)), items
+
+    return minimize_nonsmooth(oracle, [0, 0], combine="sum")
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        np.array,
+        sparse.csr_array,
+        sparse.coo_matrix,
+        lambda rows: [sparse.csr_array([row]) for row in rows],
+        lambda rows: [rows[0], rows[1][:2]],
+    ],
+    ids=["dense", "sparse array", "sparse matrix", "list of sparse", "ragged"],
+)
+def test_the_rays_of_a_stacked_sum_take_any_form_that_its_items_do(convert):
+    result = stacked_with_rays(convert(np.ones((2, 3))), convert(np.eye(2, 3)))
+    assert_solved(result, 2.0)
+    first = sparse.csr_matrix(result.primal[0])
+    assert_allclose(first.toarray(), [[2, 1, 1]])
+
+
+def test_a_stacked_sum_needs_one_ray_per_piece():
+    with pytest.raises(ValueError, match="one item per piece: 2, not 3"):
+        stacked_with_rays(np.ones((2, 3)), np.eye(3))
+
+
 @pytest.mark.parametrize("seed", [0, 1, 3])
 @one_of_each_kind
 def test_two_stage_programs_without_complete_recourse(method, seed):
