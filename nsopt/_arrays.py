@@ -14,6 +14,11 @@ def real_array(value: Any, name: str) -> Array:
     """A writable float64 copy of `value`."""
     if type(value) is np.ndarray and value.dtype.char == "d":
         return value.astype(float, order="C")
+    if has_masked(value):
+        raise ValueError(
+            f"{name} has masked entries, whose hidden values would be used. Say what they "
+            "stand for with .filled(value), or leave them out."
+        )
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if array.dtype.kind == "O":
@@ -29,6 +34,13 @@ def real_array(value: Any, name: str) -> Array:
     if array.dtype.kind in "SUMm":
         raise TypeError(f"{name} must consist of real numbers, not {array.dtype}.")
     return array.astype(float, order="C")
+
+
+def has_masked(value: Any) -> bool:
+    """Whether a conversion would drop a mask, also from the items of a list."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {float, int} and any(map(has_masked, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
 
 
 def starting_point(x0: Any) -> Array:

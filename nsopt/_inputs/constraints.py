@@ -106,10 +106,11 @@ def _read_function(item: Any, name: str, first: int, x: Array) -> ConstraintFunc
         together = Together(fun, name)
         fun, jac = together.value, together.jacobian
     size = real_array(fun(x.copy(), *extra), f"The value of {name}").size
-    if np.size(kept) not in (1, size):
+    flags = real_array(False if kept is None else kept, f"keep_feasible of {name}").ravel()
+    if len(flags) not in (1, size):
         raise ValueError(f"keep_feasible of {name} must have 1 or {size} entries.")
     limits = limit_pair(lower, upper, size, name)
-    kept = np.zeros(size, dtype=bool) | np.asarray(kept, dtype=bool).ravel()
+    kept = np.zeros(size, dtype=bool) | (flags != 0)
     return ConstraintFunction(
         name, fun, jac if callable(jac) else None, extra, *limits, kept, first
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import has_masked
 from .warn import warn_user
 
 DEFAULT_MAXFEV = 20_000
@@ -101,7 +102,7 @@ def _checked(name: str, value: Any) -> Any:
 
 def _as_number(value: Any) -> float:
     """NaN, which no check accepts, unless `value` is one real number."""
-    if isinstance(value, str | bytes | bool | complex):
+    if isinstance(value, str | bytes | bool | complex) or has_masked(value):
         return math.nan
     try:
         return float(np.asarray(value).item())

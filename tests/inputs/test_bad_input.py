@@ -115,6 +115,39 @@ def test_bad_answers(method, answer, text):
         minimize(lambda x: answer, [0, 0], jac=True, method=getattr(nsopt, method))
 
 
+HIDDEN = np.ma.masked_equal([1.0, -9999.0], -9999.0)
+
+
+def solve(oracle=never_called, x0=(0, 0), **arguments):
+    return minimize_nonsmooth(oracle, x0, **arguments)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda: L1(offset=HIDDEN),
+        lambda: L1(matrix=[HIDDEN, HIDDEN]),
+        lambda: solve(x0=HIDDEN),
+        lambda: solve(bounds=np.ma.array([HIDDEN, HIDDEN])),
+        lambda: solve(constraints=NonlinearConstraint(lambda x: x, -np.inf, HIDDEN)),
+        lambda: solve(constraints={"type": "ineq", "fun": lambda x: x - HIDDEN}),
+        lambda: solve(options={"noise": np.ma.masked}),
+        lambda: solve(lambda x: (np.ma.masked, x)),
+        lambda: solve(lambda x: (0.0, HIDDEN)),
+        lambda: solve(lambda x: (0.0, x, HIDDEN)),
+        lambda: solve(lambda x: (HIDDEN, np.eye(2)), combine="max"),
+        lambda: solve(lambda x: FeasibilityCut(1.0, HIDDEN)),
+    ],
+)
+def test_the_values_behind_a_mask_are_never_used(use):
+    with pytest.raises(ValueError, match="masked"):
+        use()
+
+
+def test_a_mask_that_hides_nothing_is_accepted():
+    assert solve(Distance([1, 2]), np.ma.array([0, 0], mask=False)).success
+
+
 def test_scipy_without_jac_says_how_to_supply_one():
     with pytest.raises(ValueError, match="jac=True"):
         minimize(never_called, [0], method=nsopt.adaptive)
