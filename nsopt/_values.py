@@ -90,7 +90,8 @@ class FeasibilityCut(_Value):
     Parameters
     ----------
     violation : float
-        Positive: for example, the value of a phase-one problem.
+        Positive: for example, the value of a phase-one problem. On the edge of the
+        domain, rounding may leave it zero or slightly negative.
     subgradient : array_like, shape (n,)
         A subgradient of that violation at ``x``.
     primal : array_like or sparse array, optional
@@ -105,10 +106,10 @@ class FeasibilityCut(_Value):
 
     def __post_init__(self) -> None:
         violation = real_array(self.violation, "The violation of a FeasibilityCut")
-        if violation.size != 1 or not 0 < violation.item() < math.inf:
+        if violation.size != 1 or not math.isfinite(violation.item()):
             raise ValueError(
-                "The violation of a FeasibilityCut must be one positive finite number, "
-                f"not {self.violation!r}. Inside the domain, return (f, g)."
+                "The violation of a FeasibilityCut must be one finite number, "
+                f"not {self.violation!r}."
             )
         object.__setattr__(self, "violation", violation.item())
 

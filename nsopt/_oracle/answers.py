@@ -13,6 +13,9 @@ from .._inputs.objective import HOW_TO_SUPPLY, value_outside_domain
 from .._types import Array
 from .._values import FeasibilityCut
 
+# An LP solver may miss a row by up to about this share of its terms.
+_SOLVER_TOLERANCE = 1e-6
+
 
 class Pieces(NamedTuple):
     """K values, their subgradients as dense or sparse rows, and any primal items."""
@@ -39,7 +42,7 @@ def call_piece(
     The flag says whether the value came as a float32.
     """
     answer, n = function(x.copy(), *args), len(x)
-    if (outside := _outside(answer, n, _copied_primal)) is not None:
+    if (outside := _outside(answer, x, _copied_primal)) is not None:
         return outside
     value, slope, primal = _unpacked(answer)
     slope, single = real_array(slope, "The subgradient"), False
@@ -71,7 +74,7 @@ def call_stacked(
     """The answer of one oracle for all pieces. The ray of a sum is a list, by piece."""
     answer = function(x.copy(), *args)
     read_ray = _items_by_piece if combine == "sum" else _copied_primal
-    if (outside := _outside(answer, len(x), read_ray)) is not None:
+    if (outside := _outside(answer, x, read_ray)) is not None:
         return outside
     if isinstance(answer, tuple | list) and len(answer) > 1 and answer[1] is None:
         values = real_array(answer[0], "The function values")
@@ -111,7 +114,8 @@ def require_one_per_piece(items: list[Any] | None, count: int) -> None:
         )
 
 
-def _outside(answer: Any, n: int, read_ray: Callable[[Any], Any]) -> Outside | None:
+def _outside(answer: Any, x: Array, read_ray: Callable[[Any], Any]) -> Outside | None:
+    n = len(x)
     if not isinstance(answer, FeasibilityCut):
         value = value_outside_domain(answer)
         return None if value is None else Outside(value)
@@ -121,7 +125,14 @@ def _outside(answer: Any, n: int, read_ray: Callable[[Any], Any]) -> Outside | N
             f"The subgradient of a FeasibilityCut must be finite and have length {n}, like "
             f"x0, but is {np.array2string(slope, threshold=8)}."
         )
-    return Outside(answer.violation, slope.reshape(n), read_ray(answer.primal))
+    slope = slope.reshape(n)
+    size = 1 + np.abs(slope if slope.any() else np.ones(n)) @ np.abs(x)
+    if answer.violation < -_SOLVER_TOLERANCE * size:
+        raise ValueError(
+            "The violation of a FeasibilityCut must be positive, up to rounding, not "
+            f"{answer.violation:g}. Inside the domain, return (f, g)."
+        )
+    return Outside(max(answer.violation, 0.0), slope, read_ray(answer.primal))
 
 
 def _unpacked(answer: Any) -> tuple[Any, Any, Any]:

@@ -30,7 +30,7 @@ _LARGEST = 1e140
 
 class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
-    of the pieces that are finite. A domain that is `empty` gave a wall without a slope.
+    of the pieces that are finite. A domain that is `empty` gave a violation without a slope.
     """
 
     fun: float
@@ -50,6 +50,7 @@ class Oracle:
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
+        self._grazed = NO_WALLS
         self.sizing: Sizing | None = None
         self.single = [False]
 
@@ -114,14 +115,21 @@ class Oracle:
         nowhere = np.full(len(x), math.nan)
         cuts = {k: cut for k, cut in answers.items() if cut.slope is not None}
         sloped = {k: cut for k, cut in cuts.items() if np.any(cut.slope)}
-        if not sloped or len(sloped) < len(cuts):
-            fun = math.inf if cuts else sum(answer.value for answer in answers.values())
-            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0), empty=bool(cuts))
+        if any(cut.value > 0 for k, cut in cuts.items() if k not in sloped):
+            return Evaluation(math.inf, nowhere, NO_CUTS, _fault(math.inf, 0.0), empty=True)
+        if not cuts:
+            fun = sum(answer.value for answer in answers.values())
+            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0))
+        if not sloped:
+            # A phase one of value zero may have no marginals: x is on an edge. Any wall
+            # at depth zero says as much, and moves the next point inside all of them.
+            return Evaluation(math.inf, nowhere, NO_CUTS, "a FeasibilityCut", self._grazed)
         excess = np.array([cut.value for cut in sloped.values()])
         slopes = np.array([cut.slope for cut in sloped.values()])
         errors = likely(excess + np.abs(slopes).dot(np.abs(x)))
         sources = [self._rays(k, cut.ray) for k, cut in sloped.items()]
         walls = unit_walls(x, excess, slopes, errors, sources)
+        self._grazed = walls.first(1)._replace(depths=np.zeros(1))
         return Evaluation(math.inf, nowhere, NO_CUTS, "a FeasibilityCut", walls)
 
     def _rays(self, piece: int, ray: Any) -> Sources:

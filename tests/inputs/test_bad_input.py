@@ -104,6 +104,7 @@ def test_bad_option_values(name, value):
         ((1.0, np.ones(2), {"y": np.ones(2)}), "primal.*concatenate"),
         (FeasibilityCut(1.0, np.ones(3)), "FeasibilityCut.*length 2"),
         (FeasibilityCut(1.0, [np.nan, 1]), "FeasibilityCut.*finite"),
+        (FeasibilityCut(-1.0, [1, 1]), "FeasibilityCut.*positive"),
         (FeasibilityCut(1.0, None), "FeasibilityCut"),
         ((FeasibilityCut(1.0, [1, 1]), None), "FeasibilityCut"),
     ],
@@ -169,10 +170,8 @@ def test_scipy_without_jac_says_how_to_supply_one():
         (L1, [1, None, np.nan], "offset.*NaN"),
         (Ridge, [[1, -1e-300]], "negative"),
         (Ridge, [np.nan], "NaN"),
-        (FeasibilityCut, [0.0, [1]], "positive"),
-        (FeasibilityCut, [-1.0, [1]], "positive"),
         (FeasibilityCut, [np.nan, [1]], "finite"),
-        (FeasibilityCut, [[1, 2], 1.0], "one positive"),
+        (FeasibilityCut, [[1, 2], 1.0], "one finite"),
     ],
 )
 def test_bad_values_are_refused_when_made(kind, arguments, text):

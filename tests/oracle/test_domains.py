@@ -174,7 +174,7 @@ def test_an_unbounded_objective_along_a_wall(method):
     assert minimize_nonsmooth(oracle, [3, 0], method=method).status == 3
 
 
-@pytest.mark.parametrize("violation", [1e-9, 1e-15, 1e-300])
+@pytest.mark.parametrize("violation", [1e-9, 1e-15, 1e-300, 0.0, -1e-9])
 def test_a_cut_that_barely_cuts_does_not_loop(method, violation):
     """As from an LP solver that rejects points on the edge, and a little inside it."""
 
@@ -186,6 +186,23 @@ def test_a_cut_that_barely_cuts_does_not_loop(method, violation):
 
     result = minimize_nonsmooth(oracle, OUTSIDE, method=method, options={"maxfev": 200})
     assert_solved(result, OPTIMUM)
+
+
+@pytest.mark.parametrize("x0", [INSIDE, OUTSIDE], ids=["inside", "outside"])
+def test_a_phase_one_that_finds_nothing_to_mend(method, x0):
+    """The solver rejects the edge, yet its phase one has value and marginals of zero."""
+
+    def oracle(x):
+        if abs((WALLS @ x).max() - 1) < 1e-9:
+            return FeasibilityCut(0.0, np.zeros(N))
+        return ORACLE(x)
+
+    result = minimize_nonsmooth(oracle, x0, method=method, options={"maxfev": 200})
+    assert_solved(result, OPTIMUM)
+
+
+def test_a_cut_of_zeros_does_not_prove_the_domain_empty():
+    assert minimize_nonsmooth(lambda x: FeasibilityCut(0, 0 * x), INSIDE).status == 5
 
 
 @pytest.mark.parametrize(("centre", "x0"), [(0.0, INSIDE), (100.0, OUTSIDE)])
