@@ -83,13 +83,17 @@ class Together:
 
 
 class AffineRows(NamedTuple):
-    """The `rows` of a constraint function, taken to be ``matrix @ x + constant``."""
+    """The `rows` of a constraint function, taken to be ``matrix @ x + constant``.
+
+    The columns of the `unprobed` variables are unknown, and their terms in `constant`.
+    """
 
     function: ConstraintFunction
     rows: Array
     matrix: Array
     constant: Array
     magnitude: Array
+    unprobed: Array
 
     def verify(self, x: Array) -> float:
         """The violation at `x`. No probe proves a function affine, so this is one more."""
@@ -139,7 +143,8 @@ def affine_rows(
         magnitude = np.abs(at_x) + np.abs(matrix) @ reach
         # The constant is exact only where the terms are small, so not at a far start.
         near = np.clip(0.0 * x, lower, upper)
-        affine = AffineRows(function, rows, matrix, at_x - matrix @ x, magnitude)
+        unprobed = np.full(n, function.jac is None) & (lower == upper)
+        affine = AffineRows(function, rows, matrix, at_x - matrix @ x, magnitude, unprobed)
         affine.verify(near)
         affine = affine._replace(constant=function.values(near)[rows] - matrix @ near)
         rng = np.random.default_rng(0)

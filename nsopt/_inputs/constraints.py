@@ -27,6 +27,11 @@ class Constraints(NamedTuple):
     convex: list[ConstraintFunction]
     sizes: list[int]
 
+    def unknown_pull(self, multipliers: Array) -> Array:
+        """The variables on which rows with `multipliers` act by unknown coefficients."""
+        active = [a for a in self.affine if multipliers[a.function.first + a.rows].any()]
+        return np.flatnonzero(np.any([rows.unprobed for rows in active], axis=0))
+
 
 def as_list(constraints: Any) -> list[Any]:
     if constraints is None:
