@@ -24,6 +24,7 @@ def multipliers(problem: Problem, model: Model | None) -> list[Array]:
                 total[row] += multiplier
         if problem.box is not None:
             of_bounds = _of_bounds(model, weights)
+            of_bounds[problem.constraints.unknown_pull(total)] = np.nan
     of_constraints = np.split(total, np.cumsum(sizes)[:-1]) if sizes else []
     return of_constraints + [of_bounds] * problem.bounded
 

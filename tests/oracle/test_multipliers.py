@@ -163,3 +163,22 @@ def test_bounds_that_restrict_nothing_still_have_their_array():
         Distance([1, 2]), [0, 0], bounds=Bounds(), constraints=LinearConstraint(np.eye(2))
     )
     assert_multipliers(result, [[0, 0], [0, 0]], atol=0)
+
+
+@pytest.mark.parametrize(
+    ("limit", "jac", "expected"),
+    [(6, None, np.nan), (6, lambda x: [-1, -5], -4), (60, None, 1)],
+    ids=["unknown column", "known column", "slack row"],
+)
+def test_a_fixed_variable_in_a_row_that_is_probed(limit, jac, expected):
+    def room(x):
+        assert x[1] == 1
+        return limit - x[0] - 5 * x[1]
+
+    result = minimize_nonsmooth(
+        Distance([3, 3]),
+        [0, 0],
+        bounds=[(None, None), (1, 1)],
+        constraints={"type": "ineq", "fun": room, "jac": jac},
+    )
+    assert_allclose(result.v[1], [0, expected], atol=1e-4)
