@@ -57,6 +57,12 @@ def starting_point(x0: Any) -> Array:
     return x
 
 
+def spread(value: Any, size: int, name: str) -> Array:
+    if np.size(value) not in (1, size):
+        raise ValueError(f"{name} has {np.size(value)} entries; give 1 or {size}.")
+    return np.zeros(size) + value
+
+
 def limit_vector(value: Any, size: int, name: str) -> Array:
     """Lower or upper limits, broadcast to `size`."""
     limits = real_array(value, name).ravel()

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import real_array
+from ._arrays import real_array, spread
+from ._types import Array
 
 
 class _Value:
@@ -30,7 +31,7 @@ class _Value:
 
 @dataclass(frozen=True, eq=False)
 class L1(_Value):
-    """The penalty ``sum(weight * abs(matrix @ x - offset))``.
+    """The penalty ``sum(weight * abs(matrix @ x - offset))``. Call it for its value.
 
     Parameters
     ----------
@@ -62,10 +63,23 @@ class L1(_Value):
         if self.matrix is not None:
             object.__setattr__(self, "matrix", _matrix(self.matrix))
 
+    def __call__(self, x: Any) -> float:
+        """The penalty's value at `x`."""
+        image = _point(x)
+        if self.matrix is not None:
+            if (columns := self.matrix.shape[1]) != len(image):
+                raise ValueError(
+                    f"The matrix of L1 has {columns} columns, but x has length {len(image)}."
+                )
+            image = self.matrix @ image
+        weight = spread(self.weight, len(image), "The weight of L1")
+        offset = spread(self.offset, len(image), "The offset of L1")
+        return float(weight @ np.abs(image - offset))
+
 
 @dataclass(frozen=True, eq=False)
 class Ridge(_Value):
-    """The penalty ``sum(weight * x**2) / 2``.
+    """The penalty ``sum(weight * x**2) / 2``. Call it for its value.
 
     Parameters
     ----------
@@ -78,6 +92,11 @@ class Ridge(_Value):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weight", _weights(self.weight, "The weight of Ridge"))
+
+    def __call__(self, x: Any) -> float:
+        """The penalty's value at `x`."""
+        point = _point(x)
+        return float(spread(self.weight, len(point), "The weight of Ridge") @ point**2) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +131,10 @@ class FeasibilityCut(_Value):
                 f"not {self.violation!r}."
             )
         object.__setattr__(self, "violation", violation.item())
+
+
+def _point(x: Any) -> Array:
+    return np.atleast_1d(_vector(x, "x"))
 
 
 def _vector(value: Any, name: str) -> Any:

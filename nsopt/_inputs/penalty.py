@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._arrays import spread
 from .._master.data import Bands
 from .._types import Array
 from .._values import L1, Ridge
@@ -28,7 +29,7 @@ def read_penalty(penalty: Any, n: int, restricted: bool) -> Penalty:
     ridge, foreign = np.zeros(n), None
     for term in terms:
         if isinstance(term, Ridge):
-            ridge += _spread(term.weight, n, "The weight of Ridge")
+            ridge += spread(term.weight, n, "The weight of Ridge")
         elif not isinstance(term, L1):
             foreign = _foreign(term, alone=len(terms) == 1 and not restricted)
         elif term.matrix is None:
@@ -65,14 +66,8 @@ def stacked(blocks: list[Bands], n: int) -> Bands:
 
 
 def _weight_and_offset(term: L1, size: int) -> tuple[Array, Array]:
-    weight = _spread(term.weight, size, "The weight of L1")
-    return weight, _spread(term.offset, size, "The offset of L1")
-
-
-def _spread(value: Any, size: int, name: str) -> Array:
-    if np.size(value) not in (1, size):
-        raise ValueError(f"{name} has {np.size(value)} entries; give 1 or {size}.")
-    return np.zeros(size) + value
+    weight = spread(term.weight, size, "The weight of L1")
+    return weight, spread(term.offset, size, "The offset of L1")
 
 
 def _foreign(term: Any, alone: bool) -> Any:

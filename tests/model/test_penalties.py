@@ -313,3 +313,12 @@ def test_any_form_of_matrix_with_an_empty_row(convert):
     matrix = np.vstack([differences(N).toarray(), np.zeros(N)]).astype(int)
     result = minimize_nonsmooth(LOSS, ONES, penalty=L1(2, convert(matrix), 1))
     assert_solved(result, minimum([LOSS.as_penalty(), L1(2, matrix, 1)], N))
+
+
+def test_a_penalty_gives_its_value_when_called():
+    assert L1()([1, -2]) == 3 and L1([2, 0], offset=4)([1, -2]) == 6
+    assert L1(2, sparse.csr_array([[1, -1]]), 1)([1, -2]) == 4
+    assert Ridge([2, 1])([1, -2]) == 3 and Ridge()(2) == 2
+    for penalty in L1([1, 2]), L1(offset=[1, 2]), L1(matrix=np.eye(2)), Ridge([1, 2]):
+        with pytest.raises(ValueError, match="has 2"):
+            penalty([1])
