@@ -1,15 +1,16 @@
 """A test of the user's subgradients."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ._arrays import starting_point
+from ._arrays import real_array, starting_point
 from ._inexact import looks_single
 from ._inputs.bounds import read_bounds
-from ._oracle.answers import Outside, call_piece
+from ._inputs.objective import Objective, read_objective
+from ._oracle.answers import Outside, call_pieces, call_stacked, stacked_answers
 from ._types import EPS, SINGLE_EPS, Array
 
 _BASE_DISTANCES = (0.0, 0.1, 1.0, 1.0, 10.0)
@@ -17,8 +18,31 @@ _PAIR_DISTANCES = (1e-6, 1e-4, 1e-2, 1.0, 10.0)
 _DIRECTIONS = 4
 
 
+class _Sample(NamedTuple):
+    """The pieces at `x`, with their subgradients as dense or sparse rows."""
+
+    x: Array
+    values: Array
+    slopes: Any
+
+
+class _Pair(NamedTuple):
+    """By piece, how far the cut from `x` lies above the value at `y`, and their terms."""
+
+    x: Array
+    y: Array
+    finite: Array
+    excess: Array
+    size: Array
+
+
 def check_subgradient(
-    fun_and_subgrad: Callable[..., Any], x0: Any, args: Any = (), bounds: Any = None
+    fun_and_subgrad: Any,
+    x0: Any,
+    args: Any = (),
+    bounds: Any = None,
+    *,
+    combine: str | None = None,
 ) -> OptimizeResult:
     """Test the subgradient inequality ``f(y) >= f(x) + g(x) @ (y - x)``.
 
@@ -28,14 +52,17 @@ def check_subgradient(
 
     Parameters
     ----------
-    fun_and_subgrad : callable
-        ``fun_and_subgrad(x, *args) -> (f, g)``. Check pieces one at a time.
+    fun_and_subgrad : callable or sequence of callables
+        ``fun_and_subgrad(x, *args) -> (f, g)``, or pieces as for `minimize_nonsmooth`.
     x0 : array_like, shape (n,)
         The point to search around.
     args : tuple, optional
         Extra arguments of the function.
     bounds : scipy.optimize.Bounds or sequence of pairs, optional
         The function is not called outside them.
+    combine : {'sum', 'max'}, optional
+        Says that the function comes in pieces, listed or stacked. Each piece is checked
+        by itself, since each gives its own cuts, and the message names the worst.
 
     Returns
     -------
@@ -56,28 +83,50 @@ def check_subgradient(
     """
     start = starting_point(x0)
     box = read_bounds(bounds, len(start))
-    extra = args if isinstance(args, tuple) else (args,)
-    samples: list[tuple[Array, float, Array]] = []
+    objective = read_objective(fun_and_subgrad, args, True, combine)
+    values: list[Array] = []
 
-    def sample(x: Array) -> int:
+    def sample(x: Array) -> _Sample:
         inside = x if box is None else np.clip(x, *box)
-        answer = call_piece(fun_and_subgrad, inside, extra)
-        if isinstance(answer, Outside):
-            samples.append((inside, np.inf, inside))
-        else:
-            samples.append((inside, *answer[:2]))
-        return len(samples) - 1
+        found = _sample(objective, inside)
+        values.append(found.values)
+        if len(found.values) and len({len(row) for row in values} - {0}) > 1:
+            raise ValueError("The number of pieces must not change from point to point.")
+        return found
 
-    pairs = []
+    pairs, last = [], None
     rng = np.random.default_rng(0)
     reach = np.maximum(np.abs(start), 1.0)
     for distance in _BASE_DISTANCES:
         base = sample(start + distance * reach * rng.normal(size=len(start)))
         for offset in _offsets(reach, rng):
-            other = sample(samples[base][0] + offset)
-            pairs += [(base, other), (other, base)]
+            other = sample(base.x + offset)
+            if len(base.values) and len(other.values):
+                with np.errstate(all="ignore"):
+                    both = _pair(base, other), _pair(other, base)
+                if both[0].finite.any():
+                    pairs += both
+                    last = other
+    if last is None:
+        raise ValueError(
+            "The function is NaN or infinite at nearly all points tried. Pass an x0 "
+            "inside its domain, and bounds."
+        )
     with np.errstate(all="ignore"):
-        return _verdict(samples, pairs)
+        result = _verdict(pairs, *_rounding(values, last), named=combine is not None)
+    result.nfev = len(values)
+    return result
+
+
+def _sample(objective: Objective, x: Array) -> _Sample:
+    """It has no pieces if a stacked function is outside its domain."""
+    functions, args, combine, listed = objective
+    if listed or combine is None:
+        return _Sample(x, *stacked_answers(call_pieces(functions, args, x), len(x))[0][:2])
+    answer = call_stacked(functions[0], x, args, combine)
+    if isinstance(answer, Outside):
+        return _Sample(x, np.empty(0), None)
+    return _Sample(x, answer.values, answer.slopes)
 
 
 def _offsets(reach: Array, rng: np.random.Generator) -> Iterator[Array]:
@@ -88,33 +137,36 @@ def _offsets(reach: Array, rng: np.random.Generator) -> Iterator[Array]:
             yield -offset
 
 
+def _pair(first: _Sample, second: _Sample) -> _Pair:
+    (x, fx, slopes), (y, fy, _) = first, second
+    finite = np.isfinite(fx) & np.isfinite(fy)
+    excess = np.nan_to_num(fx + slopes @ (y - x) - fy, nan=-np.inf)
+    size = abs(fx) + abs(fy) + abs(slopes) @ (np.abs(x) + np.abs(y))
+    has_nan = np.isnan(abs(slopes) @ np.ones(len(x)))
+    excess[has_nan], size[has_nan] = np.inf, 0.0
+    return _Pair(x, y, finite, np.where(finite, excess, -np.inf), size)
+
+
+def _rounding(values: list[Array], last: _Sample) -> tuple[Array, Array]:
+    """By piece, the relative error to allow, and the typical size of the value."""
+    shares, typical = [], []
+    for k, column in enumerate(np.transpose([row for row in values if len(row)])):
+        finite = column[np.isfinite(column)]
+        slope = real_array(last.slopes[[k], :], "The subgradients")
+        single = looks_single(finite) or looks_single(slope)
+        shares.append(16 * SINGLE_EPS if single else 1e4 * EPS)
+        typical.append(np.median(np.abs(finite)) if len(finite) else 0.0)
+    return np.array(shares), np.array(typical)
+
+
 def _verdict(
-    samples: list[tuple[Array, float, Array]], pairs: list[tuple[int, int]]
+    pairs: list[_Pair], shares: Array, typical: Array, named: bool
 ) -> OptimizeResult:
-    values = np.array([value for _, value, _ in samples])
-    finite = np.isfinite(values)
-    pairs = [(i, j) for i, j in pairs if finite[i] and finite[j]]
-    if not pairs:
-        raise ValueError(
-            "The function is NaN or infinite at nearly all points tried. Pass an x0 "
-            "inside its domain, and bounds."
-        )
-    single = looks_single(values[finite]) or looks_single(samples[pairs[-1][0]][2])
-    rounding = 16 * SINGLE_EPS if single else 1e4 * EPS
-    typical = np.median(np.abs(values[finite]))
+    def violations(pair: _Pair) -> Array:
+        return np.where(pair.excess > shares * (typical + pair.size), pair.excess, 0.0)
 
-    def violation(pair: tuple[int, int]) -> tuple[float, float]:
-        (x, fx, g), (y, fy, _) = samples[pair[0]], samples[pair[1]]
-        excess = float(fx + g @ (y - x) - fy)
-        size = typical + abs(fx) + abs(fy) + np.abs(g) @ (np.abs(x) + np.abs(y))
-        if np.isnan(g).any():
-            return np.inf, np.inf
-        return (excess if excess > rounding * size else 0.0), np.nan_to_num(
-            excess, nan=-np.inf
-        )
-
-    worst = max(pairs, key=violation)
-    amount = violation(worst)[0]
+    worst = max(pairs, key=lambda pair: (violations(pair).max(), pair.excess.max()))
+    amount = float(violations(worst).max())
     if amount == np.inf:
         message = "The subgradient at x contains NaN."
     elif amount:
@@ -124,11 +176,8 @@ def _verdict(
         )
     else:
         message = f"The subgradient inequality held on all {len(pairs)} pairs."
+    if amount and named:
+        message += f" This is piece {violations(worst).argmax()}, counting from 0."
     return OptimizeResult(
-        success=not amount,
-        message=message,
-        violation=amount,
-        x=samples[worst[0]][0],
-        y=samples[worst[1]][0],
-        nfev=len(samples),
+        success=not amount, message=message, violation=amount, x=worst.x, y=worst.y
     )

@@ -5,9 +5,10 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
 from scipy.optimize import Bounds, rosen, rosen_der
 
-from nsopt import check_subgradient, plot_convergence
+from nsopt import FeasibilityCut, check_subgradient, plot_convergence
 
 from .oracles import PAPER, Distance, Recorder
 
@@ -52,6 +53,42 @@ def test_the_check_takes_args_and_stays_within_bounds():
     report = check_subgradient(oracle, [-1, 1], args=(2,), bounds=Bounds(0.1, 5))
     assert report.success and report.nfev == len(oracle.points)
     assert np.min(oracle.points) >= 0.1 and np.max(oracle.points) <= 5
+
+
+@pytest.mark.parametrize("combine", ["sum", "max"])
+@pytest.mark.parametrize("convert", [None, np.array, sparse.csr_array])
+def test_each_piece_is_checked_even_where_it_is_not_the_highest(convert, combine):
+    def check(factor):
+        pieces = [
+            Distance([1, 2], constant=1e3),
+            lambda x: (-np.inf, 0 * x),
+            lambda x: (np.abs(x).sum(), factor * np.sign(x)),
+        ]
+
+        def stacked(x):
+            if x[0] > 5:
+                return FeasibilityCut(x[0] - 5, [1, 0])
+            values, slopes = zip(*[piece(x) for piece in pieces], strict=True)
+            return values, convert(np.array(slopes))
+
+        return check_subgradient(stacked if convert else pieces, [0, 1], combine=combine)
+
+    assert check(1.0).success
+    assert not check(0.9).success and "piece 2" in check(0.9).message
+    assert "NaN" in check(np.nan).message
+
+
+@pytest.mark.parametrize(
+    ("oracle", "combine", "text"),
+    [
+        ([Distance(0)] * 2, None, "combine"),
+        (lambda x: (np.inf, None), "sum", "infinite"),
+        (lambda x: (x[x > 0], np.eye(2)[x > 0]), "sum", "number of pieces"),
+    ],
+)
+def test_pieces_that_cannot_be_checked(oracle, combine, text):
+    with pytest.raises(ValueError, match=text):
+        check_subgradient(oracle, [0, 1], bounds=[(-1, 1), (1, 2)], combine=combine)
 
 
 @pytest.fixture
