@@ -94,7 +94,8 @@ def check_subgradient(
             raise ValueError("The number of pieces must not change from point to point.")
         return found
 
-    pairs, last = [], None
+    pairs: list[_Pair] = []
+    last = None
     rng = np.random.default_rng(0)
     reach = np.maximum(np.abs(start), 1.0)
     for distance in _BASE_DISTANCES:

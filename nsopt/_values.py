@@ -69,7 +69,7 @@ class L1(_Value):
         if self.matrix is not None:
             if (columns := self.matrix.shape[1]) != len(image):
                 raise ValueError(
-                    f"The matrix of L1 has {columns} columns, but x has length {len(image)}."
+                    f"The matrix of L1 has {columns} columns, not {len(image)} like x."
                 )
             image = self.matrix @ image
         weight = spread(self.weight, len(image), "The weight of L1")

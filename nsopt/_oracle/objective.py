@@ -30,7 +30,7 @@ _LARGEST = 1e140
 
 class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
-    of the pieces that are finite. A domain that is `empty` gave a violation without a slope.
+    of the pieces that are finite. It is `empty` if a violation came without a slope.
     """
 
     fun: float

@@ -134,7 +134,7 @@ class _Worker:
         context: Any = copy.copy(multiprocessing.get_context())
         context.Process = host.serving
         self.executor = futures.ProcessPoolExecutor(1, context)
-        self.task = self.executor.submit(bytes)  # starts the process; an empty reply
+        self.submit(bytes)  # starts the process, whose empty reply says that it is up
 
     def submit(self, task: Callable[..., bytes], *args: Any) -> None:
         try:
