@@ -173,7 +173,9 @@ class _ReplyPickler(pickle.Pickler):
                 return NotImplemented
         base: Any = next(k for k in type(item).__mro__ if k.__module__ == "builtins")
         kind, args, *state = base.__reduce__(item)
-        return _rebuilt, (kind, base, args), *state
+        names = [name for k in kind.__mro__ for name in vars(k).get("__slots__", ())]
+        slots = {name: getattr(item, name) for name in names if hasattr(item, name)}
+        return _rebuilt, (kind, base, args), dict(*state, **slots)
 
 
 def _rebuilt(kind: type, base: Any, args: tuple[Any, ...]) -> Any:

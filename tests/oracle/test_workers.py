@@ -222,6 +222,16 @@ class Numbered(Exception):
         self.scenario, self.solver = scenario, threading.Lock()
 
 
+class Slotted(Exception):
+    __slots__ = ("row",)
+
+    def __init__(self, *, row):
+        self.row = row
+
+    def __str__(self):
+        return f"row {self.row}"
+
+
 class Missing(OSError):
     def __init__(self, *, path):
         super().__init__(2, "no data", path)
@@ -242,7 +252,13 @@ def raises(error, x):
 
 @pytest.mark.parametrize(
     "error",
-    [Numbered(3), Missing(path="a.mps"), np.exceptions.AxisError(2, 1), SystemExit(4)],
+    [
+        Numbered(3),
+        Slotted(row=2),
+        Missing(path="a.mps"),
+        np.exceptions.AxisError(2, 1),
+        SystemExit(4),
+    ],
 )
 def test_an_exception_keeps_its_type_and_text(start_by, error):
     start_by("fork")
