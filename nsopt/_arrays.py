@@ -14,6 +14,11 @@ def real_array(value: Any, name: str) -> Array:
     """A writable float64 copy of `value`."""
     if type(value) is np.ndarray and value.dtype.char == "d":
         return value.astype(float, order="C")
+    if has_masked(value):
+        raise ValueError(
+            f"{name} has masked entries, whose hidden values would be used. Say what they "
+            "stand for with .filled(value), or leave them out."
+        )
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if array.dtype.kind == "O":
@@ -31,6 +36,13 @@ def real_array(value: Any, name: str) -> Array:
     return array.astype(float, order="C")
 
 
+def has_masked(value: Any) -> bool:
+    """Whether a conversion would drop a mask, also from the items of a list."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {float, int} and any(map(has_masked, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
 def starting_point(x0: Any) -> Array:
     x = np.atleast_1d(real_array(x0, "x0"))
     if x.ndim != 1:
@@ -43,6 +55,12 @@ def starting_point(x0: Any) -> Array:
     if not np.isfinite(x).all():
         raise ValueError("x0 contains NaN or infinity. Start from a finite point.")
     return x
+
+
+def spread(value: Any, size: int, name: str) -> Array:
+    if np.size(value) not in (1, size):
+        raise ValueError(f"{name} has {np.size(value)} entries; give 1 or {size}.")
+    return np.zeros(size) + value
 
 
 def limit_vector(value: Any, size: int, name: str) -> Array:

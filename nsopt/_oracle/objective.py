@@ -14,7 +14,14 @@ from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
 from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
 from .._types import Array
-from .answers import Outside, Pieces, call_piece, call_stacked
+from .answers import (
+    Outside,
+    Pieces,
+    call_piece,
+    call_stacked,
+    require_one_per_piece,
+    stacked_answers,
+)
 from .workers import Evaluator
 
 # Beyond this, squares overflow in the master problem.
@@ -23,7 +30,7 @@ _LARGEST = 1e140
 
 class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
-    of the pieces that are finite. A domain that is `empty` gave a wall without a slope.
+    of the pieces that are finite. It is `empty` if a violation came without a slope.
     """
 
     fun: float
@@ -43,6 +50,7 @@ class Oracle:
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
+        self._grazed = NO_WALLS
         self.sizing: Sizing | None = None
         self.single = [False]
 
@@ -57,7 +65,11 @@ class Oracle:
         functions, args, combine, listed = self._objective
         if listed:
             return self._from_list(x, self._evaluator(x))
-        answer = (call_stacked if combine else call_piece)(functions[0], x, args)
+        answer = (
+            call_stacked(functions[0], x, args, combine)
+            if combine
+            else call_piece(functions[0], x, args)
+        )
         if isinstance(answer, Outside):
             return self._outside(x, {0: answer})
         if isinstance(answer, Pieces):
@@ -77,19 +89,10 @@ class Oracle:
         )
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
-        outside = {
-            k: answer for k, answer in enumerate(answers) if isinstance(answer, Outside)
-        }
-        missing = math.inf, np.zeros(len(x)), None, False
-        filled = [missing if k in outside else answer for k, answer in enumerate(answers)]
-        values, slopes, primals, typed = zip(*filled, strict=True)
-        given = any(item is not None for item in primals)
-        pieces = Pieces(
-            np.array(values),
-            np.array(slopes),
-            list(primals) if given else None,
-            np.array(typed),
-        )
+        pieces, outside = stacked_answers(answers, len(x))
+        if self._objective.combine == "max":
+            # A piece at -inf is just not the highest, unless all are.
+            outside = {k: item for k, item in outside.items() if item.value != -math.inf}
         evaluation = self._combined(x, pieces)
         return (
             self._outside(x, outside)._replace(cuts=evaluation.cuts)
@@ -112,25 +115,33 @@ class Oracle:
         nowhere = np.full(len(x), math.nan)
         cuts = {k: cut for k, cut in answers.items() if cut.slope is not None}
         sloped = {k: cut for k, cut in cuts.items() if np.any(cut.slope)}
-        if not sloped or len(sloped) < len(cuts):
-            fun = math.inf if cuts else sum(answer.value for answer in answers.values())
-            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0), empty=bool(cuts))
+        if any(cut.value > 0 for k, cut in cuts.items() if k not in sloped):
+            return Evaluation(math.inf, nowhere, NO_CUTS, _fault(math.inf, 0.0), empty=True)
+        if not cuts:
+            fun = sum(answer.value for answer in answers.values())
+            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0))
+        if not sloped:
+            # A phase one of value zero may have no marginals: x is on an edge. Any wall
+            # at depth zero says as much, and moves the next point inside all of them.
+            return Evaluation(math.inf, nowhere, NO_CUTS, "a FeasibilityCut", self._grazed)
         excess = np.array([cut.value for cut in sloped.values()])
         slopes = np.array([cut.slope for cut in sloped.values()])
         errors = likely(excess + np.abs(slopes).dot(np.abs(x)))
         sources = [self._rays(k, cut.ray) for k, cut in sloped.items()]
         walls = unit_walls(x, excess, slopes, errors, sources)
+        self._grazed = walls.first(1)._replace(depths=np.zeros(1))
         return Evaluation(math.inf, nowhere, NO_CUTS, "a FeasibilityCut", walls)
 
     def _rays(self, piece: int, ray: Any) -> Sources:
         if ray is None:
             return {}
         separate = self._objective.combine == "sum"
-        rays = (
-            list(ray)
-            if separate and not self._objective.listed
-            else [None] * (piece * separate) + [ray]
-        )
+        if separate and not self._objective.listed:
+            rays = ray
+            if self.sizing is not None:
+                require_one_per_piece(rays, self.sizing.pieces)
+        else:
+            rays = [None] * (piece * separate) + [ray]
         return {
             ("ray", k): item
             for k, item in enumerate(self._checked(rays))

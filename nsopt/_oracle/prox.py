@@ -88,8 +88,8 @@ class ForeignPenalty:
 
     def _stated(self, x: Array) -> float:
         with np.errstate(**self._user_errors):
-            answer = np.asarray(self._penalty(x.copy()))
-        if answer.dtype == bool and answer.size == 1:  # PyProximal's indicators
+            answer = self._penalty(x.copy())
+        if np.asarray(answer).dtype == bool and np.size(answer) == 1:  # PyProximal's indicators
             return 0.0 if answer else math.inf
         values = real_array(answer, f"The value of the {self._name}")
         if values.size != 1 or not values.item() > -math.inf:
