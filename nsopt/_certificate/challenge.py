@@ -53,6 +53,7 @@ def challenge(
 
         unseen = share * promised <= yardstick.rounding
         foreseen = gained >= 0.5 * share * promised - unseen * yardstick.rounding
+        foreseen &= gained > 0 or share < 1  # else there is nothing deeper to try
         misses -= not foreseen
         if rein < wanted:
             escapes += gained > 0 and not foreseen

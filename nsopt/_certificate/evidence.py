@@ -30,7 +30,7 @@ class Evidence:
         self.bound, self.estimate = -math.inf, math.inf
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
         self.flat = np.zeros(len(state.standings.best.x))
-        self._proof_t = 1.0
+        self._t = self._proof_t = 1.0  # step sizes, at which a prox gives its tangent
 
     @property
     def proven_gap(self) -> float:
@@ -55,7 +55,7 @@ class Evidence:
 
     def glance(self, step: Step) -> None:
         """Take the estimate that a step claims for itself, at no cost."""
-        self.estimate = self._within_radius(step.floor, step.slope, step.x)
+        self.estimate, self._t = self._within_radius(step.floor, step.slope, step.x), step.t
 
     def tilt(self) -> Array:
         """The part of the last p that comes from the penalty and the constraints."""
@@ -81,7 +81,7 @@ class Evidence:
         cuts = self._state.model.cuts
         proof = cuts.normalised(cuts.proof), cuts.proof_pulls
         was_finite, self.bound = self.bound > -math.inf, -math.inf
-        self._weigh(cuts.normalised(cuts.weights), cuts.pulls, self._proof_t)
+        self._weigh(cuts.normalised(cuts.weights), cuts.pulls, self._t)
         if was_finite and not self.proven:
             self._weigh(*proof, self._proof_t)
             if self.proven_gap <= max(self._state.yardstick.tolerance, self.unresolved):
@@ -101,6 +101,7 @@ class Evidence:
         gap = min(self._estimate(line, blur), best.fun - bound)
         if gap <= yardstick.tolerance and gap < self.estimate:
             model.cuts.keep_weights(weights, pulls)
+            self._t = t
         self.estimate = min(self.estimate, gap)
         if bound > self.bound:
             self.bound, self._proof_t = bound, t

@@ -18,8 +18,8 @@ from .search import FEW_VARIABLES
 _LEAST_CUTS, _MOST_CUTS = 6, 60
 _ALIKE = 0.03  # two unit columns this close are not so by chance
 _NEIGHBOURS = 4
-_FLAT = 1e-3  # against the steepest direction of the same variables
-_STRETCH = 1e3  # a step at which one cut alone would fall so many times the depth
+_PASSES = 20
+_STRETCHES = 1e3, 1e9, 1e15  # the multiples of the depth by which one cut alone would fall
 
 
 def valley(state: State, tilt: Array) -> Openings | None:
@@ -38,8 +38,6 @@ def valley(state: State, tilt: Array) -> Openings | None:
     units = np.abs(block).max(axis=0)
     shape = np.diag(1 / np.where(units > 0, units, np.inf))
     moves, sizes = principal_moves(block, shape, yardstick.origin.jac[columns])
-    if not ((sizes > 0) & (sizes < _FLAT * sizes[0])).any():
-        return None
     moves = moves[:, sizes > 0] / sizes[sizes > 0]
 
     def opening(depth: float) -> tuple[Array, float] | None:
@@ -49,10 +47,13 @@ def valley(state: State, tilt: Array) -> Openings | None:
         heights = (rows.offsets + rows.slopes.dot(best.x))[own]
         norms, weights = np.linalg.norm(slopes, axis=1), cuts.normalised(cuts.weights)[own]
         within = Rows(slopes, heights, norms, rows.owner[own], rows.pieces, False)
-        t = _STRETCH * depth / (weights.dot(norms) ** 2 + TINY)
-        master = Master(within, Known(), origin + 1, origin, t, Accuracy(1e-3))
-        step = solve_master(master, weights, Workspace(model.workspace.effort))
-        fall, x = best.fun - best.known - step.model, best.x.copy()
+        unit, x = depth / (weights.dot(norms) ** 2 + TINY), best.x.copy()
+        for stretch in _STRETCHES:
+            t, workspace = stretch * unit, Workspace(model.workspace.effort)
+            master = Master(within, Known(), origin + 1, origin, t, Accuracy(1e-3))
+            step = solve_master(master, weights, workspace, _PASSES)
+            if (fall := best.fun - best.known - step.model) > depth:
+                break
         x[columns] += moves.dot(step.x) * depth / max(fall, depth)
         if not np.isfinite(x).all() or (projection := model.project(x)).miss:
             return None

@@ -32,7 +32,7 @@ _RECENT_POINTS = 30
 _MAX_FUTILE_STARTS = 30
 _MAX_BLOCKED_STEPS = 10
 # Any other run ends with a search for the best bound that its cuts give.
-_NO_SEARCH = Cause.CONVERGED, Cause.CONTRADICTED, Cause.UNBOUNDED, Cause.EXCEPTION
+_NO_SEARCH = Cause.CONTRADICTED, Cause.UNBOUNDED, Cause.EXCEPTION
 
 
 class Judge:
@@ -216,7 +216,8 @@ class Judge:
         ledger, options, state = self._ledger, self._options, self._ledger.state
         found, fun, inexact = Audit(), math.inf, ""
         if state is not None and ledger.convexity is not None:
-            if ending.cause not in _NO_SEARCH and not self._evidence.proven:
+            settled = self._evidence.proven or self._estimate < math.inf
+            if ending.cause not in _NO_SEARCH and not settled:
                 with suppress(OutOfTime):
                     self._search.for_proof(math.inf)
             found = audit(state, self._evidence, ledger.convexity, options, self._estimate)

@@ -99,8 +99,9 @@ class Ledger:
         if point is not None:
             self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
             self._consider(state, point)
-        best = standings.best.x
-        model.assess(best, yardstick.extent(best), self._gateway.oracle.single)
+        best, single = standings.best, self._gateway.oracle.single
+        if point is best or single != model.single or self.state is None:
+            model.assess(best.x, yardstick.extent(best.x), single)
         model.add_cuts(answer.x, cuts)
         self._fence(state, answer.x, answer.walls, answer.separation)
 

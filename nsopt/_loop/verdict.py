@@ -3,6 +3,8 @@
 from enum import Enum, IntEnum
 from typing import Any
 
+_IF_CONVEX = " This assumes that the problem is convex."
+
 
 class Status(IntEnum):
     SUCCESS = 0
@@ -21,14 +23,14 @@ class Cause(Enum):
         self.status, self.message = status, message
 
     # fmt: off
-    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it, if f is convex."
+    PROVEN = Status.SUCCESS, "Converged: the lower bound proves it." + _IF_CONVEX
     ESTIMATED = Status.SUCCESS, (
-        "Converged: the estimated gap is within the tolerance, if f is convex.")
+        "Converged: the estimated gap is within the tolerance." + _IF_CONVEX)
     AT_F_LOWER = Status.SUCCESS, "Converged: f is within the tolerance of f_lower."
-    WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise, if f is convex."
+    WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise." + _IF_CONVEX
     AT_ROUNDING = Status.SUCCESS, (
-        "Converged as far as rounding allows, if f is convex: the gap is {:.1e}, and a "
-        "smaller tol cannot be resolved.")
+        "Converged as far as rounding allows: the gap is {:.1e}, and a smaller tol cannot "
+        "be resolved." + _IF_CONVEX)
     TARGET = Status.SUCCESS, "The value f_target was reached."
 
     LIMIT = Status.LIMIT, "The limit of {} was reached. Resume with warm_start."

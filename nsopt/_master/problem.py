@@ -33,6 +33,9 @@ class Known(NamedTuple):
         return total if bands is None else total + bands.value(x)
 
     def clip(self, x: Array) -> Array:
+        """The nearest point within the bounds, or the domain of a foreign term."""
+        if self.foreign is not None:
+            return self.foreign.inside(x)
         box = None if self.separable is None else self.separable.box
         return x if box is None else box.clip(x)
 

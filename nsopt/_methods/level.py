@@ -43,11 +43,13 @@ class LevelRule:
             if not self.exact:
                 t_max = max(min(t_max, _MAX_STRETCH * t), 2 * t_min)
             step = solver.level_step(centre, Level(self._f_best - aim, t_min, t_max), t)
-            if self.exact or step.t < t_max * 0.999 or aim < yardstick.tolerance:
+            if step.t < t_max * 0.999 or aim < yardstick.tolerance:
                 break
             offered = self._offered(step)
             if offered < aim:
                 self._gap = offered
+            elif self.exact:
+                break
             else:
                 t = step.t
         self._memory["gap"] = self._gap

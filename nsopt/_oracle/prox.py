@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real_array
-from .._inexact import ITERATIVE, prox_slope_error, row_error
+from .._inexact import ITERATIVE, prox_slope_error
 from .._master.dual_bound import Minorant
 from .._types import Array
 
 _VANISHING_T = 1e-100  # so that only the penalty's domain moves a point
+# Of the first step size that moved. An iterative prox gets worse as steps get longer, and that only
+# counts against its tangents.
+_CHECKED_RANGE = 100.0
 _ADVICE = "If it is iterative, give it more iterations or a tighter tolerance."
 
 
@@ -18,9 +21,9 @@ class ForeignPenalty:
     def __init__(self, penalty: Any, user_errors: dict[str, Any]) -> None:
         self._penalty, self._user_errors = penalty, user_errors
         self._name = f"penalty {type(penalty).__name__}"
-        self._tangent: tuple[Array, float, Array, float, float] | None = None
+        self._tangent: tuple[Array, float, Array, float] | None = None
         self._indicator = True  # for as long as no value but 0 is seen
-        self._error = 0.0
+        self._error = self._first_t = 0.0
 
     def inexactness(self, tolerance: float) -> str:
         """A remark for the message, if the prox was less exact than `tolerance`."""
@@ -30,12 +33,11 @@ class ForeignPenalty:
 
     def start(self, x: Array) -> Array:
         """`x`, or a point near it if it is outside the penalty's domain."""
-        return self.inside(x) if self._stated(x) < math.inf else self.prox(x, 1.0)[0]
+        return x if self._stated(x) < math.inf else self.prox(x, 1.0)[0]
 
     def inside(self, x: Array) -> Array:
         """The value cannot tell: a scaled or stacked indicator turns False into 0."""
-        point = self._called(x, _VANISHING_T)
-        return x if np.abs(point - x).max() <= row_error(np.abs(x).max()) + 1e-80 else point
+        return self._called(x, _VANISHING_T)
 
     def add_tangent(self, line: Minorant, t: float) -> tuple[Minorant, Array]:
         """An exact prox comes back to its point from anywhere along the step.
@@ -67,7 +69,10 @@ class ForeignPenalty:
             raise ValueError(
                 f"The {self._name} is infinite at a point that its prox returned."
             )
-        self._check(point, value, (x - point) / t, float(np.linalg.norm(x)), t)
+        if not self._first_t and self._tangent and (point != self._tangent[0]).any():
+            self._first_t = t
+        if t <= _CHECKED_RANGE * (self._first_t or t):
+            self._check(point, value, (x - point) / t, 1e-7 * np.linalg.norm(x) / t)
         return point, value
 
     def _called(self, x: Array, t: float) -> Array:
@@ -100,19 +105,15 @@ class ForeignPenalty:
         self._indicator = self._indicator and value in (0, math.inf)
         return value
 
-    def _check(self, point: Array, value: float, slope: Array, size: float, t: float) -> None:
-        """Each prox gives a tangent, which must lie below the other's value.
-
-        Errors go with the `size` of what the prox was given.
-        """
-        blur = 1e-7 * size / t
+    def _check(self, point: Array, value: float, slope: Array, blur: float) -> None:
+        """Each prox gives a tangent, which must lie below the other's value."""
         if self._tangent is not None:
-            old_point, old_value, old_slope, old_blur, old_size = self._tangent
+            old_point, old_value, old_slope, old_blur = self._tangent
             move = point - old_point
             rise = value - old_value
             excess = max(old_slope.dot(move) - rise, rise - slope.dot(move))
             steepness = np.linalg.norm(slope) + np.linalg.norm(old_slope)
-            extent = np.linalg.norm(point) + np.linalg.norm(old_point) + size + old_size
+            extent = np.linalg.norm(point) + np.linalg.norm(old_point)
             allowed = ITERATIVE * (abs(value) + abs(old_value) + steepness * extent)
             allowed += (blur + old_blur) * np.linalg.norm(move) + 1e-7 * steepness
             if excess > allowed:
@@ -121,4 +122,4 @@ class ForeignPenalty:
                     "h must be convex, and h.prox(x, t) must minimise "
                     f"h(z) + |z - x|^2 / (2 t). {_ADVICE}"
                 )
-        self._tangent = point, value, slope, blur, size
+        self._tangent = point, value, slope, blur

@@ -111,7 +111,7 @@ def test_an_oracle_in_float32(method, widen, tol):
         return (float(value), slope.astype(float)) if widen else (value, slope)
 
     result = minimize_nonsmooth(oracle, problem.x0, method=method, tol=tol)
-    assert result.status in (0, 4) and "convex" not in result.message
+    assert result.status in (0, 4) and "contradict" not in result.message
     assert problem.error(result.fun) < 1e-5 and result.nfev < 500
     assert result.lower_bound <= problem.f_star
 

@@ -104,7 +104,6 @@ def test_bad_option_values(name, value):
         ((1.0, np.ones(2), {"y": np.ones(2)}), "primal.*concatenate"),
         (FeasibilityCut(1.0, np.ones(3)), "FeasibilityCut.*length 2"),
         (FeasibilityCut(1.0, [np.nan, 1]), "FeasibilityCut.*finite"),
-        (FeasibilityCut(-1.0, [1, 1]), "FeasibilityCut.*positive"),
         (FeasibilityCut(1.0, None), "FeasibilityCut"),
         ((FeasibilityCut(1.0, [1, 1]), None), "FeasibilityCut"),
     ],

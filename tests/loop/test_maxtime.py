@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from nsopt import minimize_nonsmooth
-from nsopt._certificate.stopping import StoppingTest
+from nsopt._loop.judge import Judge
 from nsopt._loop.stepper import Stepper
 from nsopt._master.problem import Effort
 
@@ -76,7 +76,7 @@ def test_time_runs_out_in_the_projection_of_x0(method, clock):
 
 
 @pytest.mark.parametrize(
-    "phase", [(Stepper, "trial"), (StoppingTest, "test")], ids=["step", "stopping test"]
+    "phase", [(Stepper, "trial"), (Judge, "_consult")], ids=["step", "stopping test"]
 )
 def test_time_runs_out_in_a_master_problem(method, clock, phase):
     clock.runs_out_in(*phase)
@@ -90,7 +90,7 @@ def test_time_runs_out_in_a_master_problem(method, clock, phase):
 
 
 def test_time_runs_out_in_the_final_search(method, clock):
-    clock.runs_out_in(StoppingTest, "conclude")
+    clock.runs_out_in(Judge, "conclude")
     result, optimum = _solve_sum(method, maxtime=5, maxfev=5)
     assert clock.was_obeyed and result.status == 1 and "maxfev=5" in result.message
     assert result.lower_bound <= optimum <= result.fun == result.history.fun.min()

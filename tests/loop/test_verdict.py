@@ -8,7 +8,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from benchmarks.problems.generated import max_affine
 from nsopt import minimize_nonsmooth
-from nsopt._certificate.stopping import StoppingTest
+from nsopt._certificate.stopping import Request
+from nsopt._loop.judge import Judge
 
 from ..oracles import PAPER, Distance, Recorder, valley
 
@@ -43,9 +44,9 @@ def test_rows_that_are_missed_by_their_own_rounding_do(method):
 
 
 def test_a_proof_that_only_the_final_search_finds_is_a_success(method, monkeypatch):
-    monkeypatch.setattr(StoppingTest, "test", lambda *_, **__: None)
+    monkeypatch.setattr(Judge, "_consult", lambda *_: Request.STEP)
     result = minimize_nonsmooth(Distance([1, 2], constant=3), [0, 0], method=method)
-    assert result.success and result.message == "Converged: the lower bound proves it."
+    assert result.success and "the lower bound proves it" in result.message
     assert 3 - 1e-6 <= result.lower_bound <= 3 <= result.fun <= 3 + 1e-6
 
 
@@ -62,7 +63,7 @@ def _blocked_above_the_minimum(method, height, **options):
 
 def test_a_blocked_run_has_converged_if_its_gap_is_within_the_noise(method):
     within = _blocked_above_the_minimum(method, 1e-3, noise=2e-3)
-    assert within.success and within.message == "Converged to within the noise."
+    assert within.success and "Converged to within the noise." in within.message
     assert _blocked_above_the_minimum(method, 1e-3, noise=5e-4).status == 5
 
 
