@@ -1,0 +1,62 @@
+"""What a solver is shown of a problem: other units, a constant, or single precision."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..copies import in_other_units
+from ..problem import Array, Oracle
+from .problem import LocalProblem, Pieces
+
+
+@dataclass(frozen=True)
+class Disguise:
+    """``factor * f(z / stretch) + constant``. The constraints keep their values."""
+
+    stretch: Any = 1.0
+    factor: float = 1.0
+    constant: float = 0.0
+    single_precision: bool = False
+
+    def apply(self, problem: LocalProblem) -> LocalProblem:
+        def converted(function: Any, factor: float = 1.0, constant: float = 0.0) -> Any:
+            if function is None:
+                return None
+            other = replace(problem, oracle=function)
+            return in_other_units(other, factor, constant, self.stretch).oracle
+
+        shown = in_other_units(problem, self.factor, self.constant, self.stretch)
+        pieces = None
+        if problem.pieces and not self.constant and not self.single_precision:
+            combine, function = problem.pieces
+            pieces = Pieces(combine, converted(function, self.factor))
+        return replace(
+            LocalProblem.of(shown),
+            oracle=_rounded(shown.oracle) if self.single_precision else shown.oracle,
+            pieces=pieces,
+            inequalities=converted(problem.inequalities),
+            equalities=converted(problem.equalities),
+        )
+
+
+def _rounded(oracle: Oracle) -> Oracle:
+    """The point and the answer are rounded; the arithmetic between them is not."""
+
+    def in_float32(x: Array) -> tuple[Any, Array]:
+        with np.errstate(over="ignore"):
+            value, slope = oracle(x.astype(np.float32).astype(float))
+            return np.float32(value), slope.astype(np.float32)
+
+    return in_float32
+
+
+def mixed_units(problem: LocalProblem, rng: np.random.Generator) -> Disguise:
+    """Each variable has its own unit, and the extremes are 1e-4 and 1e4."""
+    return Disguise(stretch=rng.permutation(np.geomspace(1e-4, 1e4, len(problem.x0))))
+
+
+def perturbed(problem: LocalProblem, rng: np.random.Generator) -> LocalProblem:
+    """Each variable starts up to a tenth of its size away."""
+    step = 0.1 * problem.sizes * rng.uniform(-1, 1, len(problem.x0))
+    return replace(problem, x0=problem.clipped(problem.x0 + step))
