@@ -5,7 +5,8 @@ import json
 import sys
 from pathlib import Path
 
-from . import compare, decomposition, field, paper, scale, soak, trust
+from . import compare, decomposition, field, nonconvex, paper, scale, soak, trust, values
+from .local import study
 from .problems import SETS
 from .solvers import PEERS
 
@@ -16,7 +17,8 @@ def main() -> int:
         description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
     )
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (paper, compare, scale, decomposition, field, trust, soak):
+    modules = (paper, compare, scale, decomposition, field, nonconvex, values, trust, soak)
+    for module in modules:
         command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
         command.set_defaults(run=module.main)
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
@@ -29,6 +31,8 @@ def main() -> int:
             command.add_argument("--plot", metavar="FILE", help="draw performance profiles")
         if module is field:
             field.add_arguments(command)
+        if module in (nonconvex, values):
+            study.add_arguments(command, module.PARTS)
         if module is soak:
             command.add_argument("--solves", type=int, default=10_000)
             command.add_argument("--first-seed", type=int, default=0)
@@ -36,7 +40,7 @@ def main() -> int:
                 "--families",
                 nargs="+",
                 choices=soak.FAMILIES,
-                help="run these in equal shares; two-stage runs only if named",
+                help="run these in equal shares; the last three run only if named",
             )
             command.add_argument("--processes", type=int, help="by default, one per core")
             command.add_argument(

@@ -1,8 +1,6 @@
 """Large problems: time per call and memory as n grows, and a tall regression."""
 
 import multiprocessing
-import resource
-import sys
 import time
 from typing import Any
 
@@ -13,7 +11,7 @@ from nsopt import minimize_nonsmooth
 
 from .problems.classic import chained_lq
 from .problems.generated import quantile_regression
-from .report import print_table, progress
+from .report import peak_memory_mib, print_table, progress
 from .solvers import measure, time_lp
 
 _CALLS = 200
@@ -56,11 +54,10 @@ def _chained_run(kind: str, n: int) -> dict[str, Any]:
         options={"maxfev": _CALLS},
     )
     seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "feasible set": kind,
         "n": n,
         "calls": result.nfev,
         "ms per call": round(1e3 * seconds / result.nfev, 1),
-        "peak MiB": peak >> (20 if sys.platform == "darwin" else 10),
+        "peak MiB": peak_memory_mib(),
     }

@@ -1,0 +1,1 @@
+"""What the benchmarks of local minimisation share: solvers, a judge and tables."""

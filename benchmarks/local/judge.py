@@ -1,0 +1,86 @@
+"""Whether a claimed minimum is one, by what short steps of another method then gain.
+
+It always sees the problem in its own units and precision, with exact slopes.
+"""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ..problems.nonconvex.problem import LocalProblem
+from ..problems.problem import Array
+from .bfgs import bfgs
+from .penalised import without_bounds, without_constraints
+
+ACCURACY = 1e-5
+_FALSE_GAIN = 1e-4
+OPTIMUM, OTHER_MINIMUM, LOOSE, FALSE = VERDICTS = ("optimum", "other", "loose", "false")
+
+# Relative to the variables' sizes. A nudge leaves a kink or a saddle.
+_NUDGES = (1e-8, 1e-6, 1e-4)
+_SHORT_STEP = 1e-3
+_CALLS = 1500
+
+
+def judge_claim(problem: LocalProblem, x: Array) -> str:
+    """A claim is loose if short steps gain between 1e-5 and 1e-4 of ``1 + |f|``."""
+    if not (np.isfinite(x).all() and problem.feasible(x)):
+        return FALSE
+    if problem.error(problem.oracle(x)[0]) <= ACCURACY:
+        return OPTIMUM
+    gain = local_gain(problem, x)
+    return OTHER_MINIMUM if gain <= ACCURACY else LOOSE if gain <= _FALSE_GAIN else FALSE
+
+
+def local_gain(problem: LocalProblem, x: Array) -> float:
+    """Relative to ``1 + |f|``. The search ends once it is enough to refute a claim."""
+    value, gain = problem.oracle(x)[0], 0.0
+    if not np.isfinite(value):
+        return np.inf
+    sizes = np.maximum(np.abs(x), problem.sizes)
+    has_penalty = problem.penalty_weight or not problem.constrained
+    descend = _descend_by_bfgs if has_penalty else _descend_by_slsqp
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for lower in descend(problem, x, sizes):
+            gain = max(gain, (value - lower) / (1 + abs(value)))
+            if gain > _FALSE_GAIN:
+                break
+    return gain
+
+
+def _nudges(n: int) -> Array:
+    return np.array(_NUDGES)[:, None] * np.random.default_rng(0).uniform(-1, 1, (3, n))
+
+
+def _descend_by_bfgs(problem: LocalProblem, x: Array, sizes: Array) -> Iterator[float]:
+    merit = without_bounds(without_constraints(problem)).oracle
+
+    def scaled(u: Array) -> tuple[float, Array]:
+        value, slope = merit(x + sizes * u)
+        return value, sizes * slope
+
+    u = np.zeros(len(x))
+    for nudge in _nudges(len(x)):
+        u = bfgs(scaled, u + nudge, _CALLS, _SHORT_STEP)
+        yield scaled(u)[0]
+
+
+def _descend_by_slsqp(problem: LocalProblem, x: Array, sizes: Array) -> Iterator[float]:
+    """For smooth problems, in a box around each point that it reaches."""
+    reach = 20 * _SHORT_STEP * sizes
+    for nudge in _nudges(len(x)).repeat(3, axis=0):
+        found = minimize(
+            problem.oracle,
+            problem.clipped(x + sizes * nudge),
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(problem.clipped(x - reach), problem.clipped(x + reach)),
+            constraints=problem.scipy_constraints(),
+            options={"ftol": 1e-14},
+        )
+        if problem.violations(found.x)[0].max() <= 1e-8:
+            x = found.x
+            yield found.fun
