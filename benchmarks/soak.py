@@ -54,7 +54,7 @@ def main(
             seconds[family] += outcome.seconds
             faults = [fault for fault in FAULTS if outcome.counts[fault]]
             line = (
-                f"seed {seed} {family} {method_of(seed)}: "
+                f"seed {seed} {family} {method_of(seed, family)}: "
                 f"{', '.join(faults) or _UNSOLVED}; {outcome.details}"
             )
             if faults:

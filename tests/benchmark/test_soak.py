@@ -16,10 +16,11 @@ from benchmarks.problems.soak.case import Case, Truth
 from benchmarks.problems.soak.judge import judge
 
 SLOW_FAMILIES = ["sparse-rows", "large"]
+ONLY_IF_NAMED = ["two-stage", "nonconvex", "values-only"]
 
 
 def test_a_slice_of_the_soak():
-    quick = [name for name in FAMILIES if name not in [*SLOW_FAMILIES, "two-stage"]]
+    quick = [name for name in FAMILIES if name not in [*SLOW_FAMILIES, *ONLY_IF_NAMED]]
     report = soak.main(solves=200, families=quick)
     assert report["failed"] == {}
     assert list(report["families"]) == quick
@@ -60,8 +61,8 @@ def test_the_soak_outlives_a_hang_and_a_crash():
     assert outcomes == {0: "done", 1: "hang", 2: "crash", 3: "done"}
 
 
-def test_every_family_but_two_stage_runs_unless_some_are_named():
-    assert {family_of(seed) for seed in range(3000)} == FAMILIES.keys() - {"two-stage"}
+def test_every_family_with_a_weight_runs_unless_some_are_named():
+    assert {family_of(seed) for seed in range(3000)} == FAMILIES.keys() - ONLY_IF_NAMED
     assert {family_of(seed, ["far", "warm"]) for seed in range(20)} == {"far", "warm"}
 
 

@@ -23,6 +23,7 @@ from . import (
     huge_weights,
     large,
     noise,
+    nonconvex,
     nonlinear,
     offsets,
     penalties,
@@ -33,6 +34,7 @@ from . import (
     tolerances,
     two_stage,
     units,
+    values_only,
     warm,
     warm_sets,
 )
@@ -45,6 +47,7 @@ class Family(NamedTuple):
     weight: float  # its share of a run that names no families; the slow ones are rare
     # The paper's methods grind on badly scaled data, and false verdicts come early.
     paper_calls: int | None = None
+    adaptive_only: bool = False
 
 
 FAMILIES = {
@@ -69,6 +72,8 @@ FAMILIES = {
     "huge-weights": Family(huge_weights.build, 4, paper_calls=100),
     "warm-sets": Family(warm_sets.build, 6),
     "two-stage": Family(two_stage.build, 0),
+    "nonconvex": Family(nonconvex.build, 0, adaptive_only=True),
+    "values-only": Family(values_only.build, 0, adaptive_only=True),
 }
 
 
@@ -80,7 +85,9 @@ def family_of(seed: int, families: Sequence[str] | None = None) -> str:
     return names[rng.choice(len(names), p=weights / weights.sum())]
 
 
-def method_of(seed: int) -> str:
+def method_of(seed: int, family: str) -> str:
+    if FAMILIES[family].adaptive_only:
+        return "adaptive"
     turn, place = divmod(seed, len(METHODS))
     method = METHODS[place]
     return method + "2" if method.startswith("f") and turn % 3 == 2 else method
@@ -93,7 +100,7 @@ def build_case(seed: int, family: str | None = None) -> Case:
     case = FAMILIES[family].build(
         np.random.default_rng([zlib.crc32(family.encode()), seed])
     )
-    method = {"method": method_of(seed)}
+    method = {"method": method_of(seed, family)}
     if method["method"] != "adaptive" and (calls := FAMILIES[family].paper_calls):
         case.arguments["options"]["maxfev"] = calls
     earlier = None if case.earlier is None else method | case.earlier

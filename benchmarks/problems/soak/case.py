@@ -36,6 +36,14 @@ class Case:
     truth: Truth
     earlier: dict[str, Any] | None = None  # the arguments of a run to resume from
     must_solve: bool = False
+    # Where local minima differ in value: the truth of the basin that a point is in.
+    basin_at: Callable[[Array], Truth] | None = None
+
+    @property
+    def local(self) -> bool:
+        """Whether the solver is asked for a local minimum only."""
+        values_only = self.arguments.get("jac", True) in ("2-point", None, False)
+        return values_only or not self.arguments.get("convex", True)
 
     def solve(self) -> OptimizeResult:
         options = dict(self.arguments["options"])

@@ -1,7 +1,7 @@
 """The one judge of results. It believes no figure that it can recompute."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import LinearConstraint, OptimizeResult
@@ -35,6 +35,8 @@ class Verdict:
 
 
 def judge(case: Case, result: OptimizeResult) -> Verdict:
+    if case.basin_at and np.isfinite(result.x).all():
+        case = replace(case, truth=case.basin_at(result.x))
     truth, options = case.truth, case.arguments["options"]
     tol = case.arguments.get("tol", _DEFAULT_TOL)
     solvable = math.isfinite(truth.f_star)
@@ -53,11 +55,13 @@ def judge(case: Case, result: OptimizeResult) -> Verdict:
         and abs(result.fun - truth.f_star - error) <= allowed
         and violation <= 10 * max(tol, _NEGLIGIBLE)
     )
-    claims_gap = math.isfinite(result.fun) and math.isfinite(error)
+    # A local run's gap and its status 2 speak only of where it has been.
+    claims_gap = math.isfinite(result.fun) and math.isfinite(error) and not case.local
+    claims_infeasible = result.status == 2 and not case.local
     covered = 100 * np.maximum(result.gap, 0.0) + inexactness + negligible
     found = {
         "false success": result.success and not right and not math.isnan(truth.f_star),
-        "false infeasible": result.status == 2 and truth.f_star < math.inf,
+        "false infeasible": claims_infeasible and truth.f_star < math.inf,
         "false unbounded": result.status == 3 and truth.f_star > -math.inf,
         "false nonconvex": "contradict" in result.message,
         # A bound is a proof that has taken the noise off already.
