@@ -35,7 +35,8 @@ def started_on_a_kink(problem: LocalProblem, rng: np.random.Generator) -> LocalP
         return problem.oracle(x)[1] * problem.sizes
 
     def jump(a: Array, b: Array) -> float:
-        return float(np.linalg.norm(slope_at(a) - slope_at(b)))
+        with np.errstate(all="ignore"):
+            return float(np.linalg.norm(slope_at(a) - slope_at(b)))
 
     def bisected(near: Array, far: Array) -> tuple[Array, Array]:
         for _ in range(60):
@@ -44,7 +45,7 @@ def started_on_a_kink(problem: LocalProblem, rng: np.random.Generator) -> LocalP
             near, far = (near, middle) if in_near_half else (middle, far)
         return near, far
 
-    for reach in np.geomspace(0.05, 5, 100):
+    for reach in np.geomspace(0.05, 2, 40):
         step = reach * problem.sizes * rng.uniform(-1, 1, len(problem.x0))
         near, far = bisected(problem.x0, problem.clipped(problem.x0 + step))
         if jump(near, far) > 1e-6 * np.linalg.norm(slope_at(near)):
