@@ -45,9 +45,11 @@ def started_on_a_kink(problem: LocalProblem, rng: np.random.Generator) -> LocalP
             near, far = (near, middle) if in_near_half else (middle, far)
         return near, far
 
+    ceiling = 1e3 * (1 + abs(problem.oracle(problem.x0)[0]))  # a pole is a jump too
     for reach in np.geomspace(0.05, 2, 40):
         step = reach * problem.sizes * rng.uniform(-1, 1, len(problem.x0))
         near, far = bisected(problem.x0, problem.clipped(problem.x0 + step))
-        if jump(near, far) > 1e-6 * np.linalg.norm(slope_at(near)):
+        jumps = jump(near, far) > 1e-6 * np.linalg.norm(slope_at(near))
+        if jumps and problem.oracle(near)[0] < ceiling:
             return replace(problem, x0=near)
     return problem
