@@ -19,17 +19,22 @@ from . import (
     domains,
     far,
     float32,
+    huge_limits,
+    huge_weights,
     large,
     noise,
     nonlinear,
     offsets,
     penalties,
+    raw_prox,
     sparse_rows,
+    sparse_units,
     stretched,
     tolerances,
     two_stage,
     units,
     warm,
+    warm_sets,
 )
 from .case import METHODS, Case
 from .judge import Verdict, judge
@@ -58,6 +63,11 @@ FAMILIES = {
     "domains": Family(domains.build, 6.3),
     "sparse-rows": Family(sparse_rows.build, 0.2),
     "large": Family(large.build, 0.5, paper_calls=100),
+    "raw-prox": Family(raw_prox.build, 2, paper_calls=60),
+    "sparse-units": Family(sparse_units.build, 0.3, paper_calls=30),
+    "huge-limits": Family(huge_limits.build, 3),
+    "huge-weights": Family(huge_weights.build, 4, paper_calls=100),
+    "warm-sets": Family(warm_sets.build, 6),
     "two-stage": Family(two_stage.build, 0),
 }
 

@@ -18,7 +18,7 @@ _fractions = np.frompyfunc(Fraction, 1, 1)
 
 def build(rng: np.random.Generator) -> Case:
     m = int(rng.integers(15, 45))
-    variant, design, centring = _columns(rng, m)
+    variant, design, centring = raw_columns(rng, m)
     # The entries are whole numbers, so centring in integers keeps the span exactly, even
     # where a fifth power was rounded on its way into the design.
     exact: Any = _integers(design)
@@ -63,7 +63,7 @@ def build(rng: np.random.Generator) -> Case:
     return Case(f"{variant}, {loss}", arguments, truth)
 
 
-def _columns(rng: np.random.Generator, m: int) -> tuple[str, Array, Array]:
+def raw_columns(rng: np.random.Generator, m: int) -> tuple[str, Array, Array]:
     """A design, and an integer matrix that takes it to a centred basis of its span."""
     if rng.random() < 0.45:
         unit, ticks = pick(rng, [("s", 1.0), ("ms", 1e3), ("ns", 1e9)])

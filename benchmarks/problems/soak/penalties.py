@@ -16,7 +16,7 @@ from .planted import Plan
 def build(rng: np.random.Generator) -> Case:
     plan = Plan(rng, on_grid(rng, small_size(rng)))
     if rng.random() < 0.3:  # these need not combine with bounds or rows
-        return pick(rng, [_group_norm, _box, _ball])(plan)
+        return pick(rng, [with_group_norm, with_box, with_ball])(plan)
     plan.maybe_restrict()
     variant, penalty = add_known_penalty(plan)
     case = plan.case(variant)
@@ -106,7 +106,7 @@ class Indicator:
         return self.project(x)
 
 
-def _group_norm(plan: Plan) -> Case:
+def with_group_norm(plan: Plan) -> Case:
     rng, size = plan.rng, int(plan.rng.integers(1, 4))
     norm = GroupNorm(10.0 ** rng.uniform(-1, 1), np.arange(plan.n) // size)
     lengths = norm.lengths(plan.minimiser)[norm.groups]
@@ -118,7 +118,7 @@ def _group_norm(plan: Plan) -> Case:
     return case
 
 
-def _box(plan: Plan) -> Case:
+def with_box(plan: Plan) -> Case:
     plan.add_bounds()
     box, plan.bounds = plan.bounds, None
     assert box is not None
@@ -130,7 +130,7 @@ def _box(plan: Plan) -> Case:
     )
 
 
-def _ball(plan: Plan) -> Case:
+def with_ball(plan: Plan) -> Case:
     centre, radius = plan.to_x(plan.inward), float(np.linalg.norm(plan.inward))
     if plan.rng.random() < 0.8:
         plan.push(-plan.rng.uniform(0.2, 2) * plan.inward / radius)

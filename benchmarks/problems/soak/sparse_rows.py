@@ -14,7 +14,7 @@ from .planted import Plan
 def build(rng: np.random.Generator) -> Case:
     n = pick(rng, [200, 200, 300, 500, 1000])
     variant = pick(rng, ["chain", "network", "scattered"])
-    rows = _rows(rng, variant, n)
+    rows = random_rows(rng, variant, n)
     m = rows.shape[0]
     # On the grid all sums are exact, so redundant rows agree to the last digit.
     plan = Plan(rng, on_grid(rng, n))
@@ -52,7 +52,7 @@ def build(rng: np.random.Generator) -> Case:
     return case
 
 
-def _rows(rng: np.random.Generator, variant: str, n: int) -> Any:
+def random_rows(rng: np.random.Generator, variant: str, n: int) -> Any:
     identity = sparse.identity(n, format="csr")
     if variant == "chain":
         return identity[:-1] - identity[1:]
