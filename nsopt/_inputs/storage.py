@@ -30,6 +30,7 @@ def kept_sparse(constraints: Bands, costs: Bands) -> bool:
         raise ValueError(
             f"The problem has {rows:,} linear rows on {n:,} variables. The limit for dense "
             f"storage is {MAX_DENSE_ENTRIES:,} entries, and {_MAX_ACTIVE_ROWS:,} for the "
-            "smaller of the two. Install the extra nsopt[sparse], which brings PIQP."
+            "smaller of the two. Install the extra nsopt[sparse], which brings PIQP 0.6 "
+            "or later."
         )
     return False

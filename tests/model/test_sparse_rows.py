@@ -254,3 +254,10 @@ def test_without_the_extra_a_large_penalty_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "piqp", None)
     with pytest.raises(ValueError, match=r"nsopt\[sparse\]"):
         minimize_nonsmooth(never_called, np.zeros(5000), penalty=L1(1, differences(5000)))
+
+
+def test_an_old_piqp_is_not_used(monkeypatch):
+    answers = spoil_piqp(monkeypatch, LIES["nan"])
+    monkeypatch.setattr(piqp, "__version__", "0.5.0")
+    assert minimize_nonsmooth(Squared(DATA), DATA, constraints=RISING).success
+    assert not answers

@@ -1,8 +1,8 @@
 """Sparse QPs. The only module that calls PIQP, which is the extra ``sparse``."""
 
 import math
+import re
 import time
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 from ..._types import Array
 from ..problem import Effort, OutOfTime
 
+_OLDEST = (0, 6)  # the first with rows that have two limits
 _MAX_ITERATIONS = 120
 # Below this many entries a whole solve takes well under the slack that maxtime has.
 _TIMED_FROM_ENTRIES = 10_000
@@ -37,7 +38,13 @@ class Solution(NamedTuple):
 
 
 def installed() -> bool:
-    return find_spec("piqp") is not None
+    """Whether a PIQP that we can use is there."""
+    try:
+        import piqp
+    except ImportError:
+        return False
+    version = re.findall(r"\d+", getattr(piqp, "__version__", ""))
+    return tuple(map(int, version[:2])) >= _OLDEST
 
 
 def solve_program(program: Program, accuracy: float, effort: Effort) -> Solution:
