@@ -147,7 +147,7 @@ class Search:
         length = weights[used].dot(_length(rows.slopes[used], metric)) / weights[used].sum()
         if state.model.fixed.costly:
             length += _length(
-                state.model.fixed.steepness(state.standings.best.x)[None], metric
+                state.model.fixed.steepness(state.standings.best)[None], metric
             )[0]
         return float(length * length) or 1.0
 

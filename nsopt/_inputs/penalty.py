@@ -56,7 +56,7 @@ def stacked(blocks: list[Bands], n: int) -> Bands:
     """One after another, and sparse if any of them is."""
     if not blocks:
         return Bands(np.empty((0, n)), *np.empty((3, 0)))
-    matrices, *columns = zip(*blocks, strict=True)
+    matrices, *columns, _ = zip(*blocks, strict=True)
     if any(map(sparse.issparse, matrices)):
         matrix = sparse.csr_array(sparse.vstack([sparse.csr_array(m) for m in matrices]))
     else:

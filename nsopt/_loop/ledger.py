@@ -142,7 +142,7 @@ class Ledger:
             origin = origin if math.isfinite(origin.fun) else first
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
-        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin.x), fixed.coupled)
+        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin), fixed.coupled)
         model = Model(fixed, sizing, f_lower, first.x, self._effort)
         standings = Standings(first, yardstick.first_slope)
         state = State(model, standings, yardstick, StepSolver(model, standings))

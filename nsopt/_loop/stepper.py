@@ -132,11 +132,10 @@ class Stepper:
         """The point nearest to x0 that no constraint or wall is known to exclude."""
         fixed, walls = self._fixed, self._ledger.early_walls
         if not self._ledger.points and fixed.coupled:
-            projection = project(fixed.region, self._x0, self._effort)
+            projection = fixed.nearest_start(self._x0, self._effort)
+            self.start = projection.x
             if projection.miss:
                 return self._lost(projection, Role.START)
-            fixed.widen(projection.give)
-            self.start = projection.x
         if walls.sources:
             region = fixed.region.with_walls(walls.normals, walls.offsets)
             projection = project(region, self._x0, self._effort)
@@ -177,9 +176,11 @@ class Stepper:
             cut = answer and answer.evaluation and answer.evaluation.walls.sources
             return Ending(Cause.EMPTY_DOMAIN if cut else Cause.EMPTY)
         self._outlooks += 1
-        patient = self._ledger.points and self._outlooks <= 3 * len(self._x0) + 20
+        patient = self._ledger.points and self._outlooks <= 6 * len(self._x0) + 40
         if patient and projection.outlook is not None and self._fixed.known.foreign is None:
-            outlook = project(self._fixed.region, projection.outlook, self._effort)
+            # By turns, deepen the conflict and close the direction that it leaves open.
+            aim = projection.outlook if self._outlooks % 2 else projection.x
+            outlook = project(self._fixed.region, aim, self._effort)
             if not outlook.miss:
                 return Target(outlook.x, role, self._trial)
         return Ending(Cause.UNRESOLVED_ROWS, projection.miss)

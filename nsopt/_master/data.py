@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._types import Array
 
@@ -68,12 +69,14 @@ class Bands(NamedTuple):
     """Rows of `matrix` that cost their weight per unit outside ``[lower, upper]``.
 
     A linear constraint has an infinite weight, and an L1 term has ``lower == upper``.
+    `units` are those of the variables, if the rows show that they are far from even.
     """
 
     matrix: Any
     lower: Array
     upper: Array
     weights: Array
+    units: Array | None = None
 
     def outside(self, x: Array) -> Array:
         values = self.matrix @ x
@@ -83,11 +86,30 @@ class Bands(NamedTuple):
         """The cost, without the constraints."""
         return float(np.where(self.weights < np.inf, self.weights, 0.0) @ self.outside(x))
 
+    def extent(self, x: Array) -> float:
+        """The largest entry of `x`; or in uneven `units`, of those that the rows use."""
+        sizes = x if self.units is None else (x / self.units)[self.matrix.indices]
+        return float(np.abs(sizes).max())
+
     def where(self, chosen: Array) -> "Bands":
         rows = np.flatnonzero(chosen)
         return Bands(
             self.matrix[rows, :], self.lower[rows], self.upper[rows], self.weights[rows]
         )
+
+    def unit_rows(self, units: Array | None) -> tuple["Bands", Array]:
+        """The same with rows of length 1, or 0, in these `units`; and their old lengths."""
+        scaled = self.matrix if units is None else self.matrix @ sparse.diags(units)
+        largest = abs(scaled).max(axis=1)
+        largest = (largest.toarray() if sparse.issparse(largest) else largest).ravel()
+        empty = largest == 0
+        largest[empty] = 1.0
+        shrunk = sparse.diags(1 / largest) @ scaled  # so that no square overflows
+        squares = shrunk.multiply(shrunk) if sparse.issparse(shrunk) else shrunk * shrunk
+        lengths = largest * np.sqrt(squares @ np.ones(scaled.shape[1]) + empty)
+        matrix = sparse.diags(1 / lengths) @ self.matrix
+        lower, upper = self.lower / lengths, self.upper / lengths
+        return Bands(matrix, lower, upper, self.weights * lengths, units), lengths
 
 
 class Accuracy(NamedTuple):

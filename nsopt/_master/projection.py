@@ -23,10 +23,14 @@ _FLAT = 1e-11
 _FLAT_BESIDE_OTHERS = 1e-13
 _OUTLOOK = 100.0  # in units of the point's size
 _MAX_CONFLICT_ENTRIES = 200_000  # bounds the time of one least-squares fit
+_DOMAIN_ONLY = 1e-12  # a step size at which a prox is the projection on its domain
+_MAX_TANGENTS = 30
+_CLEARLY_OUTSIDE = 1e-4  # of the point's size: more than an iterative prox is off
 
 
 class Region(NamedTuple):
-    """The feasible set. Walls and bands have rows of length 1, or else 0.
+    """The feasible set. Walls and bands have rows of length 1, or else 0;
+    bands in their own units.
 
     The domain of a `foreign` penalty is known only through its prox.
     """
@@ -46,6 +50,18 @@ class Region(NamedTuple):
         walls = self.walls
         joined = np.concatenate([walls.slopes, normals]), np.append(walls.offsets, offsets)
         return self._replace(walls=walls_only(*joined))
+
+    def in_units(self, units: Array) -> "Region":
+        """The set of ``x / units``. They are powers of two, so the bounds stay exact."""
+        box, walls, bands, _ = self
+        assert bands is not None
+        normals = walls.slopes * units
+        lengths = np.linalg.norm(normals, axis=1) + TINY
+        return Region(
+            box and Box(box.lower / units, box.upper / units),
+            walls_only(normals / lengths[:, None], walls.offsets / lengths),
+            bands._replace(matrix=bands.matrix @ sparse.diags(units), units=None),
+        )
 
     def violation(self, x: Array) -> float:
         worst = (self.walls.offsets + self.walls.slopes.dot(x)).max(initial=0.0)
@@ -76,6 +92,10 @@ def project(
     violation = region.violation(inside)
     if violation <= 0:
         return Projection(inside)
+    if region.bands is not None and (units := region.bands.units) is not None:
+        found = project(region.in_units(units), x / units, effort, slack)
+        outlook = None if found.outlook is None else found.outlook * units
+        return found._replace(x=found.x * units, outlook=outlook)
     step = nearest(region, x, effort)
     # Far enough out, rounding would make any rows look satisfied.
     span = max(violation, np.abs(x - inside).max())
@@ -88,11 +108,25 @@ def project(
     step = nearest(region.widened(found.give), x, effort)
     if step.feasible:
         return found._replace(x=step.x)
-    return (
-        found
-        if region.foreign is None
-        else Projection(step.x, miss=region.violation(step.x))
-    )
+    return found if region.foreign is None else _beside_domain(region, step.x, effort)
+
+
+def _beside_domain(region: Region, x: Array, effort: Effort) -> Projection:
+    """The walls seem to miss the domain of the penalty. Its tangents may prove that."""
+    outer, foreign = region._replace(foreign=None), region.foreign
+    assert foreign is not None
+    for _ in range(_MAX_TANGENTS):
+        found = project(outer, x, effort)
+        if found.miss:
+            break
+        x = foreign.prox(found.x, _DOMAIN_ONLY)[0]
+        depth = float(np.linalg.norm(found.x - x))
+        if not depth > _CLEARLY_OUTSIDE * (1 + np.linalg.norm(x)):
+            break
+        normal = (found.x - x) / depth
+        # The tangent keeps its distance, as the prox may be inexact.
+        outer = outer.with_walls(normal[None], np.array([-normal.dot(x) - depth / 10]))
+    return Projection(x, miss=region.violation(x), empty=found.empty)
 
 
 def shrank(before: Array, after: Array) -> bool:
@@ -104,7 +138,7 @@ def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) 
     """One attempt at the projection."""
     box, walls, bands, foreign = region
     known = Known(box and Separable(len(x), box), foreign, bands)
-    t = 1.0 if foreign is None else 1e-12  # so that only its domain counts
+    t = 1.0 if foreign is None else _DOMAIN_ONLY
     master = Master(walls, known, np.ones(len(x)), x, t, Accuracy(1e-7))
     return solve_master(master, np.zeros(len(walls.offsets)), Workspace(effort), passes)
 

@@ -30,7 +30,10 @@ class Metric:
     def __init__(self, state: State, memory: Memory) -> None:
         self._state, self._last = state, state.standings.incumbent.jac
         n, (separable, foreign, bands) = len(self._last), state.model.known
-        self._units = Units(state.solver.euclidean, {} if foreign else memory)
+        even = state.solver.euclidean
+        if bands is not None and bands.units is not None:
+            even = state.yardstick.metric_in(bands.units)
+        self._units = Units(even, {} if foreign else memory)
         self._dilation: FullDilation | LowRankDilation | None = None
         if foreign is None and bands is None and n > 1:
             if n <= (_MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):

@@ -5,15 +5,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inexact import interior_error, row_error
+from .._inexact import interior_error, looks_single, row_error
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
 from .._master.data import Bands, Rows, walls_only
-from .._master.problem import Known
-from .._master.projection import CONSISTENT, Region
+from .._master.problem import Effort, Known
+from .._master.projection import CONSISTENT, Projection, Region, project
+from .._master.sparse.units import natural_units
 from .._master.terms.foreign import Foreign
 from .._master.terms.separable import Separable
 from .._types import Array
+from .point import Point
+
+# A penalty counts as at most this much steeper than the oracle's steepest variable.
+_PINNING = 1e3
 
 
 class FixedPart:
@@ -24,14 +29,17 @@ class FixedPart:
     def __init__(self, problem: Problem, foreign: Foreign | None, tol: float) -> None:
         n, box, penalty = len(problem.x0), problem.box, problem.penalty
         self._given, self._places = problem.constraints.linear, problem.constraints.places
-        linear, self._lengths = _unit_rows(self._given, max(tol, CONSISTENT))
+        units = None
+        if problem.sparse:
+            units = natural_units(stacked([self._given, penalty.bands], n), box)
+        linear, self._lengths = _unit_rows(self._given, units, max(tol, CONSISTENT))
         separable = None
         if box is not None or len(penalty.kinks) or penalty.ridge is not None:
             separable = Separable(n, box, penalty.weights, penalty.kinks, penalty.ridge)
         self._costs, bands, hard = penalty.bands, None, None
         if problem.sparse:
             linear = linear._replace(matrix=sparse.csr_array(linear.matrix))
-            bands, hard = stacked([linear, self._costs], n), linear
+            bands, hard = stacked([linear, self._costs], n)._replace(units=units), linear
             linear = self._costs = stacked([], n)
         self.known = Known(separable, foreign, bands)
         self._above = np.flatnonzero(linear.upper < np.inf)
@@ -52,8 +60,15 @@ class FixedPart:
             len(self._places) + len(penalty.bands.lower)
         )
 
-    def widen(self, give: float) -> None:
-        """Let rows that disagree by rounding admit a point."""
+    def nearest_start(self, x: Array, effort: Effort) -> Projection:
+        """Project `x`. Rows that disagree by the rounding of their data give way."""
+        limits = np.append(self._given.lower, self._given.upper)
+        single = looks_single(limits[np.isfinite(limits)])
+        found = project(self.region, x, effort, max(CONSISTENT, row_error(1.0, single)))
+        self._widen(found.give)
+        return found
+
+    def _widen(self, give: float) -> None:
         self.region = self.region.widened(give)
         bands = self.known.bands
         if bands is not None:
@@ -63,7 +78,7 @@ class FixedPart:
 
     def rows(self, groups: int, x: Array) -> tuple[Rows, Array]:
         """With the oracle's `groups` as the first pieces, and multipliers that suit `x`."""
-        walls, (matrix, kinks, _, weights) = self.region.walls, self._costs
+        walls, (matrix, kinks, _, weights, _) = self.region.walls, self._costs
         pieces, count = groups + self.pieces, len(walls.offsets)
         if not self.pieces:
             return walls._replace(owner=walls.owner + pieces, pieces=pieces), np.zeros(
@@ -88,16 +103,29 @@ class FixedPart:
             return 0.0, 0.0
         return self._costs.value(x) if self.pieces else 0.0, self.known.value(x)
 
-    def steepness(self, x: Array) -> Array:
-        """How steep the penalty can be in each variable, near `x`."""
-        total, (separable, _, bands) = np.zeros(len(x)), self.known
+    def steepness(self, point: Point) -> Array:
+        """How steep each variable can be near `point`, beside the oracle's slope there.
+
+        A weight far above all else pins its variable, and says nothing about its units.
+        Rows in uneven units lend each variable the typical slope, in its own.
+        """
+        total, (separable, _, bands) = np.zeros(len(point.x)), self.known
         if separable is not None:
-            total += np.abs(separable.slope_range(x)).max(axis=0)
+            total += np.abs(separable.slope_range(point.x)).max(axis=0)
         costs = self._costs if bands is None else bands
         if len(costs.lower):
             total += np.where(costs.weights < np.inf, costs.weights, 0.0) @ abs(
                 costs.matrix
             )
+        if not total.any() and bands is None:
+            return total
+        slope = np.abs(point.jac)
+        least = total[total > 0].min(initial=1.0)
+        total = np.minimum(total, _PINNING * (slope.max() or least))
+        if bands is not None and bands.units is not None:
+            sloped = ((slope + total) * bands.units)[slope + total > 0]
+            tied = np.ones(len(bands.lower)) @ abs(bands.matrix) > 0
+            total += tied * (np.median(sloped) if len(sloped) else 0.0) / bands.units
         return total
 
     def violation(self, x: Array) -> float:
@@ -109,7 +137,8 @@ class FixedPart:
         terms = abs(self._given.matrix) @ np.abs(x)
         rounding = 16 * row_error(terms)
         if self.known.bands is not None:
-            rounding += 2 * interior_error(terms + self._lengths * np.abs(x).max())
+            extent = self.known.bands.extent(x)
+            rounding += 2 * interior_error(terms + self._lengths * extent)
         return bool((self._given.outside(x) > max(tol, CONSISTENT) + rounding).any())
 
     def add_multipliers(self, total: Array, weights: Array, pulls: Array | None) -> None:
@@ -126,18 +155,11 @@ def _dense(matrix: Any) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
-def _unit_rows(bands: Bands, tol: float) -> tuple[Bands, Array]:
+def _unit_rows(bands: Bands, units: Array | None, tol: float) -> tuple[Bands, Array]:
     """Unit rows, and their old lengths. A row of zeros conflicts only beyond `tol`."""
-    matrix, lower, upper, weights = bands
-    if not len(lower):
+    if not len(bands.lower):
         return bands, np.empty(0)
-    largest = _dense(abs(matrix).max(axis=1)).ravel()
-    empty = largest == 0
-    largest[empty] = 1.0
-    shrunk = sparse.diags(1 / largest) @ matrix  # so that no square overflows
-    squares = shrunk.multiply(shrunk) if sparse.issparse(shrunk) else shrunk * shrunk
-    lengths = largest * np.sqrt(squares @ np.ones(matrix.shape[1]) + empty)
-    lower = np.where(empty & (lower <= tol), -np.inf, lower)
-    upper = np.where(empty & (upper >= -tol), np.inf, upper)
-    unit = sparse.diags(1 / lengths) @ matrix
-    return Bands(unit, lower / lengths, upper / lengths, weights), lengths
+    empty = abs(bands.matrix) @ np.ones(bands.matrix.shape[1]) == 0
+    lower = np.where(empty & (bands.lower <= tol), -np.inf, bands.lower)
+    upper = np.where(empty & (bands.upper >= -tol), np.inf, bands.upper)
+    return bands._replace(lower=lower, upper=upper).unit_rows(units)

@@ -82,6 +82,12 @@ class Yardstick:
         self.rounding = 0.0
         self.resolve(floor(abs(best.fun) + abs(best.loss), single))
 
+    def metric_in(self, units: Array) -> Array:
+        """The metric in which the first step is what it would be for ``x / units``."""
+        radius = max(1.0, float(np.linalg.norm(self.origin.x / units)))
+        slope = float(np.linalg.norm(self._steepness * units)) or 1.0
+        return units * units * (radius / slope * self.first_slope / self.first_radius)
+
     def extent(self, x: Array) -> float:
         """How large `x` is, for the rounding of f."""
         return float(self._shares.dot(np.abs(x)))

@@ -313,3 +313,15 @@ def test_any_form_of_matrix_with_an_empty_row(convert):
     matrix = np.vstack([differences(N).toarray(), np.zeros(N)]).astype(int)
     result = minimize_nonsmooth(LOSS, ONES, penalty=L1(2, convert(matrix), 1))
     assert_solved(result, minimum([LOSS.as_penalty(), L1(2, matrix, 1)], N))
+
+
+@pytest.mark.parametrize("kind", [L1, Ridge])
+@pytest.mark.parametrize("huge", [5e15, 1e300])
+@pytest.mark.parametrize("start", [0.0, 2.0])
+@pytest.mark.parametrize("n", [8, 130])
+def test_a_huge_weight_pins_its_variable(kind, huge, start, n):
+    loss, pinned = regression(2 * n, 8), np.arange(n) % 4 == 1
+    loss.matrix = np.pad(loss.matrix, [(0, 0), (0, n - 8)])
+    result = minimize_nonsmooth(loss, np.full(n, start), penalty=kind(huge * pinned))
+    held = Bounds(np.where(pinned, 0, -np.inf), np.where(pinned, 0, np.inf))
+    assert_solved(result, minimum([loss.as_penalty()], n, bounds=held))

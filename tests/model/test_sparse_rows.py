@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from nsopt import L1, FeasibilityCut, minimize_nonsmooth
+from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
 
 from ..oracles import Distance, Recorder, never_called
 from .fits import Linear, Squared, assert_solved, differences, minimum, one_of_each_kind
@@ -261,3 +261,58 @@ def test_an_old_piqp_is_not_used(monkeypatch):
     monkeypatch.setattr(piqp, "__version__", "0.5.0")
     assert minimize_nonsmooth(Squared(DATA), DATA, constraints=RISING).success
     assert not answers
+
+
+def scattered_program(seed):
+    """Rows that fall into many unconnected groups. Half of the variables cost nothing."""
+    rng, n = np.random.default_rng(seed), 2 * N
+    matrix = sparse.random(N, n, 2 / n, "csr", random_state=seed) * 4
+    cost = rng.normal(size=n) * (rng.random(n) < 0.5)
+    return cost, matrix, matrix @ rng.uniform(0, 1, n)
+
+
+@pytest.mark.parametrize("start", [0.0, 5.0])
+def test_variables_and_rows_in_any_units(start):
+    cost, matrix, upper = scattered_program(0)
+    rng, n = np.random.default_rng(1), len(cost)
+    units, scales = 10 ** rng.uniform(-6, 6, n), 10 ** rng.uniform(-6, 6, N)
+    rows = sparse.diags(scales) @ matrix @ sparse.diags(1 / units)
+    result = minimize_nonsmooth(
+        Linear(cost / units),
+        start * units,
+        bounds=Bounds(-units, 2 * units),
+        constraints=LinearConstraint(rows, ub=scales * upper),
+    )
+    even = [LinearConstraint(matrix, ub=upper)]
+    assert_solved(result, minimum([], n, cost, Bounds(-1, 2), even))
+    assert (matrix @ (result.x / units) - upper).max() <= 1e-7
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e20, 1e30])
+def test_a_huge_limit_is_as_good_as_none(huge):
+    cost, rows = -np.linspace(1, 2, N), abs(STEPS)
+    result = minimize_nonsmooth(
+        Linear(cost),
+        np.zeros(N),
+        bounds=Bounds(0, huge),
+        constraints=LinearConstraint(rows, -huge, 1),
+    )
+    plain = [LinearConstraint(rows, ub=1)]
+    assert_solved(result, minimum([], N, cost, Bounds(0, np.inf), plain))
+
+
+def test_an_empty_row_is_silent(capfd):
+    rows = [RISING, LinearConstraint(sparse.csr_array((1, N)), 0)]
+    assert minimize_nonsmooth(Squared(DATA), DATA, constraints=rows).success
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("kind", [L1, Ridge])
+@pytest.mark.parametrize("huge", [1e16, 1e300])
+def test_a_huge_weight_beside_sparse_rows(kind, huge):
+    weight = np.where(np.arange(N) == N // 2, huge, 0.0)
+    result = minimize_nonsmooth(
+        Linear(COST), DATA, bounds=Bounds(-1, 1), constraints=RISING, penalty=kind(weight)
+    )
+    pinned = Bounds(-1.0 * (weight == 0), 1.0 * (weight == 0))
+    assert_solved(result, minimum([], N, COST, pinned, [RISING]))

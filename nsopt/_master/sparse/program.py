@@ -9,23 +9,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._types import Array
+from ..._types import TINY, Array
 from ..data import Bands
 from ..problem import Master
 from ..solvers.piqp import Program, Solution
 from ..terms.separable import Separable
 
 _NEGLIGIBLE_WEIGHT = 1e-9
+# A limit this many steps away would only cost the solver digits, and is left out.
+_OUT_OF_REACH = 1e7
+# A weight this far above the other slopes holds its row as well as any larger one would.
+_PINNING = 1e6
 
 
 class Formulation(NamedTuple):
-    """The bands are measured from the centre. The cuts `others` differ from their piece's
-    reference by `turns`, and are below it by `room`. `tilt` is the references' slope.
+    """The bands are measured from the centre, and divided by their `lengths` in the metric.
+
+    The cuts `others` differ from their piece's reference by `turns`, and are below it by
+    `room`. `tilt` is the references' slope.
     """
 
     master: Master
     term: Separable
     bands: Bands
+    lengths: Array
     references: Array
     others: Array
     turns: Array
@@ -37,6 +44,11 @@ class Formulation(NamedTuple):
     def is_cut(self) -> Array:
         rows = self.master.rows
         return rows.owner[self.others] < rows.pieces
+
+    @property
+    def widths(self) -> Array:
+        """The lengths of `turns` in the metric."""
+        return np.sqrt((self.turns * self.turns).dot(self.master.metric)) + TINY
 
 
 class Scale(NamedTuple):
@@ -57,42 +69,51 @@ def formulation(
     turns = rows.slopes[others] - rows.slopes[partners] * (partners >= 0)[:, None]
     room = base[partners] * (partners >= 0) - base[others]
     ridge = np.zeros(len(centre)) if term.ridge is None else term.ridge
+    curvature = 1 / master.t + ridge * master.metric
+    ridge = np.minimum(ridge, _PINNING**2 * curvature.min() / master.metric)
     tilt = rows.slopes[references].sum(axis=0) + ridge * centre
-    bands = _with_kinks(bands, term)
+    bands, lengths = _with_kinks(bands, term).unit_rows(np.sqrt(master.metric))
     at_centre = bands.matrix @ centre
     bands = bands._replace(lower=bands.lower - at_centre, upper=bands.upper - at_centre)
-    return Formulation(master, term, bands, references, others, turns, room, tilt, ridge)
+    return Formulation(
+        master, term, bands, lengths, references, others, turns, room, tilt, ridge
+    )
 
 
 def scale(form: Formulation, held_back: bool) -> Scale:
     """A long step that is `held_back` by the data takes its size from those."""
-    (_, known, metric, centre, t, _, _), (_, low, high, weights) = form.master, form.bands
+    (_, known, metric, centre, t, _, _), (_, low, high, weights, _) = (
+        form.master,
+        form.bands,
+    )
     elastic, units = weights < np.inf, np.sqrt(metric)
     steepness = max(
         np.abs(form.tilt * units).max(),
         np.abs(form.turns[form.is_cut] * units).max(initial=0.0),
-        weights[elastic].max(initial=0.0) * units.max(),
     )
+    pinning = _PINNING * (steepness or weights.min(initial=np.inf))
+    steepness = weights[elastic & (weights <= pinning)].max(initial=steepness)
     needed = max(
         np.maximum(low, -high)[~elastic].max(initial=0.0),
-        -form.room[~form.is_cut].min(initial=0.0),
-        np.abs(known.clip(centre) - centre).max(),
+        -(form.room / form.widths)[~form.is_cut].min(initial=0.0),
+        np.abs((known.clip(centre) - centre) / units).max(),
     )
     length = t * steepness / (1 + t * (form.ridge * metric).min())
     if held_back:
-        bounds = form.term.ends[[0, -1]] - centre
-        sides = np.concatenate([low, high, centre - centre.mean(), *bounds])
-        length = min(3 * np.abs(sides[np.isfinite(sides)]).mean() or length, length)
-    length = max(length, needed / units.max()) or 1.0
+        bounds, place = (form.term.ends[[0, -1]] - centre) / units, centre / units
+        sides = np.abs(np.concatenate([low, high, place - place.mean(), *bounds]))
+        near = sides <= _OUT_OF_REACH * (np.abs(place).max() + 1 / units.min())
+        length = min(3 * sides[near].mean() or length, length)
+    length = max(length, needed) or 1.0
     return Scale(length, max(length * steepness, length * length / t))
 
 
 def program(form: Formulation, scale: Scale) -> Program:
-    (rows, _, metric, centre, t, _, _), (_, low, high, weights) = form.master, form.bands
+    (rows, _, metric, centre, t, _, _), (_, low, high, weights, _) = form.master, form.bands
     (length, height), owner = scale, rows.owner[form.others]
     units = np.sqrt(metric) * length
     matrix = sparse.csr_array(form.bands.matrix.multiply(units / length))
-    equal, unequal = np.flatnonzero(low == high), np.flatnonzero(low != high)
+    equal, unequal = _rows_in_reach(form.bands, length)
     split, lifted = np.flatnonzero(weights[equal] < np.inf), np.unique(owner[form.is_cut])
     count = len(split)
     extra = 2 * count + len(lifted)
@@ -101,12 +122,13 @@ def program(form: Formulation, scale: Scale) -> Program:
     parts = sparse.csr_array(signs, shape=(len(equal), extra))
     banded = matrix[unequal, :]
     banded.resize((len(unequal), len(centre) + extra))
-    sizes = np.where(form.is_cut, height, length)
+    sizes = np.where(form.is_cut, height, length * form.widths)
     lifts = np.zeros((len(owner), extra))
     lifts[:, 2 * count :] = -1.0 * (owner[:, None] == lifted)
     dense = np.hstack([form.turns * (units / sizes[:, None]), lifts])
-    price = weights[equal[split]] * length / height
-    lower, upper = (form.term.ends[[0, -1]] - centre) / units
+    price = np.minimum(weights[equal[split]] * length / height, _PINNING)
+    lower, upper = _in_reach(*(form.term.ends[[0, -1]] - centre) / units)
+    below, above = _in_reach(low[unequal] / length, high[unequal] / length)
     return Program(
         np.append(
             units * units * (1 / (t * metric) + form.ridge) / height, np.zeros(extra)
@@ -116,8 +138,8 @@ def program(form: Formulation, scale: Scale) -> Program:
         low[equal] / length,
         sparse.vstack([banded, sparse.csr_array(dense)], format="csr"),
         (
-            np.append(low[unequal] / length, np.full(len(owner), -np.inf)),
-            np.append(high[unequal] / length, form.room / sizes),
+            np.append(below, np.full(len(owner), -np.inf)),
+            np.append(above, form.room / sizes),
         ),
         (np.append(lower, np.zeros(extra)), np.append(upper, np.full(extra, np.inf))),
     )
@@ -128,23 +150,38 @@ def answer(
 ) -> tuple[Array, Array, Array]:
     """The point, and the multipliers of the rows and of the bands."""
     rows, known, metric, centre, _, _, _ = form.master
-    (length, height), equal = scale, form.bands.lower == form.bands.upper
+    length, height = scale
+    equal, unequal = _rows_in_reach(form.bands, length)
     z, of_equations, of_inequalities = map(np.nan_to_num, solution)
-    of_bands, shares = np.split(of_inequalities, [np.count_nonzero(~equal)])
-    pulls = np.empty(len(equal))
-    pulls[equal], pulls[~equal] = of_equations, of_bands
+    of_bands, shares = np.split(of_inequalities, [len(unequal)])
+    pulls = np.zeros(len(form.lengths))
+    pulls[equal], pulls[unequal] = of_equations, of_bands
 
     def totals(weights: Array) -> Array:
         return np.bincount(rows.owner, weights, rows.pieces + 1)[: rows.pieces]
 
     weights = np.zeros(len(rows.offsets))
     shares = shares * (shares > _NEGLIGIBLE_WEIGHT)
-    weights[form.others] = shares * np.where(form.is_cut, 1, height / length)
+    weights[form.others] = shares * np.where(form.is_cut, 1, height / length / form.widths)
     rest = 1 - totals(weights)
     weights[form.references] = rest * (rest > _NEGLIGIBLE_WEIGHT)
     weights /= np.append(totals(weights), 1)[rows.owner]
     x = known.clip(centre + np.sqrt(metric) * length * z[: len(centre)])
-    return x, weights, pulls * height / length
+    return x, weights, pulls * height / length / form.lengths
+
+
+def _in_reach(lower: Array, upper: Array) -> tuple[Array, Array]:
+    return (
+        np.where(lower < -_OUT_OF_REACH, -np.inf, lower),
+        np.where(upper > _OUT_OF_REACH, np.inf, upper),
+    )
+
+
+def _rows_in_reach(bands: Bands, length: float) -> tuple[Array, Array]:
+    """The equations, and the other bands that have a limit left."""
+    equal = bands.lower == bands.upper
+    limited = np.isfinite(_in_reach(bands.lower / length, bands.upper / length)).any(axis=0)
+    return np.flatnonzero(equal), np.flatnonzero(limited & ~equal)
 
 
 def _with_kinks(bands: Bands, term: Separable) -> Bands:

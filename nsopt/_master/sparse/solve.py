@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._inexact import interior_error, row_error
-from ..._types import Array
+from ..._types import EPS, Array
 from ..data import Rows, Step
 from ..dual_bound import minorant
 from ..problem import Effort, Master
@@ -92,9 +92,11 @@ def _checked(
     # Interior points are never exactly on a kink or a bound; the multipliers know better.
     hard = bands.weights == np.inf
     sizes = abs(bands.matrix)
-    reach = min(length, np.abs(x).max() + 1e-4)
+    reach = min(length * bands.extent(np.sqrt(metric)), bands.extent(x) + 1e-4)
     leeway = np.where(hard @ sizes > 0, interior_error(0.1), 1e-5) * reach
-    x = np.where(~clipping.free(raw, d) & (np.abs(x - ideal) <= leeway), ideal, x)
+    leeway *= 1.0 if bands.units is None else bands.units
+    held = ~clipping.free(raw, d) | (clipping.curvature < EPS * clipping.curvature.max())
+    x = np.where(held & (np.abs(x - ideal) <= leeway), ideal, x)
 
     allowed = interior_error(reach) + row_error(sizes @ np.abs(x))
     feasible = bool((bands.outside(x) <= allowed)[hard].all())

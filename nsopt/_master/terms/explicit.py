@@ -8,6 +8,9 @@ from ..._types import EPS, Array
 from ..data import Rows
 from .separable import Separable
 
+# A weight this far above the cuts pins its variable, and a larger one would drown them.
+_PINNING = 1e10
+
 
 class Explicit(NamedTuple):
     """`rows` end with those of the term, each of which concerns one of the `columns`.
@@ -33,6 +36,7 @@ def written_out(
     signs, bounds = 2.0 * side - 1, limits[side, bounded]
     layer, kinked = term.weights.nonzero()
     steepness, kinks = term.weights[layer, kinked], term.kinks[layer, kinked]
+    steepness = np.minimum(steepness, _PINNING * rows.norms.max(initial=1.0))
 
     pull = -weights.dot(rows.slopes)
     low, high = term.slope_range(guess)

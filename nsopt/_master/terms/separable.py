@@ -13,6 +13,9 @@ from ..._types import Array
 from ..data import Box
 from .line_search import best_fraction
 
+# A variable that a ridge makes this much stiffer than another sets no scale for the step.
+_PINNED = 1e8
+
 
 class Separable:
     """``sum(weights * abs(x - kinks)) + sum(ridge * x**2) / 2`` within `box`.
@@ -89,6 +92,8 @@ class Clipping:
         if term.ridge is not None:
             stiffness = 1 + t * metric * term.ridge
             stiffest = float(stiffness.max())
+            if stiffest > _PINNED * (softest := stiffness.min()):
+                stiffest = float(stiffness[stiffness <= _PINNED * softest].max())
             self.shape, self.size = metric * (stiffest / stiffness), t / stiffest
             self._tilt = term.ridge * centre
         self.curvature = self.shape * self.size
