@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import real_array
+from ._arrays import real_array, spread
+from ._types import Array
+
+# A solver's tolerances may leave a phase-one value this far below zero.
+_SOLVER_TOLERANCE = 1e-4
 
 
 class _Value:
@@ -30,7 +34,7 @@ class _Value:
 
 @dataclass(frozen=True, eq=False)
 class L1(_Value):
-    """The penalty ``sum(weight * abs(matrix @ x - offset))``.
+    """The penalty ``sum(weight * abs(matrix @ x - offset))``. Call it for its value.
 
     Parameters
     ----------
@@ -62,10 +66,23 @@ class L1(_Value):
         if self.matrix is not None:
             object.__setattr__(self, "matrix", _matrix(self.matrix))
 
+    def __call__(self, x: Any) -> float:
+        """The penalty's value at `x`."""
+        image = _point(x)
+        if self.matrix is not None:
+            if (columns := self.matrix.shape[1]) != len(image):
+                raise ValueError(
+                    f"The matrix of L1 has {columns} columns, not {len(image)} like x."
+                )
+            image = self.matrix @ image
+        weight = spread(self.weight, len(image), "The weight of L1")
+        offset = spread(self.offset, len(image), "The offset of L1")
+        return float(weight @ np.abs(image - offset))
+
 
 @dataclass(frozen=True, eq=False)
 class Ridge(_Value):
-    """The penalty ``sum(weight * x**2) / 2``.
+    """The penalty ``sum(weight * x**2) / 2``. Call it for its value.
 
     Parameters
     ----------
@@ -79,6 +96,11 @@ class Ridge(_Value):
     def __post_init__(self) -> None:
         object.__setattr__(self, "weight", _weights(self.weight, "The weight of Ridge"))
 
+    def __call__(self, x: Any) -> float:
+        """The penalty's value at `x`."""
+        point = _point(x)
+        return float(spread(self.weight, len(point), "The weight of Ridge") @ point**2) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class FeasibilityCut(_Value):
@@ -90,7 +112,8 @@ class FeasibilityCut(_Value):
     Parameters
     ----------
     violation : float
-        Positive: for example, the value of a phase-one problem.
+        Positive: for example, the value of a phase-one problem. On the edge of the
+        domain, rounding may leave it zero or slightly negative.
     subgradient : array_like, shape (n,)
         A subgradient of that violation at ``x``.
     primal : array_like or sparse array, optional
@@ -105,12 +128,16 @@ class FeasibilityCut(_Value):
 
     def __post_init__(self) -> None:
         violation = real_array(self.violation, "The violation of a FeasibilityCut")
-        if violation.size != 1 or not 0 < violation.item() < math.inf:
+        if violation.size != 1 or not -_SOLVER_TOLERANCE <= violation.item() < math.inf:
             raise ValueError(
                 "The violation of a FeasibilityCut must be one positive finite number, "
-                f"not {self.violation!r}. Inside the domain, return (f, g)."
+                f"up to rounding, not {self.violation!r}. Inside the domain, return (f, g)."
             )
         object.__setattr__(self, "violation", violation.item())
+
+
+def _point(x: Any) -> Array:
+    return np.atleast_1d(_vector(x, "x"))
 
 
 def _vector(value: Any, name: str) -> Any:

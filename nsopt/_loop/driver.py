@@ -16,6 +16,7 @@ from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
 from .._oracle.workers import piece_evaluator
 from .._report.warm_start import read_saved, resuming_point
+from .conclusion import Conclusion
 from .judge import Judge
 from .ledger import Ledger
 from .limits import Limits
@@ -60,18 +61,23 @@ def solve(
         )
         learns = METHODS[method].learns_scaling
         judge = Judge(options, learns, limits, gateway.separator, ledger, stepper, reporter)
+        deadline, remarks = limits.effort.deadline, []
         try:
             try:
-                with piece_evaluator(problem.objective, options.workers) as evaluator:
-                    oracle.use(evaluator)
+                with piece_evaluator(problem.objective, options.workers, deadline) as each:
+                    oracle.use(each)
                     ending = _iterate(stepper, gateway, ledger, judge)
-            except OutOfTime:
-                ending = Ending(Cause.LIMIT, limits.of_time)
+            except OutOfTime as late:
+                ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
             result = reporter.result(judge.conclude(ending))
+            result.message = " ".join([result.message, *remarks])
             reporter.summarise(result)
         except BaseException as error:
+            ending = Ending(Cause.EXCEPTION, type(error).__name__)
+            conclusion = Conclusion(ending.cause.status, ending.message)
+            with suppress(Exception):  # the audit calls the prox, which may fail again
+                conclusion = judge.conclude(ending)
             with suppress(Exception):
-                conclusion = judge.conclude(Ending(Cause.EXCEPTION, type(error).__name__))
                 vars(error)["partial_result"] = reporter.result(conclusion)
             raise
     return result

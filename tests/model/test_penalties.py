@@ -325,3 +325,12 @@ def test_a_huge_weight_pins_its_variable(kind, huge, start, n):
     result = minimize_nonsmooth(loss, np.full(n, start), penalty=kind(huge * pinned))
     held = Bounds(np.where(pinned, 0, -np.inf), np.where(pinned, 0, np.inf))
     assert_solved(result, minimum([loss.as_penalty()], n, bounds=held))
+
+
+def test_a_penalty_gives_its_value_when_called():
+    assert L1()([1, -2]) == 3 and L1([2, 0], offset=4)([1, -2]) == 6
+    assert L1(2, sparse.csr_array([[1, -1]]), 1)([1, -2]) == 4
+    assert Ridge([2, 1])([1, -2]) == 3 and Ridge()(2) == 2
+    for penalty in L1([1, 2]), L1(offset=[1, 2]), L1(matrix=np.eye(2)), Ridge([1, 2]):
+        with pytest.raises(ValueError, match="has 2"):
+            penalty([1])

@@ -174,7 +174,7 @@ def test_an_unbounded_objective_along_a_wall(method):
     assert minimize_nonsmooth(oracle, [3, 0], method=method).status == 3
 
 
-@pytest.mark.parametrize("violation", [1e-9, 1e-15, 1e-300])
+@pytest.mark.parametrize("violation", [1e-9, 1e-15, 1e-300, 0.0, -1e-9])
 def test_a_cut_that_barely_cuts_does_not_loop(method, violation):
     """As from an LP solver that rejects points on the edge, and a little inside it."""
 
@@ -186,6 +186,23 @@ def test_a_cut_that_barely_cuts_does_not_loop(method, violation):
 
     result = minimize_nonsmooth(oracle, OUTSIDE, method=method, options={"maxfev": 200})
     assert_solved(result, OPTIMUM)
+
+
+@pytest.mark.parametrize("x0", [INSIDE, OUTSIDE], ids=["inside", "outside"])
+def test_a_phase_one_that_finds_nothing_to_mend(method, x0):
+    """The solver rejects the edge, yet its phase one has value and marginals of zero."""
+
+    def oracle(x):
+        if abs((WALLS @ x).max() - 1) < 1e-9:
+            return FeasibilityCut(0.0, np.zeros(N))
+        return ORACLE(x)
+
+    result = minimize_nonsmooth(oracle, x0, method=method, options={"maxfev": 200})
+    assert_solved(result, OPTIMUM)
+
+
+def test_a_cut_of_zeros_does_not_prove_the_domain_empty():
+    assert minimize_nonsmooth(lambda x: FeasibilityCut(0, 0 * x), INSIDE).status == 5
 
 
 @pytest.mark.parametrize(("centre", "x0"), [(0.0, INSIDE), (100.0, OUTSIDE)])
@@ -265,6 +282,38 @@ def test_rays_count_in_primal(method, convert, combine):
     primal = result.primal[1] if combine else result.primal
     assert best.x[3:].any()
     assert_allclose(sparse.csr_array(primal).toarray()[0], best.x, atol=1e-3)
+
+
+def stacked_with_rays(items, rays):
+    def oracle(x):
+        if x[0] > 1:
+            return FeasibilityCut(x[0] - 1, [1, 0], rays)
+        return np.abs(x - 3), np.diag(np.sign(x - 3)), items
+
+    return minimize_nonsmooth(oracle, [0, 0], combine="sum")
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        np.array,
+        sparse.csr_array,
+        sparse.coo_matrix,
+        lambda rows: [sparse.csr_array([row]) for row in rows],
+        lambda rows: [rows[0], rows[1][:2]],
+    ],
+    ids=["dense", "sparse array", "sparse matrix", "list of sparse", "ragged"],
+)
+def test_the_rays_of_a_stacked_sum_take_any_form_that_its_items_do(convert):
+    result = stacked_with_rays(convert(np.ones((2, 3))), convert(np.eye(2, 3)))
+    assert_solved(result, 2.0)
+    first = sparse.csr_matrix(result.primal[0])
+    assert_allclose(first.toarray(), [[2, 1, 1]])
+
+
+def test_a_stacked_sum_needs_one_ray_per_piece():
+    with pytest.raises(ValueError, match="one item per piece: 2, not 3"):
+        stacked_with_rays(np.ones((2, 3)), np.eye(3))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3])
