@@ -138,7 +138,7 @@ class Search:
         used = used[weights[used].argsort()[-20:]]
         length = weights[used].dot(_length(rows.slopes[used], metric)) / weights[used].sum()
         if fixed.costly:
-            penalty = fixed.steepness(self._state.standings.best.x)
+            penalty = fixed.steepness(self._state.standings.best)
             length += _length(penalty[None], metric)[0]
         return float(length * length) or 1.0
 
