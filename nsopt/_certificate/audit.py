@@ -60,7 +60,6 @@ def audit(
     if found.contradiction or found.false_feasibility_cut:
         return found
 
-    evidence.forget_estimate()
     evidence.recompute()
     bound = evidence.bound - valley_error(evidence.flat, best.x)
     found = found._replace(bound=bound - options.noise - convexity.overshoot())
@@ -70,7 +69,9 @@ def audit(
     proven = max(best.fun - bound, 0.0)
     gap, above_f_lower = min(proven, estimate), max(best.fun - model.f_lower, 0.0)
     inexactness = max(yardstick.tolerance, evidence.unresolved)
-    coarse = max(1 + abs(best.fun), _COARSE * abs(yardstick.origin.fun - best.fun)) * _COARSE
+    coarse = (
+        max(1 + abs(best.fun), _COARSE * abs(yardstick.origin.fun - best.fun)) * _COARSE
+    )
     floored = yardstick.rounding > yardstick.requested > 0 or not options.tol
     grade = None
     if gap <= yardstick.tolerance and not floored:

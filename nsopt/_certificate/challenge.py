@@ -10,7 +10,6 @@ from enum import Enum
 
 import numpy as np
 
-from .._abl import OFF
 from .._model.state import State
 from .._types import Array
 
@@ -34,7 +33,7 @@ class Outcome(Enum):
 def challenge(
     state: State, openings: Openings, misses: int, noise: float
 ) -> Generator[Array, float, Outcome]:
-    """Yield points and take their values, until so many `misses` fell less than foreseen."""
+    """Yield points and take their values, until `misses` of them fell too little."""
     model, standings, yardstick, _ = state
     claimed, depth, stride, escapes = standings.f_best, 1.0, _FIRST_STRIDE, 0
     refuted = False
@@ -42,7 +41,12 @@ def challenge(
         best, before = standings.best, standings.f_best
         promised, move = best.fun - opening[1], opening[0] - best.x
         length = float(np.linalg.norm(move))
-        if not (misses and 0 < promised < math.inf and 0 < length < math.inf):
+        if not (
+            misses
+            and escapes < _MAX_ESCAPES
+            and 0 < promised < math.inf
+            and 0 < length < math.inf
+        ):
             break
         wanted, rein = min(0.9 * aim / promised, 1.0), stride * yardstick.reach / length
         share = min(wanted, rein)
@@ -64,6 +68,6 @@ def challenge(
         refuted = gain > _REFUTING_GAIN * yardstick.tolerance + 2 * noise
         if refuted and (unseen or not foreseen):
             break
-        if escapes >= _MAX_ESCAPES and "escapes" not in OFF:
-            return Outcome.ESCAPED
-    return Outcome.REFUTED if refuted else Outcome.SURVIVED
+    if refuted:
+        return Outcome.REFUTED
+    return Outcome.ESCAPED if escapes >= _MAX_ESCAPES else Outcome.SURVIVED

@@ -64,8 +64,10 @@ class Evidence:
         slope = line.slope if term is None else term.residual(line.slope, line.x)
         return slope - rows.combined(weights * (rows.owner < rows.pieces))
 
-    def forget_estimate(self) -> None:
+    def weigh_anew(self, step: Step) -> None:
+        self._state.yardstick.weighing(anew=True)
         self.estimate = math.inf
+        self.weigh(step)
 
     def weigh(self, step: Step, polish: bool = False) -> None:
         """If it is the best so far, the result gets the step's multipliers."""
@@ -80,7 +82,7 @@ class Evidence:
         """Drop the bound and find it again, as its cuts may have gone or been lowered."""
         cuts = self._state.model.cuts
         proof = cuts.normalised(cuts.proof), cuts.proof_pulls
-        was_finite, self.bound = self.bound > -math.inf, -math.inf
+        was_finite, self.bound, self.estimate = self.bound > -math.inf, -math.inf, math.inf
         self._weigh(cuts.normalised(cuts.weights), cuts.pulls, self._t)
         if was_finite and not self.proven:
             self._weigh(*proof, self._proof_t)

@@ -9,17 +9,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._abl import OFF
 from .._master.basis import Basis, FullBasis
 from .._master.data import Step
 from .._model.state import State
 from .._model.whitening import principal_moves
 from .._types import TINY, Array
+from .challenge import Openings
 from .evidence import Evidence
 
 FEW_VARIABLES = 50
-# Whitening costs a cubic decomposition, and tells nothing with fewer cuts than variables.
-_MAX_WHITENED = 250
 # Below this spread of the slopes, the method's own metric sees every valley, and is warm.
 _UNEVEN = 1e3
 # A step size is measured by the decrease that one cut would promise, in tolerances.
@@ -40,6 +38,7 @@ class Search:
         # A proof takes n + 1 cuts, and one more for each further piece.
         self.must_prove = self.few and model.sizing.capacity > n + model.sizing.groups + 1
         self._stretch = _SHORTEST
+        self._last: Step | None = None
 
     def for_estimate(self, step: Step) -> None:
         """A step as long as the radius has nearly the multipliers of least gap."""
@@ -52,6 +51,26 @@ class Search:
             if self._evidence.estimated or beyond or is_open:
                 return
 
+    def openings(self, step: Step, calls: bool) -> Openings:
+        """Each is found by a search for a proof, which runs even if no `calls` are due."""
+        evidence, first = self._evidence, [step]
+        # What the sparse solver leaves of a vanishing slope points nowhere.
+        vanished = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
+        futile = vanished and self._state.model.known.bands is not None
+
+        def opening(depth: float) -> tuple[Array, float] | None:
+            if futile or evidence.proven:
+                return None
+            self._last = last = self.for_proof(depth, first.pop() if first else None)
+            due = (calls or evidence.estimated) and not evidence.proven
+            return (last.x, last.model) if due and last and last.feasible else None
+
+        return opening
+
+    def weigh_last(self) -> None:
+        if self._last is not None:
+            self._evidence.weigh(self._last)
+
     def for_proof(self, depth: float, step: Step | None = None) -> Step | None:
         """The first step that falls `depth` below the best value, or else the last.
 
@@ -59,8 +78,7 @@ class Search:
         """
         model, standings, yardstick, _ = self._state
         evidence, best, last = self._evidence, standings.best, None
-        surrounded = self._plain and len(best.x) < min(model.cuts.count, _MAX_WHITENED + 1) and "whiten250" not in OFF
-        for last in self._steps(step, self._metric(1e-20, (self.few or surrounded) and "whiten" not in OFF)):
+        for last in self._steps(step, self._metric(1e-20, whiten=self.few)):
             model.cuts.keep_far_weights(last.weights)
             promised = best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.
@@ -144,5 +162,9 @@ class Search:
 
 
 def _length(slopes: Array, metric: Array | Basis) -> Array:
-    turned = slopes * np.sqrt(metric) if isinstance(metric, np.ndarray) else metric.slopes_in(slopes)
+    turned = (
+        slopes * np.sqrt(metric)
+        if isinstance(metric, np.ndarray)
+        else metric.slopes_in(slopes)
+    )
     return np.sqrt(np.einsum("ij,ij->i", turned, turned))

@@ -22,7 +22,7 @@ _PASSES = 20
 _STRETCHES = 1e3, 1e9, 1e15  # the multiples of the depth by which one cut alone would fall
 
 
-def valley(state: State, tilt: Array) -> Openings | None:
+def valley(state: State, tilt: Array) -> Openings:
     """Steps in those variables alone. The slope `tilt` stands in for all but the cuts."""
     model, standings, yardstick, _ = state
     cuts, n = model.cuts, len(tilt)
@@ -33,11 +33,13 @@ def valley(state: State, tilt: Array) -> Openings | None:
         sample = cuts.slopes[slots[:: -(-len(slots) // most)]] / yardstick.scale(1e-200)
         columns = _alike(sample)[: len(sample) // 2]
     if len(columns) < 2 or len(slots) < 2:
-        return None
+        return lambda _: None
     block = cuts.slopes[np.ix_(slots, columns)]
     units = np.abs(block).max(axis=0)
     shape = np.diag(1 / np.where(units > 0, units, np.inf))
     moves, sizes = principal_moves(block, shape, yardstick.origin.jac[columns])
+    if not sizes.any():
+        return lambda _: None
     moves = moves[:, sizes > 0] / sizes[sizes > 0]
 
     def opening(depth: float) -> tuple[Array, float] | None:

@@ -82,5 +82,6 @@ def _doubt(audit: Audit, setting: Setting) -> str:
         f" The cuts contradict convexity by {audit.contradiction:.3g}. Either the function "
         "is not convex or its subgradient is wrong (nsopt.check_subgradient can tell), or "
         "its values carry noise (then set the option noise)."
-        + " The cuts of warm_start may also be from another function." * setting.resumed
+        + " The cuts of warm_start may also be from another function."
+        * setting.resumed
     )

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._certificate.audit import Audit, audit
-from .._certificate.evidence import Evidence
-from .._certificate.search import Search
 from .._certificate.convexity import telling_point
+from .._certificate.evidence import Evidence
 from .._certificate.kinks import point_on_kinks
 from .._certificate.progress import ProgressWatch, Stall
+from .._certificate.search import Search
 from .._certificate.stopping import Request, StoppingTest, stopping_test
 from .._inputs.options import Options
 from .._master.data import Step
@@ -67,7 +67,9 @@ class Judge:
             return self._limit()  # and step back
 
         if role is Role.CHALLENGE:
-            news: Step | float = state.standings.merit(call.point) if call.point else math.inf
+            news: Step | float = (
+                state.standings.merit(call.point) if call.point else math.inf
+            )
         else:
             news = self._stepper.trial().step
             if self._spoilt(state, state.standings.f_best - news.model):
@@ -107,13 +109,13 @@ class Judge:
         """What the stopping test wants next, or None if it is met."""
         if self._test is None:
             self._test = stopping_test(
-                state, self._evidence, self._search, self._progress, self._options.noise, self._learns_scaling
+                state, self._evidence, self._search, self._progress, self._options.noise
             )
             next(self._test)
         try:
             return self._test.send(news)
         except StopIteration as met:
-            self._estimate = self._evidence.estimate if met.value else math.inf
+            self._estimate = math.inf if met.value is None else met.value
             return None
 
     def _spoilt(self, state: State, promised: float) -> bool:

@@ -126,8 +126,8 @@ class Stepper:
         """Start the method anew from the best point, with its step size and metric."""
         assert self._trial is not None
         self.memory = lasting(self.memory)
-        from .._abl import OFF
-        if "keept" not in OFF and (self._method == "adaptive" or "keeptall" in OFF): self.memory["t"] = self._trial.step.t
+        if METHODS[self._method].learns_scaling:
+            self.memory["t"] = self._trial.step.t
         self._steps, self._answered, self._moves = None, True, self._trial.centre + 1
 
     def _approach(self) -> Target | Ending:

@@ -80,8 +80,7 @@ class Metric:
         if len(slots) < _CUTS_PER_VARIABLE * len(self._last):
             return
         first = self._state.yardstick.origin.jac * self._lengths
-        from .._abl import OFF
-        if "widen" not in OFF and self._dilation.widen(cuts.slopes[slots] * self._lengths, first):
+        if self._dilation.widen(cuts.slopes[slots] * self._lengths, first):
             self._update()
 
     def _update(self) -> None:

@@ -133,7 +133,7 @@ class FixedPart:
         return float(self._given.outside(x).max(initial=0.0))
 
     def miss(self, x: Array, tol: float) -> float:
-        """How far `x` is outside, in the user's units. 0 if `tol` and rounding excuse it."""
+        """How far `x` is outside, in the user's units. 0 if within `tol` and rounding."""
         box, foreign = self.region.box, self.region.foreign
         if foreign is not None:
             apart = float(np.abs(foreign.inside(x) - x).max())

@@ -11,8 +11,8 @@ from .._master.dual_bound import Minorant
 from .._types import Array
 
 _VANISHING_T = 1e-100  # so that only the penalty's domain moves a point
-# Of the first step size that moved. An iterative prox gets worse as steps get longer, and that only
-# counts against its tangents.
+# Of the first step size that moved. An iterative prox gets worse as steps get longer,
+# and that only counts against its tangents.
 _CHECKED_RANGE = 100.0
 _ADVICE = "If it is iterative, give it more iterations or a tighter tolerance."
 
@@ -33,7 +33,13 @@ class ForeignPenalty:
 
     def start(self, x: Array) -> Array:
         """`x`, or a point near it if it is outside the penalty's domain."""
-        return x if self._stated(x) < math.inf else self.prox(x, 1.0)[0]
+        value = self._stated(x)
+        if value == math.inf:
+            return self.prox(x, 1.0)[0]
+        near = self.inside(x)
+        # No step this short can gain anything, and entering a set never does.
+        self._require_within(value - self._stated(near), ITERATIVE * abs(value))
+        return near
 
     def inside(self, x: Array) -> Array:
         """The value cannot tell: a scaled or stacked indicator turns False into 0."""
@@ -94,7 +100,9 @@ class ForeignPenalty:
     def _stated(self, x: Array) -> float:
         with np.errstate(**self._user_errors):
             answer = self._penalty(x.copy())
-        if np.asarray(answer).dtype == bool and np.size(answer) == 1:  # PyProximal's indicators
+        if (
+            np.asarray(answer).dtype == bool and np.size(answer) == 1
+        ):  # PyProximal's indicators
             return 0.0 if answer else math.inf
         values = real_array(answer, f"The value of the {self._name}")
         if values.size != 1 or not values.item() > -math.inf:
@@ -116,10 +124,13 @@ class ForeignPenalty:
             extent = np.linalg.norm(point) + np.linalg.norm(old_point)
             allowed = ITERATIVE * (abs(value) + abs(old_value) + steepness * extent)
             allowed += (blur + old_blur) * np.linalg.norm(move) + 1e-7 * steepness
-            if excess > allowed:
-                raise ValueError(
-                    f"The prox of the {self._name} contradicts its values by {excess:.3g}. "
-                    "h must be convex, and h.prox(x, t) must minimise "
-                    f"h(z) + |z - x|^2 / (2 t). {_ADVICE}"
-                )
+            self._require_within(excess, allowed)
         self._tangent = point, value, slope, blur
+
+    def _require_within(self, excess: float, allowed: Any) -> None:
+        if excess > allowed:
+            raise ValueError(
+                f"The prox of the {self._name} contradicts its values by {excess:.3g}. h "
+                "must be convex, and h.prox(x, t) must minimise h(z) + |z - x|^2 / (2 t). "
+                + _ADVICE
+            )
