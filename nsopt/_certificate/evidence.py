@@ -78,6 +78,15 @@ class Evidence:
             better = polished(cuts.rows(), weights, term, step.x)
             self._weigh(cuts.normalised(better), None, step.t)
 
+    def confirms(self, gap: float) -> bool:
+        """Whether the user's bound or ours, as the audit will find it, is within `gap`."""
+        model, standings, yardstick, _ = self._state
+        if standings.best.fun - model.f_lower <= yardstick.requested:
+            return True
+        if self.proven_gap <= gap:
+            self.recompute()
+        return self.proven_gap <= gap
+
     def recompute(self) -> None:
         """Drop the bound and find it again, as its cuts may have gone or been lowered."""
         cuts = self._state.model.cuts

@@ -51,18 +51,21 @@ class Search:
             if self._evidence.estimated or beyond or is_open:
                 return
 
-    def openings(self, step: Step, calls: bool) -> Openings:
-        """Each is found by a search for a proof, which runs even if no `calls` are due."""
+    def openings(self, step: Step, calls: bool, at_floor: bool = False) -> Openings:
+        """Each is found by a search for a proof, which runs even if no `calls` are due.
+
+        They end with a proof, unless its gap is to be narrowed `at_floor`.
+        """
         evidence, first = self._evidence, [step]
         # What the sparse solver leaves of a vanishing slope points nowhere.
         vanished = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
         futile = vanished and self._state.model.known.bands is not None
 
         def opening(depth: float) -> tuple[Array, float] | None:
-            if futile or evidence.proven:
+            if futile or (evidence.proven and not at_floor):
                 return None
             self._last = last = self.for_proof(depth, first.pop() if first else None)
-            due = (calls or evidence.estimated) and not evidence.proven
+            due = (calls or evidence.estimated) and (at_floor or not evidence.proven)
             return (last.x, last.model) if due and last and last.feasible else None
 
         return opening

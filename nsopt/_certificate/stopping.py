@@ -53,14 +53,20 @@ def stopping_test(
 
         # Do the cuts give a proof? If not, call where they leave the model open.
         if outcome is not Outcome.REFUTED and (search.few or evidence.estimated):
-            openings = search.openings(step, calls=worth_calls)
+            openings = search.openings(step, worth_calls)
             outcome = yield from challenge(state, openings, misses, noise)
             if outcome is Outcome.ESCAPED:
                 search.weigh_last()
             survived = outcome is Outcome.SURVIVED and not search.must_prove
-            if evidence.estimated and (survived or outcome is Outcome.ESCAPED):
+            stands = survived or outcome is Outcome.ESCAPED
+            if stands and evidence.estimated and not evidence.proven:
                 return evidence.estimate
-        if _conclusive(state, evidence, progress):
+
+        # Rounding shrinks with the slope, so it excuses a gap only once f stays put.
+        if evidence.proven and evidence.proven_gap > state.yardstick.requested:
+            openings = search.openings(step, calls=True, at_floor=True)
+            yield from challenge(state, openings, min(misses, 2 * n + 2), noise)
+        if evidence.confirms(state.yardstick.tolerance):
             break
         request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
         attempts += request is Request.STEP
@@ -83,21 +89,9 @@ def _hopeful_step(
         if progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
             evidence.weigh(step)  # the cuts may round more coarsely than the best value
         evidence.glance(step)
-        if _conclusive(state, evidence, progress):
+        if evidence.confirms(state.yardstick.requested):
             break
-        promised = min(evidence.estimate, state.standings.best.fun - step.model)
+        promised = min(evidence.gap, state.standings.best.fun - step.model)
         if promised <= state.yardstick.tolerance and waited >= attempts // 3:
             return step
     return None
-
-
-def _conclusive(state: State, evidence: Evidence, progress: ProgressWatch) -> bool:
-    """Rounding shrinks with the slope, so it excuses a gap only once f stays put."""
-    best, yardstick = state.standings.best, state.yardstick
-    if best.fun - state.model.f_lower <= yardstick.requested:
-        return True
-    settled = progress.quiet > min(len(best.x) + 2, _QUIET_STEPS)
-    allowed = yardstick.tolerance if settled else yardstick.requested
-    if evidence.proven_gap <= allowed:
-        evidence.recompute()
-    return evidence.proven_gap <= allowed

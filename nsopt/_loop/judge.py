@@ -75,6 +75,8 @@ class Judge:
             if self._spoilt(state, state.standings.f_best - news.model):
                 return Ending(Cause.CONTRADICTED)
         best, evidence = state.standings.best, self._evidence
+        gap = evidence.gap if best.feasible else best.violation
+        self._progress.observe(state, gap, self._informative(state, call))
         request = self._consult(state, news) if best.feasible else Request.STEP
         if self._reporter.progress(evidence.gap, learnt and role is not Role.START):
             return Ending(Cause.CALLBACK)
@@ -82,8 +84,6 @@ class Judge:
             return Ending(Cause.CONTRADICTED)
         if best.feasible and (ending := self._by_value(state)):
             return ending
-        gap = evidence.gap if best.feasible else best.violation
-        self._progress.observe(state, gap, self._informative(state, call))
         if request is None:
             return self._finish(state)
         if isinstance(request, np.ndarray):
