@@ -1,8 +1,4 @@
-"""One Newton step on the multipliers of a working set.
-
-The factor gives the step that ignores the multipliers' signs. Only the rows that it
-would turn negative are in doubt, and only those go to quadprog.
-"""
+"""One Newton step on the multipliers of a working set."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +9,8 @@ import numpy as np
 from ..._types import TINY, Array
 from ..data import Rows
 from ..problem import Workspace
-from ..solvers.quadprog import shortest_vector
 from .gram import Directions
+from .signs import signed_step
 
 # A ridge in proportion to the residual keeps the step that ignores signs within 1e8 of
 # the answer, and vanishes as the steps converge.
@@ -22,8 +18,6 @@ _DAMPING = 1e-7
 # An entering row must gain this share more than its equals in use. Without that, the
 # ridge would spread the weight over dependent rows, and the support would grow.
 _TOLL = 1e-4
-_MAX_IN_DOUBT = 200  # bounds the time of one QP
-_FEW_MEMBERS = 24
 
 
 class Curvature(NamedTuple):
@@ -91,7 +85,7 @@ def newton_move(
     members = factor.members
     held, gradient = weights[members], values[members]
     toll = np.abs(gradient) * (held == 0) * (_TOLL + _TOLL * np.sin(members) ** 2)
-    change = _signed_step(factor.root, gradient - toll, held, workspace)
+    change = signed_step(factor.root, gradient - toll, held)
     if change is None:
         return None
     # Rounding goes to each piece's heaviest row, to keep the sums exact.
@@ -115,42 +109,3 @@ def _wall_multiplier(rows: Rows, weights: Array, values: Array, weight: Array) -
     violation = values[rows.owner == rows.pieces].max(initial=0.0)
     reach = weight.max()
     return max(weights.dot(rows.norms), violation / reach if reach else violation, 1e-100)
-
-
-def _signed_step(
-    root: Array, gradient: Array, held: Array, workspace: Workspace
-) -> Array | None:
-    """The best ``root.T @ y`` that leaves `held` nonnegative, or a good one."""
-    peak = root.dot(gradient)
-    change = unsigned = peak.dot(root)
-    radius = math.sqrt(peak.dot(peak))
-    if not 0 < radius < math.inf:
-        return None
-    doubtful = np.zeros(len(held), dtype=bool)
-    while True:
-        negative = np.flatnonzero((held + change < 0) & ~doubtful)
-        if not len(negative):
-            return np.maximum(change, -held)
-        reach = held[negative] / -change[negative]
-        count = np.count_nonzero(doubtful)
-        if count >= _MAX_IN_DOUBT:
-            change = np.maximum(change * reach.min(), -held)
-            change[negative[reach.argmin()]] = -held[negative[reach.argmin()]]
-            return change
-        if len(held) <= _FEW_MEMBERS:
-            doubtful[:] = True
-        else:
-            doubtful[held == 0] = True
-            more = min(8 + np.count_nonzero(doubtful), _MAX_IN_DOUBT // 3)
-            doubtful[negative[reach.argsort()[:more]]] = True
-        chosen = doubtful.nonzero()[0]
-        workspace.effort.seconds_left()
-        normals, basis = root.take(chosen, axis=1), None
-        if len(root) > len(chosen) + _FEW_MEMBERS:
-            basis, normals = np.linalg.qr(normals)
-        answer = shortest_vector(normals, -(held + unsigned)[chosen], radius)
-        if answer is None:
-            return None
-        correction, active = answer
-        change = (peak + (correction if basis is None else basis.dot(correction))).dot(root)
-        change[chosen[active]] = -held[chosen[active]]

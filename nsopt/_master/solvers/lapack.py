@@ -6,7 +6,7 @@ several times slower than either. SciPy gets only blocks that it will not thread
 
 import numpy as np
 from scipy.linalg.blas import dger
-from scipy.linalg.lapack import dgesdd, dpotrf, dtrtri
+from scipy.linalg.lapack import dgesdd, dposv, dpotrf, dtrtri
 
 from ..._types import Array
 
@@ -25,6 +25,17 @@ def inverse_cholesky(matrix: Array) -> Array | None:
     border = matrix[half:, :half] @ first.T
     second = inverse_cholesky(matrix[half:, half:] - border @ border.T)
     return None if second is None else _joined(first, border, second)
+
+
+def solve_positive(matrix: Array, target: Array) -> Array | None:
+    """For a positive definite `matrix`. None if rounding shows that it is not."""
+    if len(matrix) <= _UNTHREADED:
+        _, answer, failed = dposv(matrix, target)
+        return None if failed else answer
+    try:
+        return np.linalg.solve(matrix, target)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def inverse_lower(lower: Array) -> Array:
