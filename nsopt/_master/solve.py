@@ -17,7 +17,7 @@ MAX_PASSES = 200
 MAX_EXPLICIT = 120
 _CLIPPING_PASSES = 6
 _KEEPING_PAYS_FROM = 5000  # entries of the rows
-_FOREIGN_PASSES = 20  # each costs a prox per cut
+_FOREIGN_PASSES = 20  # each may cost a prox per cut
 
 
 def solve_master(

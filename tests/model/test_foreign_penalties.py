@@ -238,3 +238,20 @@ def test_an_exception_from_the_prox_carries_the_result_so_far(method):
         minimize_nonsmooth(oracle, np.ones(N), method=method, penalty=OneNorm(prox=failing))
     partial = caught.value.partial_result
     assert partial.fun == pytest.approx(LOSS(partial.x)[0] + np.abs(partial.x).sum())
+
+
+def test_many_cuts_in_use_do_not_cost_a_prox_each():
+    class Ball:
+        proxes = 0
+
+        def __call__(self, x):
+            return 0.0 if x @ x <= 1 + 1e-9 else np.inf
+
+        def prox(self, x, t):
+            self.proxes += 1
+            return x / max(np.linalg.norm(x), 1.0)
+
+    ball = Ball()
+    result = minimize_nonsmooth(regression(300, 200), np.zeros(200), penalty=ball)
+    assert result.success, result.message
+    assert ball.proxes < 15 * result.nfev

@@ -27,6 +27,10 @@ from .primal_form import crowded, primal_multipliers
 from .working_set import Refinement, working_set
 
 _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits only
+# A foreign prox's Jacobian costs a prox per direction, and a pass without it about three.
+_FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
+# Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
+_GUESSED_SLACK = 20.0
 
 
 def ascend(
@@ -49,7 +53,7 @@ def ascend(
         stride = t * shortest * weights.dot(rows.norms * (rows.owner < rows.pieces))
     price, base_size = pricer(master, base, stride), np.abs(base)
     leeway = 1.0 if known.foreign is None else _ITERATIVE_PROX
-    best, refinement, restarted = None, Refinement(), False
+    best, refinement, restarted, guessed = None, Refinement(), False, False
 
     for passes in range(max_passes + 1):
         d = raw if term is None else term.step(raw)
@@ -60,6 +64,7 @@ def ascend(
         terms = weights.dot(base_size) + steepness * math.sqrt(square * shortest)
         proximal = square / t
         allowed = accuracy.allowed(priced.floor + cost, proximal) + 2 * EPS * terms
+        allowed *= _GUESSED_SLACK if guessed else 1.0
         solved = priced.feasible and not priced.error > allowed
         closest = known.foreign is not None and not priced.feasible
         rank = not priced.feasible, priced.overstep if closest else priced.error
@@ -79,10 +84,8 @@ def ascend(
         if isinstance(term, Clipping):
             free = term.free(raw, d)
             curvature = Curvature(shape * free)
-        elif term is not None:
-            curvature = Curvature(shape, partial(term.products, raw, d))
         support = weights.nonzero()[0]
-        if passes:
+        if passes and not guessed:
             blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
             refinement.observe(support, free, priced.excess, blurred or not priced.feasible)
             if refinement.exhausted:
@@ -97,6 +100,13 @@ def ascend(
         )
         if not len(directions.rows):
             continue
+        if isinstance(term, ForeignStep):
+            # Guess the Jacobian until that has cost as much as computing it.
+            guessed = len(directions.rows) > max(_FEW_DIRECTIONS, _PROXES_PER_PASS * passes)
+            products = partial(term.by_differences, raw, d)
+            if guessed:
+                products = partial(term.by_secants, raw, d, workspace.gram)
+            curvature = Curvature(shape, products)
         at = rows, weights, priced.values / size, directions, curvature, workspace
         move = newton_move(*at, refinement.stale, refinement.precise)
         if move is None or not move.ascent > 0:

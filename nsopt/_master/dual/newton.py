@@ -24,7 +24,7 @@ class Curvature(NamedTuple):
     """The weight of each column in the Hessian, or else a way to compute it."""
 
     weight: Array
-    products: Callable[[Array], Array] | None = None
+    products: Callable[[Directions], Array] | None = None
 
 
 class Move(NamedTuple):
@@ -66,7 +66,7 @@ def newton_move(
     if not 0 < gradient.dot(gradient) < math.inf:
         return None
     if curvature.products is not None:
-        hessian = curvature.products(directions.vectors())
+        hessian = curvature.products(directions)
         if not factor.build(directions, hessian, ridge(hessian.diagonal())):
             return None
     elif (

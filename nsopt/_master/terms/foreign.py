@@ -1,16 +1,19 @@
 """A known term of which only the value and the proximal point are known."""
 
 import math
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
-from ..._types import EPS, Array
+from ..._types import EPS, TINY, Array
+from ..dual.gram import Directions, Gram
 from ..dual_bound import Minorant
 from .line_search import good_fraction
 
 # Of the step: long, because many proxes are iterative and good to eight digits only.
 _DIFFERENCE = 1e-3
+_FLAT = 1e-9  # the least slope of a prox, against the largest
 
 
 class Foreign(Protocol):
@@ -30,13 +33,14 @@ class Foreign(Protocol):
 
 
 class ForeignStep:
-    """As `Clipping`, in the Euclidean metric, with a Jacobian from differences."""
+    """As `Clipping`, in the Euclidean metric, with a Jacobian from its proxes."""
 
     def __init__(self, term: Foreign, centre: Array, t: float, metric: Array) -> None:
         self._term, self._centre = term, centre
         self.shape, self.size, self.curvature = metric, t, metric * t
         self._last: tuple[Array, Array, float] | None = None
         self._found: list[tuple[Array, Array, float]] = []
+        self._visited: list[tuple[Array, Array]] = []
 
     def unclipped(self, slope: Array) -> Array:
         return -self.curvature * slope
@@ -55,8 +59,27 @@ class ForeignStep:
     def point(self, d: Array) -> Array:
         return next(x for step, x, _ in self._found if step is d)
 
-    def products(self, raw: Array, d: Array, directions: Array) -> Array:
-        """The inner products of `directions` through the prox's Jacobian."""
+    def by_secants(self, raw: Array, d: Array, gram: Gram, directions: Directions) -> Array:
+        """The inner products of `directions` through a guess at the prox's Jacobian.
+
+        It is BFGS on the passes so far, from the identity, which no prox exceeds.
+        """
+        self._visited.append((raw, d))
+        pairs = [(b - a, e - d) for (a, d), (b, e) in pairwise(self._visited)]
+        pairs = [(s, y) for s, y in pairs if s.dot(y) > _FLAT * s.dot(s)]
+        size = next((min(s.dot(y) / s.dot(s), 1.0) for s, y in reversed(pairs)), 1.0)
+        vectors, signs = np.empty((0, len(self.shape))), np.empty(0)
+        for s, y in pairs:
+            image = size * s + (signs * vectors.dot(s)).dot(vectors)
+            new = y / math.sqrt(s.dot(y)), image / math.sqrt(abs(s.dot(image)) + TINY)
+            vectors, signs = np.vstack([vectors, *new]), np.append(signs, [1.0, -1.0])
+        along = directions._replace(slopes=directions.slopes.dot(vectors.T)).vectors()
+        plain, noise = gram.hessian(directions, self.shape)
+        return size * plain + np.diag(noise) + (along * signs).dot(along.T)
+
+    def by_differences(self, raw: Array, d: Array, among: Directions) -> Array:
+        """The same through the Jacobian itself, at a prox for each direction."""
+        directions = among.vectors()
         origin, x = self._centre + raw, self.point(d)
         length = max(_DIFFERENCE * np.linalg.norm(d), 1e-7 * np.linalg.norm(origin))
         images = np.zeros_like(directions)
@@ -67,7 +90,7 @@ class ForeignStep:
                 image[:] = (x - moved) / stride
         products = directions @ images.T
         values, vectors = np.linalg.eigh((products + products.T) / 2)
-        return (vectors * np.maximum(values, 1e-9 * abs(values[-1]))) @ vectors.T
+        return (vectors * np.maximum(values, _FLAT * abs(values[-1]))) @ vectors.T
 
     def fraction(self, raw: Array, shift: Array, push: Array, ascent: float) -> float:
         start = self.step(raw)
