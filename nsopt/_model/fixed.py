@@ -14,11 +14,13 @@ from .._master.projection import CONSISTENT, Projection, Region, project
 from .._master.sparse.units import natural_units
 from .._master.terms.foreign import Foreign
 from .._master.terms.separable import Separable
-from .._types import Array
+from .._types import TINY, Array
 from .point import Point
 
 # A penalty counts as at most this much steeper than the oracle's steepest variable.
 _PINNING = 1e3
+# Of the steepest slope: enough that a flat variable is not taken for one in tiny units.
+_LENT = 1e-3
 
 
 class FixedPart:
@@ -107,7 +109,6 @@ class FixedPart:
         """How steep each variable can be near `point`, beside the oracle's slope there.
 
         A weight far above all else pins its variable, and says nothing about its units.
-        Rows in uneven units lend each variable the typical slope, in its own.
         """
         total, (separable, _, bands) = np.zeros(len(point.x)), self.known
         if separable is not None:
@@ -117,16 +118,28 @@ class FixedPart:
             total += np.where(costs.weights < np.inf, costs.weights, 0.0) @ abs(
                 costs.matrix
             )
-        if not total.any() and bands is None:
+        if not (self.costly or self.coupled):
             return total
         slope = np.abs(point.jac)
         least = total[total > 0].min(initial=1.0)
         total = np.minimum(total, _PINNING * (slope.max() or least))
-        if bands is not None and bands.units is not None:
-            sloped = ((slope + total) * bands.units)[slope + total > 0]
-            tied = np.ones(len(bands.lower)) @ abs(bands.matrix) > 0
-            total += tied * (np.median(sloped) if len(sloped) else 0.0) / bands.units
-        return total
+        return np.maximum(total, self._lent(slope + total, point.x))
+
+    def _lent(self, slope: Array, x: Array) -> Array | float:
+        """What rows pass on of a `slope` to the variables in them, whose units show.
+
+        Either the rows show those, or narrow bounds do.
+        """
+        bands, box = self.known.bands, self.region.box
+        if bands is not None and bands.units is not None and slope.any():
+            typical = np.median((slope * bands.units)[slope > 0])
+            return _in_rows(bands) * typical / bands.units
+        if box is None or not len(self._places):
+            return 0.0
+        widths = box.upper - box.lower
+        move = min(widths[slope.argmax()], max(1.0, float(np.linalg.norm(x))))
+        narrowness = move / np.maximum(widths, move + TINY)
+        return _in_rows(self._given) * narrowness * (_LENT * slope.max())
 
     def violation(self, x: Array) -> float:
         """Of the linear constraints, in their own units."""
@@ -156,6 +169,10 @@ class FixedPart:
         signed[self._above] += weights[:split]
         signed[self._below] -= weights[split : split + len(self._below)]
         total[self._places] += signed / self._lengths
+
+
+def _in_rows(bands: Bands) -> Array:
+    return np.ones(len(bands.lower)) @ abs(bands.matrix) > 0
 
 
 def _dense(matrix: Any) -> Array:

@@ -36,10 +36,9 @@ def signed_step(root: Array, gradient: Array, held: Array) -> Array | None:
         change = (peak + answer[0]).dot(root)
         change[answer[1]] = -held[answer[1]]
         return np.maximum(change, -held)
-    if -unsigned.min() < _DEPENDENT * held.max():
-        if (found := _exchanged(root, unsigned, held)) is not None:
-            return found
-    return _walked(root, peak, held)
+    dependent = -unsigned.min() > _DEPENDENT * held.max()
+    found = None if dependent else _exchanged(root, unsigned, held)
+    return _walked(root, peak, held) if found is None else found
 
 
 def _exchanged(root: Array, unsigned: Array, held: Array) -> Array | None:
