@@ -82,6 +82,14 @@ class Effort:
         self.seconds_left()
 
 
+class Trail:
+    """The bands' last multipliers, and the step size from which rough steps have failed."""
+
+    def __init__(self) -> None:
+        self.pulls: Array | None = None
+        self.too_long = math.inf
+
+
 class Workspace:
     """Products and factors of one set of rows, which stay valid until a row is replaced."""
 
@@ -96,6 +104,10 @@ class Workspace:
     @cached_property
     def factor(self) -> Factor:
         return Factor()
+
+    @cached_property
+    def trail(self) -> Trail:
+        return Trail()
 
     def forget(self, rows: Array) -> None:
         self.gram.forget(rows)

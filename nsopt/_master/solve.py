@@ -29,7 +29,7 @@ def solve_master(
     """
     separable, foreign, bands = master.known
     if bands is not None:
-        return solve_sparse(master, weights, workspace.effort)
+        return solve_sparse(master, weights, workspace)
     if foreign is not None:
         return ascend(master, weights, workspace, min(max_passes, _FOREIGN_PASSES))[0]
     if (step := shortcut(master, weights)) is not None:

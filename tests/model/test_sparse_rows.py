@@ -316,3 +316,20 @@ def test_a_huge_weight_beside_sparse_rows(kind, huge):
     )
     pinned = Bounds(-1.0 * (weight == 0), 1.0 * (weight == 0))
     assert_solved(result, minimum([], N, COST, pinned, [RISING]))
+
+
+@pytest.mark.parametrize(("weight", "rough"), [(0.02, True), (50.0, False)])
+def test_an_image_takes_rough_steps_while_they_pay(monkeypatch, weight, rough):
+    """Each half of a unit jump moves inwards. A heavy weight takes too long to spread."""
+    side, answers = (
+        (40, 40) if rough else (3000, 1),
+        spoil_piqp(monkeypatch, lambda _, v: v),
+    )
+    down = sparse.kron(differences(side[0]), sparse.identity(side[1]))
+    across = [sparse.kron(sparse.identity(40), differences(40))] * rough
+    image, move = np.repeat([0.0, 1.0], np.prod(side) // 2), weight / (side[0] // 2)
+    penalty = L1(weight, sparse.vstack([down, *across]))
+    result = minimize_nonsmooth(Squared(image), 0 * image, penalty=penalty, tol=1e-4)
+    optimum = len(image) * move**2 / 2 + side[1] * weight * (1 - 2 * move)
+    assert_solved(result, optimum, tol=1e-4)
+    assert (len(answers) < result.nfev / 2) == rough

@@ -75,19 +75,19 @@ class Gram:
             matrix[new], matrix[:, new], known[new] = products, products.T, True
         return self._matrix
 
-    def _lasts(self, weight: Array) -> bool:
-        """Whether `weight` is mostly that of the last request, so that a cache may pay."""
+    def _lasts(self, weight: Array, share: float) -> bool:
+        """Whether patching all rows for `weight` beats computing this `share` of them."""
         before, self._asked = self._asked, weight
-        return before is not None and 4 * int(np.count_nonzero(weight != before)) < len(
-            weight
-        )
+        if before is None:
+            return False
+        return bool(4 * np.count_nonzero(weight != before) < share * share * len(weight))
 
     def hessian(self, directions: Directions, weight: Array) -> tuple[Array, Array]:
         """The directions' inner products, and the ridge that hides their noise."""
         slopes, rows, partners = directions
         (m, n), k = slopes.shape, len(rows)
-        small = k * n < _CACHE_PAYS_FROM_ENTRIES
-        if small or m > _CACHE_MAX_ROWS or m * m > 8 * k * n or not self._lasts(weight):
+        small = k * n < _CACHE_PAYS_FROM_ENTRIES or m * m > 8 * k * n
+        if small or m > _CACHE_MAX_ROWS or not self._lasts(weight, k / m):
             blocks = directions.blocks(weight)
             first = next(blocks)
             matrix = first.dot(first.T)

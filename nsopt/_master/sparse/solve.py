@@ -12,22 +12,64 @@ from ..._inexact import interior_error, row_error
 from ..._types import EPS, Array
 from ..data import Rows, Step
 from ..dual_bound import minorant
-from ..problem import Effort, Master
+from ..problem import Effort, Master, Trail, Workspace
 from ..solvers.piqp import solve_program
 from ..terms.separable import Clipping, Separable
+from .gradient import ROUGH, rough_answer
 from .program import answer, formulation, program, scale
 
 _ACCURACY = 1e-10
 _RECENT_CUTS = 6
-_MAX_ROUNDS = 4
+_MAX_ROUNDS, _MAX_ROUGH_ROUNDS = 4, 8
+_DEAR_ENTRIES = 5000  # on fewer, the interior-point solver takes a few milliseconds
+_LOOSE = 1e-3  # the paper's methods ask for more, as their estimates assume exact steps
 
 
-def solve_sparse(master: Master, weights: Array, effort: Effort) -> Step:
-    """Dense cuts slow the solver, so it gets those in use and the highest few."""
-    rows, centre = master.rows, master.centre
-    base = rows.offsets + rows.slopes.dot(centre)
+def solve_sparse(master: Master, weights: Array, workspace: Workspace) -> Step:
+    """Dense cuts slow the solvers, so they get those in use and the highest few."""
+    rows, trail = master.rows, workspace.trail
+    base = rows.offsets + rows.slopes.dot(master.centre)
     working = weights > 0
     working[_most_violated(rows, base, _RECENT_CUTS)] = True
+    step = None
+    if _may_be_rough(master) and master.t < trail.too_long:
+        step = _roughly(master, weights, working, trail, workspace.effort)
+        if step is None:
+            trail.too_long = master.t / 2
+    step = step or _exactly(master, weights, working, workspace.effort)
+    trail.pulls = step.pulls
+    return step
+
+
+def _may_be_rough(master: Master) -> bool:
+    rows, (_, _, bands), _, _, _, accuracy, _ = master
+    assert bands is not None
+    plain = rows.pieces == 1 and not rows.constrained and bands.weights.max() < math.inf
+    return bool(plain and bands.matrix.nnz > _DEAR_ENTRIES and accuracy.relative >= _LOOSE)
+
+
+def _roughly(
+    master: Master, weights: Array, working: Array, trail: Trail, effort: Effort
+) -> Step | None:
+    rows, (term, _, bands), _, centre, _, accuracy, _ = master
+    assert bands is not None and accuracy.baseline is not None
+    term = term or Separable(len(centre), None)
+    pulls = np.zeros(len(bands.lower)) if trail.pulls is None else trail.pulls
+    for _ in range(_MAX_ROUGH_ROUNDS):
+        found = rough_answer(master, term, weights, pulls, working, effort)
+        if found is None:
+            return None
+        x, weights, pulls = found
+        step = _checked(master, term, x, weights, pulls, 0.0)
+        if step.model - step.floor <= ROUGH * (accuracy.baseline - step.floor):
+            return step
+        values = rows.offsets + rows.slopes.dot(x)
+        working[_most_violated(rows, values, _RECENT_CUTS)] = True
+    return None
+
+
+def _exactly(master: Master, weights: Array, working: Array, effort: Effort) -> Step:
+    rows = master.rows
     best = None
     for held_back in (True, False):
         for _ in range(_MAX_ROUNDS):
