@@ -12,6 +12,7 @@ from .basis import Basis
 from .data import Accuracy, Bands, Rows
 from .dual.factor import Factor
 from .dual.gram import Gram
+from .dual.images import Image
 from .terms.foreign import Foreign
 from .terms.separable import Separable
 
@@ -106,12 +107,20 @@ class Workspace:
         return Factor()
 
     @cached_property
+    def at_centre(self) -> Image:
+        return Image()
+
+    @cached_property
+    def along_step(self) -> Image:
+        return Image()
+
+    @cached_property
     def trail(self) -> Trail:
         return Trail()
 
     def forget(self, rows: Array) -> None:
-        self.gram.forget(rows)
-        self.factor.forget(rows)
+        for kept in (self.gram, self.factor, self.at_centre, self.along_step):
+            kept.forget(rows)
         if self._turned is not None:
             self._turned.known[rows[rows < len(self._turned.known)]] = False
             self._turned.workspace.forget(rows)

@@ -70,10 +70,11 @@ def solve_in_basis(
         if term.ridge is not None:
             basis = _stiffened(basis, t * term.ridge)
 
-    offsets = rows.offsets + rows.slopes.dot(centre)
     if term is None and not rows.constrained and rows.slopes.size > _KEEPING_PAYS_FROM:
+        offsets = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
         slopes, workspace = workspace.turned(basis, rows.slopes)
     else:
+        offsets = rows.offsets + rows.slopes.dot(centre)
         slopes, workspace = basis.slopes_in(rows.slopes), Workspace(workspace.effort)
     norms, blur = np.sqrt(np.einsum("ij,ij->i", slopes, slopes)), None
     if rows.constrained:

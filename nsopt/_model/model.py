@@ -59,9 +59,8 @@ class Model:
         """The error at `centre` of the oracle's cuts, combined as in `step`."""
         rows = self.cuts.rows()
         weights = step.weights * (rows.owner < self.cuts.groups)
-        return centre.loss - float(
-            weights.dot(rows.offsets) + rows.combined(weights).dot(centre.x)
-        )
+        values = rows.offsets + self.workspace.at_centre.of(rows.slopes, centre.x)
+        return centre.loss - float(weights.dot(values))
 
     def region(self) -> Region:
         return self.fixed.region._replace(walls=self.cuts.rows().walls())

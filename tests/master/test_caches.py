@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 
 from nsopt._master.dual.factor import Factor
 from nsopt._master.dual.gram import Directions, Gram
+from nsopt._master.dual.images import Image
 
 
 def test_the_gram_cache_follows_rows_and_weights():
@@ -81,3 +82,15 @@ def test_a_factor_is_not_updated_in_another_metric():
     factor = _built(directions, np.ones(80))
     assert factor.update(directions, owner, np.ones(80), np.zeros(59))
     assert not factor.update(directions, owner, np.full(80, 2.0), np.zeros(59))
+
+
+def test_an_image_follows_rows_and_multiples_of_its_vector():
+    rng, image = np.random.default_rng(0), Image()
+    slopes, vector = rng.normal(size=(40, 5000)), rng.normal(size=5000)
+    for size in range(25, 40):
+        slopes[3] = rng.normal(size=5000)
+        image.forget(np.array([3]))
+        vector = 2 * vector + (size % 4 == 0) * 1e-6 * np.roll(vector, 1)
+        rows = slopes[:size]
+        assert_allclose(image.of(rows, vector, slack=1e-10), rows @ vector, rtol=1e-9)
+        assert_allclose(image.of(rows, vector), rows @ vector, rtol=1e-9)

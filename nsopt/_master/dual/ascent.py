@@ -31,6 +31,7 @@ _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits o
 _FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
 # Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
 _GUESSED_SLACK = 20.0
+_SAME_STEP = 1e-10  # far below any accuracy asked for, unless there are walls
 
 
 def ascend(
@@ -45,7 +46,7 @@ def ascend(
         term = Clipping(known.separable, centre, t, metric)
     shape, size = (metric, t) if term is None else (term.shape, term.size)
     response = shape * -size
-    base = rows.offsets + rows.slopes.dot(centre)
+    base = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
     slope = rows.combined(weights)
     raw = slope * response if term is None else term.unclipped(slope)
     stride, shortest = 0.0, metric.min()
@@ -57,7 +58,8 @@ def ascend(
 
     for passes in range(max_passes + 1):
         d = raw if term is None else term.step(raw)
-        priced = price(d, weights)
+        slack = 0.0 if passes or rows.constrained else _SAME_STEP
+        priced = price(d, workspace.along_step.of(rows.slopes, d, slack), weights)
         cost = 0.0 if term is None else term.value(d)
         steepness = weights.dot(rows.norms)
         square = float(d.dot(d / metric))

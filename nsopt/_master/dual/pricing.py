@@ -34,7 +34,9 @@ class Priced(NamedTuple):
         return self.overstep <= 1
 
 
-def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array], Priced]:
+def pricer(
+    master: Master, base: Array, stride: float
+) -> Callable[[Array, Array, Array], Priced]:
     """`base` is the rows at the centre; `stride` a step's length if no slopes cancel."""
     slopes, _, norms, owner, pieces, constrained = master.rows
     if constrained:
@@ -52,8 +54,8 @@ def pricer(master: Master, base: Array, stride: float) -> Callable[[Array, Array
         relaxation = _RELAXATION * (terms + others * (terms < _VANISHING * others))
         return values - relaxation, relaxation
 
-    def price(d: Array, weights: Array) -> Priced:
-        values = base + slopes.dot(d)
+    def price(d: Array, rises: Array, weights: Array) -> Priced:
+        values = base + rises
         if pieces == 1 and not constrained:
             model, floor = values.item(values.argmax()), float(weights.dot(values))
             values -= floor

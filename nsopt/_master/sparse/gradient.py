@@ -69,7 +69,7 @@ def rough_answer(
         floor = w.dot(values) + p.dot(misses)
         gap = values.max() + bands.weights.dot(np.abs(misses)) - floor
         # Half is left for the rows that were not worked on.
-        if gap <= ROUGH / 2 * (accuracy.baseline - floor - clipping.value(d)):
+        if gap <= ROUGH / 2 * abs(accuracy.baseline - floor - clipping.value(d)):
             weights = np.zeros(len(weights))
             weights[working] = w
             return clipping.point(d), weights, p

@@ -61,7 +61,7 @@ def _roughly(
             return None
         x, weights, pulls = found
         step = _checked(master, term, x, weights, pulls, 0.0)
-        if step.model - step.floor <= ROUGH * (accuracy.baseline - step.floor):
+        if step.model - step.floor <= ROUGH * abs(accuracy.baseline - step.floor):
             return step
         values = rows.offsets + rows.slopes.dot(x)
         working[_most_violated(rows, values, _RECENT_CUTS)] = True
