@@ -31,6 +31,7 @@ _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits o
 _FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
 # Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
 _GUESSED_SLACK = 20.0
+_WIDE_ENTRIES = 200_000
 _SAME_STEP = 1e-10  # far below any accuracy asked for, unless there are walls
 
 
@@ -46,6 +47,10 @@ def ascend(
         term = Clipping(known.separable, centre, t, metric)
     shape, size = (metric, t) if term is None else (term.shape, term.size)
     response = shape * -size
+    if shape is not metric and rows.slopes.size > _WIDE_ENTRIES:
+        # A ridge changes the shape with every t, and a new Hessian is dear.
+        shape, factor = workspace.gram.steadied(shape)
+        size *= factor
     base = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
     slope = rows.combined(weights)
     raw = slope * response if term is None else term.unclipped(slope)

@@ -12,6 +12,8 @@ _BLOCK_ENTRIES = 2**18
 _CACHE_PAYS_FROM_ENTRIES = 6000
 _CACHE_MAX_ROWS = 2500
 PRODUCT_NOISE = 1e-13
+# Weights that have drifted less apart mostly average out, and cost a pass at worst.
+_DRIFT = 1.2
 
 
 class Directions(NamedTuple):
@@ -46,6 +48,7 @@ class Gram:
         self._known = np.zeros(0, dtype=bool)
         self._patched = 0
         self._asked: Array | None = None
+        self._shape: Array | None = None
 
     def forget(self, rows: Array) -> None:
         self._known[rows[rows < len(self._known)]] = False
@@ -74,6 +77,15 @@ class Gram:
             products = (slopes[new] * weight) @ slopes.T
             matrix[new], matrix[:, new], known[new] = products, products.T, True
         return self._matrix
+
+    def steadied(self, shape: Array) -> tuple[Array, float]:
+        """The last `shape` and its factor, for as long as a Hessian could do with that."""
+        if self._shape is not None:
+            ratios = shape / self._shape
+            if ratios.max() < _DRIFT * ratios.min():
+                return self._shape, float(ratios.mean())
+        self._shape = shape
+        return shape, 1.0
 
     def _lasts(self, weight: Array, share: float) -> bool:
         """Whether patching all rows for `weight` beats computing this `share` of them."""
