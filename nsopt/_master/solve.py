@@ -17,7 +17,7 @@ MAX_PASSES = 200
 MAX_EXPLICIT = 120
 _CLIPPING_PASSES = 6
 _KEEPING_PAYS_FROM = 5000  # entries of the rows
-_FOREIGN_PASSES = 20  # each costs a prox per cut
+_FOREIGN_PASSES = 20  # each may cost a prox per cut
 
 
 def solve_master(
@@ -29,7 +29,7 @@ def solve_master(
     """
     separable, foreign, bands = master.known
     if bands is not None:
-        return solve_sparse(master, weights, workspace.effort)
+        return solve_sparse(master, weights, workspace)
     if foreign is not None:
         return ascend(master, weights, workspace, min(max_passes, _FOREIGN_PASSES))[0]
     if (step := shortcut(master, weights)) is not None:
@@ -70,10 +70,11 @@ def solve_in_basis(
         if term.ridge is not None:
             basis = _stiffened(basis, t * term.ridge)
 
-    offsets = rows.offsets + rows.slopes.dot(centre)
     if term is None and not rows.constrained and rows.slopes.size > _KEEPING_PAYS_FROM:
+        offsets = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
         slopes, workspace = workspace.turned(basis, rows.slopes)
     else:
+        offsets = rows.offsets + rows.slopes.dot(centre)
         slopes, workspace = basis.slopes_in(rows.slopes), Workspace(workspace.effort)
     norms, blur = np.sqrt(np.einsum("ij,ij->i", slopes, slopes)), None
     if rows.constrained:

@@ -12,6 +12,8 @@ _BLOCK_ENTRIES = 2**18
 _CACHE_PAYS_FROM_ENTRIES = 6000
 _CACHE_MAX_ROWS = 2500
 PRODUCT_NOISE = 1e-13
+# Weights that have drifted less apart mostly average out, and cost a pass at worst.
+_DRIFT = 1.2
 
 
 class Directions(NamedTuple):
@@ -46,6 +48,7 @@ class Gram:
         self._known = np.zeros(0, dtype=bool)
         self._patched = 0
         self._asked: Array | None = None
+        self._shape: Array | None = None
 
     def forget(self, rows: Array) -> None:
         self._known[rows[rows < len(self._known)]] = False
@@ -75,19 +78,28 @@ class Gram:
             matrix[new], matrix[:, new], known[new] = products, products.T, True
         return self._matrix
 
-    def _lasts(self, weight: Array) -> bool:
-        """Whether `weight` is mostly that of the last request, so that a cache may pay."""
+    def steadied(self, shape: Array) -> tuple[Array, float]:
+        """The last `shape` and its factor, for as long as a Hessian could do with that."""
+        if self._shape is not None:
+            ratios = shape / self._shape
+            if ratios.max() < _DRIFT * ratios.min():
+                return self._shape, float(ratios.mean())
+        self._shape = shape
+        return shape, 1.0
+
+    def _lasts(self, weight: Array, share: float) -> bool:
+        """Whether patching all rows for `weight` beats computing this `share` of them."""
         before, self._asked = self._asked, weight
-        return before is not None and 4 * int(np.count_nonzero(weight != before)) < len(
-            weight
-        )
+        if before is None:
+            return False
+        return bool(4 * np.count_nonzero(weight != before) < share * share * len(weight))
 
     def hessian(self, directions: Directions, weight: Array) -> tuple[Array, Array]:
         """The directions' inner products, and the ridge that hides their noise."""
         slopes, rows, partners = directions
         (m, n), k = slopes.shape, len(rows)
-        small = k * n < _CACHE_PAYS_FROM_ENTRIES
-        if small or m > _CACHE_MAX_ROWS or m * m > 8 * k * n or not self._lasts(weight):
+        small = k * n < _CACHE_PAYS_FROM_ENTRIES or m * m > 8 * k * n
+        if small or m > _CACHE_MAX_ROWS or not self._lasts(weight, k / m):
             blocks = directions.blocks(weight)
             first = next(blocks)
             matrix = first.dot(first.T)
