@@ -28,6 +28,11 @@ serve(sys.argv[3])
 """
 
 
+def deadline_for(seconds: float) -> float:
+    """Room for imports, data and repeats, and to see by how much a run overstays."""
+    return 2 * seconds + 15
+
+
 def isolated(
     job: Callable[..., Record], *arguments: Any, deadline: float, checkout: Path = _ROOT
 ) -> Record:

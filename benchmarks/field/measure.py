@@ -5,18 +5,21 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import Bounds, NonlinearConstraint
 
 from ..problems.field import Form, Workload, build, path
 from ..problems.field.peers import Peer
 from ..problems.problem import Array
+from .rivals import RIVALS
 
-TARGET = 1e-6
+TARGET, LOOSE = 1e-6, 1e-3
+MILESTONES = ("1e-3", "1e-4", "1e-6")
 Record = dict[str, Any]
 
 
@@ -25,6 +28,7 @@ class _Stopwatch:
 
     def __init__(self) -> None:
         self.seconds, self.last_return = 0.0, 0.0
+        self.calls: list[float] = []  # when each call of the objective returned
 
     def watch(self, function: Callable[[Array], Any]) -> Callable[[Array], Any]:
         def timed(x: Array) -> Any:
@@ -38,11 +42,25 @@ class _Stopwatch:
 
     def watch_form(self, form: Form) -> Form:
         """Nonlinear constraints count as oracle, and a penalty's prox as solver."""
-        arguments = dict(form.arguments)
-        if isinstance(arguments.get("constraints"), NonlinearConstraint):
-            rows = arguments["constraints"] = copy(arguments["constraints"])
-            rows.fun, rows.jac = self.watch(rows.fun), self.watch(rows.jac)
-        return replace(form, oracle=self.watch(form.oracle), arguments=arguments)
+        arguments, timed = dict(form.arguments), self.watch(form.oracle)
+
+        def oracle(x: Array) -> Any:
+            answer = timed(x)
+            self.calls.append(self.last_return)
+            return answer
+
+        def watched(rows: Any) -> Any:
+            if isinstance(rows, list):
+                return [watched(part) for part in rows]
+            if isinstance(rows, NonlinearConstraint):
+                rows = copy(rows)
+                rows.fun = self.watch(rows.fun)
+                rows.jac = self.watch(rows.jac) if callable(rows.jac) else rows.jac
+            return rows
+
+        if "constraints" in arguments:
+            arguments["constraints"] = watched(arguments["constraints"])
+        return replace(form, oracle=oracle, arguments=arguments)
 
 
 def _fastest(run: Callable[[], Record]) -> Record:
@@ -62,16 +80,22 @@ def _peak_mebibytes() -> int:
     return peak >> (20 if sys.platform == "darwin" else 10)
 
 
-def _run(workload: Workload, form: Form, maxtime: float) -> Record:
+def _calls_to(workload: Workload, values: Array) -> dict[str, int | None]:
+    shortfall = (values - workload.f_star) / (1 + abs(workload.f_star))
+    reached = {error: np.flatnonzero(shortfall <= float(error)) for error in MILESTONES}
+    return {error: int(at[0]) + 1 if len(at) else None for error, at in reached.items()}
+
+
+def _run(workload: Workload, form: Form, maxtime: float, tol: float) -> Record:
     stopwatch = _Stopwatch()
     watched = stopwatch.watch_form(form)
     started = time.perf_counter()
-    result = watched.solve(options={"maxtime": maxtime})
+    result = watched.solve(tol=tol, options={"maxtime": maxtime})
     ended = time.perf_counter()
-    shortfall = (result.history.best - workload.f_star) / (1 + abs(workload.f_star))
-    reached = np.flatnonzero(shortfall <= TARGET)
+    calls_to = _calls_to(workload, result.history.best)
     return {
         "n": len(form.x0),
+        "tol": tol,
         "status": int(result.status),
         "success": bool(result.success),
         "message": result.message,
@@ -79,7 +103,10 @@ def _run(workload: Workload, form: Form, maxtime: float) -> Record:
         "error": workload.error(workload.value(result.x)),
         "maxcv": float(result.maxcv),
         "calls": int(result.nfev),
-        "calls_to_target": int(reached[0]) + 1 if len(reached) else None,
+        "calls_to": calls_to,
+        "seconds_to": {
+            e: k and stopwatch.calls[k - 1] - started for e, k in calls_to.items()
+        },
         "seconds": ended - started,
         "solver_seconds": ended - started - stopwatch.seconds,
         "oracle_seconds": stopwatch.seconds,
@@ -88,14 +115,38 @@ def _run(workload: Workload, form: Form, maxtime: float) -> Record:
     }
 
 
-def measure_nsopt(name: str, kind: str, maxtime: float) -> Record:
+def measure_nsopt(name: str, kind: str, maxtime: float, tol: float = TARGET) -> Record:
     workload = build(name)
     form = workload.form(kind)
-    return _fastest(lambda: _run(workload, form, maxtime)) | {
+    return _fastest(lambda: _run(workload, form, maxtime, tol)) | {
         "form": "plain" if form is workload.plain else "natural",
         "peak_mib": _peak_mebibytes(),
         "has_peer": workload.peer is not None,
+        "has_rivals": workload.rivals_form() is not None,
     }
+
+
+def measure_rivals(name: str, rivals: list[str], error: str, most_calls: int) -> Record:
+    """Each is stopped at this `error`, which it could not tell for itself."""
+    workload = build(name)
+    form = workload.rivals_form()
+    assert form is not None
+
+    def run(rival: str) -> Record:
+        values = []
+
+        def oracle(x: Array) -> tuple[float, Array]:
+            pieces, slopes = form.oracle(x)[:2]
+            values.append(value := float(np.sum(pieces)))
+            if len(values) >= most_calls or workload.error(value) <= float(error):
+                raise StopIteration
+            return value, np.atleast_2d(slopes).sum(axis=0)
+
+        with suppress(StopIteration):
+            RIVALS[rival](oracle, form.x0, form.arguments.get("bounds") or Bounds())
+        return {"calls": len(values), "calls_to": _calls_to(workload, np.array(values))}
+
+    return {rival: run(rival) for rival in rivals}
 
 
 def _attempt(workload: Workload, peer: Peer, setting: Any, limit: float) -> Record:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..problems.field import WORKLOADS
+from ..problems.field import GROUPS
 from ..report import geometric_mean, print_table
-from .measure import Record
+from .measure import TARGET, Record
 
-_FALSE_SUCCESS = 1e-5
+_FALSE_SUCCESS = 10.0  # times the tolerance
 
 
 def _time(seconds: float) -> str:
@@ -26,7 +26,7 @@ def _run_cells(run: Record) -> list[Any]:
         run["status"],
         f"{run['error']:.0e}",
         run["calls"],
-        run["calls_to_target"] or "-",
+        run["calls_to"]["1e-6"] or "-",
         *(_time(run[f"{part}_seconds"]) for part in ("solver", "oracle", "final")),
         run["peak_mib"],
     ]
@@ -71,30 +71,34 @@ def print_peers(rows: dict[str, Record]) -> None:
 
 
 def print_baseline(rows: dict[str, Record]) -> Record:
-    """Returns the geometric means of the baseline's solver time over this checkout's."""
-    cells, returned, succeeded = [], [], []
+    """Returns the geometric means of the baseline's times over this checkout's."""
+    cells = []
+    ratios: dict[str, list[list[float]]] = {"succeeded": [], "returned": []}
     for name, row in rows.items():
         ours, theirs = row["nsopt"], row["baseline"]
         if "missing" in theirs:
             cells.append([name, theirs["missing"]])
             continue
         line = [name, theirs["status"], f"{theirs['error']:.0e}", theirs["calls"]]
-        line.append(_time(theirs["solver_seconds"]))
+        line.append(_time(theirs["seconds"]))
         if "missing" not in ours:
-            returned.append(ratio := theirs["solver_seconds"] / ours["solver_seconds"])
-            line += [_time(ours["solver_seconds"]), f"{ratio:.2f}"]
+            pair = [theirs[time] / ours[time] for time in ("seconds", "solver_seconds")]
+            line += [_time(ours["seconds"]), *(f"{ratio:.2f}" for ratio in pair)]
+            ratios["returned"].append(pair)
             if ours["success"] and theirs["success"]:
-                succeeded.append(ratio)
+                ratios["succeeded"].append(pair)
         cells.append(line)
-    print("The baseline, in plain form. Ratios are its solver time over this checkout's.\n")
-    _padded(["workload", "status", "error", "calls", "solver", "ours", "ratio"], cells)
+    print("The baseline. Ratios are its whole and its solver time over this checkout's.\n")
+    header = ["workload", "status", "error", "calls", "seconds", "ours", "whole", "solver"]
+    _padded(header, cells)
     means = {}
-    for label, ratios in ("succeeded", succeeded), ("returned", returned):
-        if ratios:
-            means[label] = geometric_mean(ratios)
+    for label, pairs in ratios.items():
+        if pairs:
+            whole, solver = map(geometric_mean, zip(*pairs, strict=True))
+            means[label] = {"whole": whole, "solver": solver}
             print(
-                f"Where both {label} ({len(ratios)}): geometric mean {means[label]:.2f}, "
-                f"least {min(ratios):.2f}."
+                f"Where both {label} ({len(pairs)}): geometric means {whole:.2f} and "
+                f"{solver:.2f}, least {min(pairs)[0]:.2f} for the whole."
             )
     print()
     return means
@@ -125,6 +129,12 @@ def print_paths(paths: dict[str, Record]) -> None:
     )
 
 
+def _false_success(run: Record) -> bool:
+    """Written so that an error of NaN counts."""
+    allowed = _FALSE_SUCCESS * run.get("tol", TARGET)
+    return bool(run.get("success") and not run["error"] <= allowed)
+
+
 def print_totals(rows: dict[str, Record], paths: dict[str, Record]) -> Record:
     """A path counts as one case, which succeeds if all its runs do."""
     cases = {name: [row["nsopt"]] for name, row in rows.items()}
@@ -137,17 +147,17 @@ def print_totals(rows: dict[str, Record], paths: dict[str, Record]) -> Record:
         name: runs for name, runs in cases.items() if runs[0].get("missing") != "skipped"
     }
     totals: Record = {}
-    for label, main in ("workloads", True), ("extras", False):
-        group = [runs for name, runs in cases.items() if (name in WORKLOADS) == main]
+    for label, names in GROUPS.items():
+        group = [runs for name, runs in cases.items() if name in names]
         successes = sum(all(run.get("success") for run in runs) for runs in group)
         totals[label] = {"tried": len(group), "successes": successes}
         if group:
-            print(f"Successes: {successes} of {len(group)} {label}.")
-    # Written so that an error of NaN counts as false.
+            print(f"Successes in {label}: {successes} of {len(group)}.")
+    cases |= {
+        f"{name}, loose": [row["loose"]] for name, row in rows.items() if "loose" in row
+    }
     totals["false_successes"] = false = [
-        name
-        for name, runs in cases.items()
-        if any(run.get("success") and not run["error"] <= _FALSE_SUCCESS for run in runs)
+        name for name, runs in cases.items() if any(map(_false_success, runs))
     ]
-    print(f"False successes (error over 1e-5): {len(false)}.", *false)
+    print(f"False successes (error over 10 tol): {len(false)}.", *false)
     return totals

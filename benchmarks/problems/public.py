@@ -85,8 +85,8 @@ def _distances(name: str) -> Array:
     return np.floor(np.linalg.norm(cities[:, None] - cities, axis=2) + 0.5)
 
 
-def _held_karp(name: str, f_star: float) -> Problem:
-    distance = _distances(name)
+def one_tree_dual(distance: Array) -> Callable[[Array], tuple[float, Array]]:
+    """Held and Karp's bound on the shortest tour, negated."""
     n = len(distance)
 
     def oracle(prices: Array) -> tuple[float, Array]:
@@ -106,7 +106,12 @@ def _held_karp(name: str, f_star: float) -> Problem:
         surplus = np.bincount(np.append(parent, child), minlength=n) - 2.0
         return -(distance[parent, child].sum() + prices @ surplus), -surplus
 
-    return Problem(name, oracle, np.zeros(n), f_star)
+    return oracle
+
+
+def _held_karp(name: str, f_star: float) -> Problem:
+    distance = _distances(name)
+    return Problem(name, one_tree_dual(distance), np.zeros(len(distance)), f_star)
 
 
 def read_set_cover(name: str) -> tuple[Array, sparse.csr_array]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.field import isolation, measure, tables
+from benchmarks.field import isolation, large, measure, tables
 from benchmarks.problems import SETS
 from benchmarks.problems.field import ENTRIES, build
 
@@ -59,10 +59,28 @@ def test_the_command_writes_json_and_runs_the_baselines_own_nsopt(tmp_path):
 def test_a_success_far_from_the_optimum_is_counted_as_false(monkeypatch):
     monkeypatch.setitem(ENTRIES, "wolfe", ENTRIES["wolfe"]._replace(f_star=-8.001))
     run = measure.measure_nsopt("wolfe", "plain", 20.0)
-    assert run["success"] and run["calls_to_target"] is None
+    assert run["success"] and run["calls_to"]["1e-6"] is None
     assert tables.print_totals({"wolfe": {"nsopt": run}}, {})["false_successes"] == [
         "wolfe"
     ]
+
+
+def test_a_large_workload_meets_its_rivals_and_a_loose_tolerance(tmp_path):
+    output = tmp_path / "figures.json"
+    done = _field("--names", "stochastic_mip", "--json", output)
+    assert done.returncode == 0, done.stdout + done.stderr
+    figures = json.loads(output.read_text())
+    assert figures["large"] == {"tried": 1, "successes": 1}
+    assert figures["figures"]["large"]["loose"]["successes"] == 1
+    for run in figures["runs"]["stochastic_mip"]["rivals"].values():
+        assert run["calls_to"]["1e-3"] <= run["calls_to"]["1e-4"] == run["calls"]
+
+
+def test_a_run_that_never_got_there_wins_no_contest():
+    short = {"calls": 5, "calls_to": dict.fromkeys(measure.MILESTONES)}
+    slow = {"calls": 900, "calls_to": dict.fromkeys(measure.MILESTONES, 900)}
+    row = {"nsopt": short, "rivals": {"L-BFGS-B": slow, "volume": slow}}
+    assert large.print_figures({"pmedian": row})["dual"]["1e-3"]["wins"] == 0
 
 
 def test_a_missing_package_skips_the_row(monkeypatch, capsys):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +15,10 @@ from . import (
     signals,
     sparse_models,
 )
-from .workload import Form, Workload
+from .large import HELD_OUT, LARGE
+from .workload import Entry, Form, Workload
 
-__all__ = ["ENTRIES", "EXTRAS", "PATHS", "WORKLOADS", "Form", "Workload", "build", "path"]
-
-
-class Entry(NamedTuple):
-    """A workload's builder, its optimum, and where that figure came from: never nsopt."""
-
-    builder: Callable[[], Workload]
-    f_star: float
-    source: str
-    # Where peers are far slower, they are stopped at this multiple of nsopt's time.
-    patience: float | None = None
+__all__ = ["ENTRIES", "GROUPS", "PATHS", "Form", "Workload", "build", "path"]
 
 
 WORKLOADS = {
@@ -206,12 +196,26 @@ EXTRAS = {
     "scpa1": Entry(lambda: networks.public_dual("scpa1"), -246.8368421053, "HiGHS"),
     "scpc1": Entry(lambda: networks.public_dual("scpc1"), -223.8009950249, "HiGHS"),
 }
-ENTRIES = WORKLOADS | EXTRAS
+TOURS = {
+    "lin318": Entry(lambda: networks.public_dual("lin318"), -41888.75, "the subtour LP"),
+    "pcb442": Entry(lambda: networks.public_dual("pcb442"), -50499.5, "the subtour LP"),
+    "pcb1173": Entry(lambda: networks.public_dual("pcb1173"), -56351.0, "the subtour LP"),
+}
+ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT
 
 # Workloads by the penalty's share of the weight that makes the solution zero.
 PATHS: dict[str, Callable[[float], Workload]] = {
     "lasso_path": lambda share: sparse_models.lasso(500, 1000, 30, share=share),
     "l1_median_path": lambda share: sparse_models.l1_median(400, 100, 10, share),
+}
+
+# Each is counted apart.
+GROUPS = {
+    "workloads": [*WORKLOADS],
+    "extras": [*EXTRAS, *PATHS],
+    "tours": [*TOURS],
+    "large": [*LARGE],
+    "held-out": [*HELD_OUT],
 }
 
 

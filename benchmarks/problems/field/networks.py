@@ -141,5 +141,4 @@ def public_dual(name: str) -> Workload:
         raise FileNotFoundError("NSOPT_DATA is not set")
     problem = public_problem(name)
     lp, plain = problem.lp, Form(problem.oracle, problem.x0, {"bounds": problem.bounds})
-    assert lp is not None
-    return Workload(plain, peer=highs(lambda: lp))
+    return Workload(plain, peer=None if lp is None else highs(lambda: lp))

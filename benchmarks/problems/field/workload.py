@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -41,10 +41,17 @@ class Workload:
     peer: Peer | None = None
     # Whether it matters which entries of the solution are exactly zero.
     selects_variables: bool = False
+    # The same minimum within bounds alone, if the plain form does not suit a simple method.
+    for_rivals: Form | None = None
     f_star: float = np.nan
 
     def form(self, kind: str = "natural") -> Form:
         return self.natural() if kind == "natural" and self.natural else self.plain
+
+    def rivals_form(self) -> Form | None:
+        return self.for_rivals or (
+            None if "constraints" in self.plain.arguments else self.plain
+        )
 
     def value(self, x: Array) -> float:
         """The whole objective, by the plain oracle."""
@@ -58,3 +65,15 @@ class Workload:
 
     def error(self, value: Any) -> Any:
         return abs(value - self.f_star) / (1 + abs(self.f_star))
+
+
+class Entry(NamedTuple):
+    """A workload's builder, its optimum, and where that figure came from: never nsopt."""
+
+    builder: Callable[[], Workload]
+    f_star: float
+    source: str
+    # Where peers are far slower, they are stopped at this multiple of nsopt's time.
+    patience: float | None = None
+    # "dual", which includes eigenvalue problems, "smooth" or "constrained".
+    kind: str | None = None
