@@ -3,9 +3,13 @@
 A step promises the decrease ``v = e + t |p|^2``, where ``p`` is the aggregate slope
 and ``e`` its error at the centre. The share of ``t |p|^2`` is 1 when ``t`` is too
 small to reach any kink, and 0 when ``t`` is so large that the cuts alone hold the
-step. Progress is fastest at a share near ``2 / (active cuts)``, so ``t`` is steered
-towards that balance, and by interpolation after very good or very bad steps. A penalty
-is exact, so its part of ``e`` has no say in ``t``.
+step. So ``t`` is steered towards a share of a few over the number of active cuts, and by
+interpolation after very good or very bad steps. A penalty is exact, so its part of ``e``
+has no say in ``t``.
+
+Among many variables that balance holds at almost any ``t``, as a longer step just gathers
+more cuts, in ever longer runs of null steps. There each null step shortens ``t`` too, and
+momentum makes up for the shorter steps.
 """
 
 import math
@@ -14,62 +18,84 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._master.data import Step
+from .._model.point import Point
 from .._model.state import State
 from .._types import Array
+from .curvature import Curvature
+from .inertia import Inertia
 from .metric import Metric
 from .protocol import Memory, Steps, Trial
 from .step_size import first_t, lengthening, too_short, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _DESCENT = 0.084
-_SHARE_PER_CUT, _MAX_SHARE = 1.8, 0.79
-# Few variables want a larger share, by the factor 1 + a / n up to b.
-_FEW, _MOST_FOR_FEW = 13.0, 1.5
+_SHARE_PER_CUT = 2.75
 _MAX_GROWTH = 10.0
-_MAX_SHRINK = 0.05
 _OVERSHOOT = 20.0
 # The powers with which t follows each signal: below 1, as single steps are noisy.
 _BALANCE_AFTER_DESCENT = 0.17
 _BALANCE_AFTER_NULL = 0.06
 _STRETCH_AFTER_NULL = 0.65
 _SHRINK = 0.32
+_DECAY = 0.24
+# So many variables' worth of null steps complete the model, and so are never wasted.
+_FEW = 20
 _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 
 
 def adaptive(state: State, options: Options, memory: Memory) -> Steps:
-    model, standings, yardstick, solver = state
+    model, standings, yardstick, _ = state
     centre, descents = standings.incumbent, 0
     null_steps = memory.get("null_steps", 0)
-    t = first_t(state, options, memory)
-    metric = Metric(state, memory)
+    t, n = first_t(state, options, memory), len(centre.x)
+    many = max(1 - _FEW / n, 0.0)
+    metric, curvature, inertia = (
+        Metric(state, memory),
+        Curvature(state, memory),
+        Inertia(many),
+    )
     while True:
-        step = solver.prox(centre.x, t, metric.current, accuracy=1e-3)
+        curved = curvature.step(centre, metric.current)
+        step = curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
-        if below_best > _CRUISING * yardstick.tolerance:
+        cruising = below_best > _CRUISING * yardstick.tolerance
+        if cruising:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
         error = model.cut_error(step, centre) if model.fixed.costly else math.nan
-        y = yield Trial(step, 1 / t, 1.0, descents)
+        y = yield Trial(step, 1 / (curved.t if curved else t), 1.0, descents)
         if y is None:
             continue
 
+        active = max(int(np.count_nonzero(step.weights)) - model.cuts.pieces + 1, 1)
+        curvature.observe(centre, y, cornered=active > 1 + n / _FEW)
         factor, missed = 1.0, standings.merit(y) - step.model
         promised = by_cuts = standings.merit(centre) - step.model
-        if error + step.proximal > 0:  # which a penalty's own rounding cannot blur
-            by_cuts = error + step.proximal - (step.model - step.floor)
+        along = (
+            float(step.slope.dot(centre.x - step.x))
+            if curved or inertia.moving
+            else step.proximal
+        )
+        if error + along > 0:  # which a penalty's own rounding cannot blur
+            by_cuts = error + along - (step.model - step.floor)
             promised = max(promised, by_cuts)
         if by_cuts > 0:
-            balance = _balance(step, by_cuts, model.cuts.pieces, model.cuts.groups)
+            balance = _balance(step.proximal / by_cuts, active, model.cuts.groups)
             if missed <= (1 - _DESCENT * y.fraction) * promised:
                 smooth = error <= 0.01 * step.proximal
                 factor = _after_descent(missed / by_cuts, balance, null_steps, smooth)
+                inertia.after_descent(y.x - centre.x, step.slope)
                 centre, descents, null_steps = y, descents + 1, 0
             else:
-                null_steps += 1
+                null_steps, remote = null_steps + 1, _remoteness(centre, y, promised)
                 factor = _after_null_step(missed / promised, balance, null_steps)
+                factor *= math.exp(-_DECAY * many * remote / math.sqrt(active))
+                inertia.after_null_step(remote)
 
         if y.fraction < 1:
             factor = y.fraction
+        elif curved:
+            factor = 1.0  # t had no part in it
         elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
             factor = 0.25  # too long for the master problem to be solved
         elif below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
@@ -77,6 +103,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             # Short steps that keep descending flatten the slope faster than long ones.
             if null_steps or unclear:
                 factor = _near_the_end(state, step, below_best)
+        if curved or y.fraction < 1 or not cruising:
+            inertia.stop()
         t = within_range(state, t * factor)
         metric.observe(y.jac, promised, missed)
 
@@ -93,12 +121,19 @@ def _at_vertex(step: Step, jac: Array) -> bool:
     return bool(step.slope.dot(step.slope) < 1e-20 * jac.dot(jac))
 
 
-def _balance(step: Step, promised: float, pieces: int, groups: int) -> float:
-    """The proximal share over its target: above 1 asks for a larger `t`."""
-    share = min(max(step.proximal / promised, 1e-4), 1.0)
-    active = max(int(np.count_nonzero(step.weights)) - pieces + 1, 1)
-    target = min(_SHARE_PER_CUT * math.sqrt(groups) / active, _MAX_SHARE)
-    return share / min(target * min(1 + _FEW / len(step.x), _MOST_FOR_FEW), 1.0)
+def _balance(share: float, active: int, groups: int) -> float:
+    """The proximal `share` over its target: above 1 asks for a larger `t`."""
+    target = min(_SHARE_PER_CUT * math.sqrt(groups) / active, 1.0)
+    return min(max(share, 1e-4), 1.0) / target
+
+
+def _remoteness(centre: Point, y: Point, promised: float) -> float:
+    """The new cut's error at the centre, as a share of the promise.
+
+    At 0 it is a kink through the centre, which a shorter step would have met as well.
+    """
+    error = centre.loss - y.loss - float(y.jac.dot(centre.x - y.x))
+    return min(max(error / promised, 0.0), 1.0)
 
 
 def _after_descent(missed: float, balance: float, null_steps: float, smooth: bool) -> float:
@@ -112,4 +147,6 @@ def _after_descent(missed: float, balance: float, null_steps: float, smooth: boo
 def _after_null_step(missed: float, balance: float, null_steps: float) -> float:
     """Never grow. The more null steps in a row, the less overshoot is put up with."""
     overshoot = max(missed / (1 + _OVERSHOOT / null_steps), 1.0)
-    return min(balance, 1.0) ** _BALANCE_AFTER_NULL * max(overshoot**-_SHRINK, _MAX_SHRINK)
+    return min(balance, 1.0) ** _BALANCE_AFTER_NULL * max(
+        overshoot**-_SHRINK, 1 / _MAX_GROWTH
+    )

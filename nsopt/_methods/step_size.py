@@ -8,6 +8,7 @@ from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
+ACCURACY = 1e-3  # of the master problems of `adaptive`, against what they promise
 
 
 def first_t(state: State, options: Options, memory: Memory) -> float:
