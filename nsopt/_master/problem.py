@@ -12,6 +12,7 @@ from .basis import Basis
 from .data import Accuracy, Bands, Rows
 from .dual.factor import Factor
 from .dual.gram import Gram
+from .dual.images import Image
 from .terms.foreign import Foreign
 from .terms.separable import Separable
 
@@ -82,6 +83,14 @@ class Effort:
         self.seconds_left()
 
 
+class Trail:
+    """The bands' last multipliers, and the step size from which rough steps have failed."""
+
+    def __init__(self) -> None:
+        self.pulls: Array | None = None
+        self.too_long = math.inf
+
+
 class Workspace:
     """Products and factors of one set of rows, which stay valid until a row is replaced."""
 
@@ -97,9 +106,21 @@ class Workspace:
     def factor(self) -> Factor:
         return Factor()
 
+    @cached_property
+    def at_centre(self) -> Image:
+        return Image()
+
+    @cached_property
+    def along_step(self) -> Image:
+        return Image()
+
+    @cached_property
+    def trail(self) -> Trail:
+        return Trail()
+
     def forget(self, rows: Array) -> None:
-        self.gram.forget(rows)
-        self.factor.forget(rows)
+        for kept in (self.gram, self.factor, self.at_centre, self.along_step):
+            kept.forget(rows)
         if self._turned is not None:
             self._turned.known[rows[rows < len(self._turned.known)]] = False
             self._turned.workspace.forget(rows)
