@@ -26,6 +26,7 @@ def minimize_nonsmooth(
     constraints: Any = (),
     combine: str | None = None,
     penalty: Any = None,
+    convex: bool = True,
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -192,12 +193,16 @@ def minimize_nonsmooth(
     started = time.perf_counter()
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}.")
-    name, given = _read_method(method, {"tol": tol, **(options or {})})
+    name, given = _read_method(method, {"tol": tol, "convex": convex, **(options or {})})
     if penalty is None:  # in options, where scipy.optimize.minimize takes it
         penalty = given.pop("penalty", None)
     checked = read_options(given, METHODS[name].options)
     objective = read_objective(fun_and_subgrad, args, jac, combine)
-    problem = read_problem(objective, x0, bounds, constraints, penalty, callback)
+    if not checked.convex and name != "adaptive":
+        raise ValueError(
+            f"The method {name} needs a convex function with a subgradient. Use 'adaptive'."
+        )
+    problem = read_problem(objective, x0, bounds, constraints, penalty, callback, checked.convex)
     return solve(problem, name, checked, started)
 
 

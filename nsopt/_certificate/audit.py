@@ -60,7 +60,8 @@ def audit(
     if found.contradiction or found.false_feasibility_cut:
         return found
 
-    evidence.recompute()
+    if options.convex:
+        evidence.recompute()
     bound = evidence.bound - valley_error(evidence.flat, best.x)
     found = found._replace(bound=bound - options.noise - convexity.overshoot())
     if found.missed or not best.feasible:

@@ -10,6 +10,7 @@ from enum import Enum
 
 import numpy as np
 
+from .._model.point import Point
 from .._model.state import State
 from .._types import Array
 
@@ -32,8 +33,8 @@ class Outcome(Enum):
 
 def challenge(
     state: State, openings: Openings, misses: int, noise: float
-) -> Generator[Array, float, Outcome]:
-    """Yield points and take their values, until `misses` of them fell too little."""
+) -> Generator[Array, Point | None, Outcome]:
+    """Yield points to call at, until `misses` of them fell too little."""
     model, standings, yardstick, _ = state
     claimed, depth, stride, escapes = standings.f_best, 1.0, _FIRST_STRIDE, 0
     refuted = False
@@ -53,7 +54,8 @@ def challenge(
         x = opening[0] if share == 1 else model.known.clip(best.x + share * move)
         if (x == best.x).all():
             break
-        gained = before - (yield x)
+        point = yield x
+        gained = before - standings.merit(point) if point else -math.inf
 
         unseen = share * promised <= yardstick.rounding
         foreseen = gained >= 0.5 * share * promised - unseen * yardstick.rounding

@@ -29,7 +29,7 @@ class Request(Enum):
     RESTART = "the same, once the method has started anew from the best point"
 
 
-# It yields a request, or a point whose value it is then sent. It returns an estimate of
+# It yields a request, or a point whose outcome it is then sent. It returns an estimate of
 # the gap that it vouches for, or None, and the audit decides the rest.
 StoppingTest = Generator[Request | Array, Any, float | None]
 

@@ -1,4 +1,4 @@
-"""The `constraints` argument, sorted into linear rows and convex functions."""
+"""The `constraints` argument, sorted into linear rows and nonlinear functions."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ from .penalty import stacked
 
 
 class Constraints(NamedTuple):
-    """The `linear` rows, which include the `affine` ones, and the `convex` functions.
+    """The `linear` rows, which include the `affine` ones, and the `nonlinear` rows of
+    functions.
 
     The user's rows are numbered through all constraints, which have `sizes` rows each.
     `places` holds the numbers of the linear ones.
@@ -24,7 +25,7 @@ class Constraints(NamedTuple):
     linear: Bands
     places: Array
     affine: list[AffineRows]
-    convex: list[ConstraintFunction]
+    nonlinear: list[tuple[ConstraintFunction, Array]]
     sizes: list[int]
 
     def unknown_pull(self, multipliers: Array) -> Array:
@@ -40,9 +41,9 @@ def as_list(constraints: Any) -> list[Any]:
     return list(constraints) if several else [constraints]
 
 
-def read_constraints(constraints: list[Any], x: Array, box: Box | None) -> Constraints:
+def read_constraints(constraints: list[Any], x: Array, box: Box | None, convex: bool) -> Constraints:
     blocks, places = [], [np.empty(0, dtype=np.intp)]
-    affine, convex = [], []
+    affine, nonlinear = [], []
     sizes: list[int] = []
     for index, item in enumerate(constraints):
         name, first = f"constraint {index}", sum(sizes)
@@ -56,20 +57,33 @@ def read_constraints(constraints: list[Any], x: Array, box: Box | None) -> Const
             lower, upper = function.lower, function.upper
             limited = np.isfinite(lower) | np.isfinite(upper)
             flat = limited if function.jac is None else lower == upper
-            rows = np.flatnonzero(flat)
-            if len(rows):
-                affine.append(affine_rows(function, rows, x, box))
-                matrix, shift = affine[-1].matrix, affine[-1].constant
-            if (limited & ~flat).any():
-                convex.append(function)
+            found = _affine_part(function, np.flatnonzero(flat), x, box, convex)
+            rows = np.flatnonzero(flat & (found is not None))
+            if found is not None:
+                affine.append(found)
+                matrix, shift = found.matrix, found.constant
+            if len(curved := np.setdiff1d(np.flatnonzero(limited), rows)):
+                nonlinear.append((function, curved))
         sizes.append(len(lower))
         if len(rows):
             weights = np.full(len(rows), np.inf)
             blocks.append(Bands(matrix, lower[rows] - shift, upper[rows] - shift, weights))
             places.append(first + rows)
     return Constraints(
-        stacked(blocks, len(x)), np.concatenate(places), affine, convex, sizes
+        stacked(blocks, len(x)), np.concatenate(places), affine, nonlinear, sizes
     )
+
+
+def _affine_part(
+    function: ConstraintFunction, rows: Array, x: Array, box: Box | None, convex: bool
+) -> AffineRows | None:
+    """In a convex problem these `rows` must be affine. In a local one they may be."""
+    try:
+        return affine_rows(function, rows, x, box) if len(rows) else None
+    except (ValueError, ArithmeticError):  # ours, or the user's at a far probe
+        if convex:
+            raise
+        return None
 
 
 def _read_matrix(given: Any, name: str, n: int) -> Any:

@@ -28,6 +28,7 @@ class Options(NamedTuple):
     kappa: float = 0.8
     momentum: str = "nesterov"
     sigma: float = 0.5
+    convex: bool = True
 
 
 _METHOD_SPECIFIC = {"mu", "kappa", "momentum", "sigma"}
@@ -91,7 +92,7 @@ def _checked(name: str, value: Any) -> Any:
         number = _as_number(value)
         if number.is_integer() and (number >= 1 or number == -1):
             return int(number)
-    elif name == "disp":
+    elif name in ("disp", "convex"):
         wanted = "True or False"
         if isinstance(value, int | np.integer | np.bool_):
             return bool(value)

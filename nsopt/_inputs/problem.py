@@ -39,13 +39,19 @@ def read_problem(
     constraints: Any,
     penalty: Any,
     callback: Any,
+    convex: bool,
 ) -> Problem:
     x = starting_point(x0)
     box = read_bounds(bounds, len(x))
     inside = x if box is None else np.clip(x, *box)
     listed = as_list(constraints)
     terms = read_penalty(penalty, len(x), restricted=box is not None or bool(listed))
-    checked = read_constraints(listed, inside, box)
+    if terms.foreign is not None and not convex:
+        raise ValueError(
+            "A penalty known only by its prox needs a convex function with a subgradient. "
+            "Use nsopt.L1, nsopt.Ridge, bounds or constraints, or add it to the function."
+        )
+    checked = read_constraints(listed, inside, box, convex)
     sparse = kept_sparse(checked.linear, terms.bands)
     notify = _read_callback(callback)
     return Problem(objective, x, box, checked, terms, notify, bounds is not None, sparse)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .._certificate.audit import Audit
+from .._certificate.audit import Audit, Grade
 from .verdict import Cause, Ending, Status
 
 _UNCONFIRMED = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
@@ -16,6 +16,7 @@ class Setting(NamedTuple):
     """What a message needs to know to suggest a remedy."""
 
     f_lower: float
+    convex: bool
     learns_scaling: bool
     resumed: bool
     nonconvex_constraint: str
@@ -44,7 +45,8 @@ def conclude(ending: Ending, audit: Audit, setting: Setting, fun: float) -> Conc
     if audit.missed and cause in (Cause.CONVERGED, Cause.TARGET, *_UNCONFIRMED):
         ending = Ending(Cause.MISSED_ROWS, audit.missed)
     elif audit.grade is not None and cause in _FINISHED:
-        ending = Ending(Cause[audit.grade.name], audit.gap)
+        local = not setting.convex and audit.grade is not Grade.AT_F_LOWER
+        ending = Ending(Cause.STATIONARY if local else Cause[audit.grade.name], audit.gap)
     elif cause in (Cause.CONVERGED, Cause.ROUNDING):
         ending = Ending(Cause.ROUNDING, audit.gap)
     message, gap, bound = ending.message, audit.gap, audit.bound

@@ -51,9 +51,9 @@ def solve(
         if problem.penalty.foreign is not None:
             foreign = ForeignPenalty(problem.penalty.foreign, user_errors)
             x0 = foreign.start(x0)
-        limits, fixed = Limits(options, started), FixedPart(problem, foreign, options.tol)
+        limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         oracle = Oracle(problem, options, None if saved is None else saved["groups"])
-        gateway = Gateway(oracle, Separator(problem.constraints), user_errors)
+        gateway = Gateway(oracle, Separator(problem.constraints, options.convex), user_errors)
         ledger = Ledger(fixed, options, saved, gateway, limits.effort)
         stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)
         reporter = Reporter(

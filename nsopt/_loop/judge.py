@@ -6,21 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from .._certificate.audit import Audit, audit
+from .._certificate.audit import Audit
 from .._certificate.convexity import telling_point
-from .._certificate.evidence import Evidence
 from .._certificate.kinks import point_on_kinks
 from .._certificate.progress import ProgressWatch, Stall
-from .._certificate.search import Search
-from .._certificate.stopping import Request, StoppingTest, stopping_test
+from .._certificate.stopping import Request
 from .._inputs.options import Options
 from .._master.data import Step
 from .._master.problem import OutOfTime
+from .._model.point import Point
 from .._model.state import State
 from .._oracle.constraints import Separator
 from .._types import EPS, Array
 from .call import Call, Role
 from .conclusion import Conclusion, Setting, conclude
+from .examiner import Examiner
 from .ledger import Ledger
 from .limits import Limits
 from .reporter import Reporter
@@ -49,9 +49,7 @@ class Judge:
         self._options, self._learns_scaling, self._limits = options, learns_scaling, limits
         self._separator, self._ledger = separator, ledger
         self._stepper, self._reporter = stepper, reporter
-        self._test: StoppingTest | None = None
         self._progress = ProgressWatch(options.tol)
-        self._estimate = math.inf  # one that survived its challenge
         self._futile_starts = self._blocked_steps = 0
 
     def judge(self, call: Call) -> Ending | None:
@@ -66,19 +64,17 @@ class Judge:
         if role is Role.STEP and call.answer and not learnt:
             return self._limit()  # and step back
 
-        if role is Role.CHALLENGE:
-            news: Step | float = (
-                state.standings.merit(call.point) if call.point else math.inf
-            )
-        else:
+        news: Step | Point | None = call.point
+        if role is not Role.CHALLENGE:
             news = self._stepper.trial().step
             if self._spoilt(state, state.standings.f_best - news.model):
                 return Ending(Cause.CONTRADICTED)
-        best, evidence = state.standings.best, self._evidence
-        gap = evidence.gap if best.feasible else best.violation
+        best, examiner = state.standings.best, self._examiner
+        gap = examiner.gap if best.feasible else best.violation
         self._progress.observe(state, gap, self._informative(state, call))
-        request = self._consult(state, news) if best.feasible else Request.STEP
-        if self._reporter.progress(evidence.gap, learnt and role is not Role.START):
+        due = best.feasible or not self._options.convex
+        request = examiner.consult(news) if due else Request.STEP
+        if self._reporter.progress(examiner.gap, learnt and role is not Role.START):
             return Ending(Cause.CALLBACK)
         if self._separator.nonconvex:
             return Ending(Cause.CONTRADICTED)
@@ -96,27 +92,9 @@ class Judge:
         return self._limit() or self._stall(state)
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def _examiner(self) -> Examiner:
         assert self._ledger.state is not None
-        return Evidence(self._ledger.state)
-
-    @cached_property
-    def _search(self) -> Search:
-        assert self._ledger.state is not None
-        return Search(self._ledger.state, self._evidence)
-
-    def _consult(self, state: State, news: Step | float) -> Request | Array | None:
-        """What the stopping test wants next, or None if it is met."""
-        if self._test is None:
-            self._test = stopping_test(
-                state, self._evidence, self._search, self._progress, self._options.noise
-            )
-            next(self._test)
-        try:
-            return self._test.send(news)
-        except StopIteration as met:
-            self._estimate = math.inf if met.value is None else met.value
-            return None
+        return Examiner(self._ledger.state, self._options, self._progress)
 
     def _spoilt(self, state: State, promised: float) -> bool:
         """Whether contradicting cuts keep blocking the steps, however long they get."""
@@ -185,11 +163,14 @@ class Judge:
 
     def _finish(self, state: State) -> Ending | None:
         """There may be a last call, for exact zeros or to expose nonconvexity."""
-        x = None
+        x, best = None, state.standings.best
+        if not best.feasible:
+            return Ending(Cause.LOCALLY_INFEASIBLE, best.violation)
         if not self._limit():
             with suppress(OutOfTime):
                 x = point_on_kinks(state)
-            if x is None and self._ledger.iterations and not self._foreseen(state):
+            doubtful = self._options.convex and self._ledger.iterations
+            if x is None and doubtful and not self._foreseen(state):
                 x = telling_point(state)
         if x is None:
             return Ending(Cause.CONVERGED)
@@ -201,8 +182,7 @@ class Judge:
         stall = self._progress.stall(state)
         if stall is None:
             return None
-        if not self._search.must_prove and self._evidence.gap < self._options.noise:
-            self._estimate = self._evidence.gap  # no challenge can see through the noise
+        self._examiner.note_stall()
         if ledger.unusable and ledger.points - ledger.unusable_point <= _RECENT_POINTS:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
@@ -210,24 +190,21 @@ class Judge:
             return Ending(Cause.SETTLED, *self._progress.recent_gain())
         if stall is Stall.PATIENCE and sizing.capacity <= n + sizing.groups:
             return Ending(Cause.TOO_FEW_CUTS, sizing.capacity, n)
-        if stall is Stall.PATIENCE and not self._search.must_prove:
+        if stall is Stall.PATIENCE and not self._examiner.must_prove:
             return Ending(Cause.STUCK)
-        return Ending(Cause.ROUNDING, self._evidence.proven_gap)
+        return Ending(Cause.ROUNDING, math.inf)
 
     def conclude(self, ending: Ending) -> Conclusion:
         ledger, options, state = self._ledger, self._options, self._ledger.state
         found, fun, inexact = Audit(), math.inf, ""
         if state is not None and ledger.convexity is not None:
-            settled = self._evidence.proven or self._estimate < math.inf
-            if ending.cause not in _NO_SEARCH and not settled:
-                with suppress(OutOfTime):
-                    self._search.for_proof(math.inf)
-            found = audit(state, self._evidence, ledger.convexity, options, self._estimate)
+            found = self._examiner.audit(ledger.convexity, ending.cause not in _NO_SEARCH)
             fun = state.standings.best.fun if state.standings.best.feasible else math.inf
             if (foreign := state.model.known.foreign) is not None:
                 inexact = foreign.inexactness(state.yardstick.requested)
         setting = Setting(
             options.f_lower if state else -math.inf,
+            options.convex,
             self._learns_scaling,
             bool(ledger.saved),
             self._separator.nonconvex,

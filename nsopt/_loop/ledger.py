@@ -2,17 +2,21 @@
 
 import math
 
+import numpy as np
+
 from .._certificate.convexity import ConvexityWatch
 from .._inputs.options import Options
 from .._master.problem import Effort
 from .._model.fixed import FixedPart
+from .._model.locality import Locality, first_sizes
+from .._model.sizing import for_local_run
 from .._model.model import Model
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.standings import Standings
 from .._model.state import State
 from .._model.steps import StepSolver
 from .._model.yardstick import Yardstick
-from .._oracle.constraints import Separation
+from .._oracle.separation import Separation
 from .._oracle.gateway import Answer, Gateway
 from .._report import warm_start
 from .._report.history import Entry, History
@@ -56,6 +60,10 @@ class Ledger:
         state, point, predicted = self.state, None, -math.inf
         if evaluation is not None and not fault:
             point = self._point(x, evaluation.fun, evaluation.jac, separation)
+            if not self._options.convex:
+                summed = len(set(evaluation.cuts.owners)) > 1
+                heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
+                point = point._replace(heights=heights)
         else:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
@@ -102,7 +110,7 @@ class Ledger:
         best, single = standings.best, self._gateway.oracle.single
         if point is best or single != model.single or self.state is None:
             model.assess(best.x, yardstick.extent(best.x), single)
-        model.add_cuts(answer.x, cuts)
+        model.add_cuts(answer.x, cuts, answer.separation.tangents)
         self._fence(state, answer.x, answer.walls, answer.separation)
 
     def _consider(self, state: State, point: Point) -> None:
@@ -121,8 +129,8 @@ class Ledger:
     def _point(self, x: Array, loss: float, jac: Array, separation: Separation) -> Point:
         """Feasible means within `tol` of the constraints, and too near to lower f more."""
         in_rows, known = self._fixed.values(x)
-        violation, walls, feasible, state = *separation[:3], self.state
-        distance = float(walls.depths[0]) if walls.sources and not feasible else 0.0
+        violation, feasible, state = separation.violation, separation.inside, self.state
+        distance = separation.distance
         if not feasible and state is not None and violation <= self._options.tol:
             feasible = (
                 state.standings.penalty_parameter * distance <= state.yardstick.tolerance
@@ -143,10 +151,17 @@ class Ledger:
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
         yardstick = Yardstick(options.tol, origin, fixed.steepness(origin), fixed.coupled)
-        model = Model(fixed, sizing, f_lower, first.x, self._effort)
-        standings = Standings(first, yardstick.first_slope)
-        state = State(model, standings, yardstick, StepSolver(model, standings))
-        self.convexity = ConvexityWatch(state, options.noise)
+        locality, penalty_parameter = None, yardstick.first_slope
+        if not options.convex:
+            tangents = len(answer.separation.tangents.values)
+            sizing = for_local_run(sizing, len(first.x), tangents, options.max_cuts)
+            locality = Locality(yardstick, options.noise, first)
+            penalty_parameter = float(np.abs(first.jac).dot(locality.size)) or abs(first.fun) or 1.0
+        model = Model(fixed, sizing, f_lower, first.x, self._effort, not options.convex)
+        standings = Standings(first, penalty_parameter)
+        state = State(model, standings, yardstick, StepSolver(model, standings, locality))
+        # No cut can contradict a function that need not be convex.
+        self.convexity = ConvexityWatch(state, options.noise if options.convex else math.inf)
         if saved is not None:
             warm_start.restore(state, saved, options.noise, self._gateway.oracle.single)
             self.convexity.inherit(saved["contradiction"])

@@ -31,6 +31,9 @@ class Cause(Enum):
     AT_ROUNDING = Status.SUCCESS, (
         "Converged as far as rounding allows: the gap is {:.1e}, and a smaller tol cannot "
         "be resolved." + _IF_CONVEX)
+    STATIONARY = Status.SUCCESS, (
+        "Converged to a stationary point: subgradients from near x combine to nearly zero, "
+        "and calls around it found nothing lower. The minimum is local.")
     TARGET = Status.SUCCESS, "The value f_target was reached."
 
     LIMIT = Status.LIMIT, "The limit of {} was reached. Resume with warm_start."
@@ -43,6 +46,10 @@ class Cause(Enum):
     HOPELESS = Status.INFEASIBLE, (
         "The constraints are infeasible if they are convex: {} is violated at a point "
         "where its Jacobian is zero.")
+
+    LOCALLY_INFEASIBLE = Status.INFEASIBLE, (
+        "No point near the run's path satisfies the constraints: their violation has a "
+        "local minimum of {:.3g}. Try another start.")
 
     UNBOUNDED = Status.UNBOUNDED, (
         "The objective appears unbounded below: it fell to {:.3g} at a distance of "

@@ -22,6 +22,10 @@ class FullBasis(NamedTuple):
     def slope_out(self, slope: Array) -> Array:
         return self.dual.dot(slope)
 
+    def pulls(self, steps: Array) -> Array:
+        """The slope of ``|z|^2 / 2`` at each of the `steps`."""
+        return steps.dot(self.dual).dot(self.dual.T)
+
 
 class LowRankBasis(NamedTuple):
     """``B`` scales the orthonormal `axes` by `lengths`, then the variables by `units`."""
@@ -41,6 +45,9 @@ class LowRankBasis(NamedTuple):
 
     def slope_out(self, slope: Array) -> Array:
         return self._stretched(slope, 1 / self.lengths) / self.units
+
+    def pulls(self, steps: Array) -> Array:
+        return self._stretched(steps / self.units, self.lengths**-2) / self.units
 
 
 Basis = FullBasis | LowRankBasis

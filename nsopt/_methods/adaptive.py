@@ -18,6 +18,7 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._master.data import Step
+from .._model.locality import P
 from .._model.point import Point
 from .._model.state import State
 from .._types import Array
@@ -44,10 +45,15 @@ _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the en
 
 
 def adaptive(state: State, options: Options, memory: Memory) -> Steps:
-    model, standings, yardstick, _ = state
+    model, standings, yardstick, solver = state
     centre, descents = standings.incumbent, 0
     null_steps = memory.get("null_steps", 0)
+    if solver.locality is not None and "metric" not in memory:
+        size = solver.locality.size
+        memory.update(metric=size**2, metric_units=size**2)
+        memory["t"] = P("FIRST",0.1) * np.sqrt(len(size))**P("SQ",0) / (np.linalg.norm(centre.jac * size) + standings.penalty_parameter * (centre.distance>0) or 1.0)
     t, n = first_t(state, options, memory), len(centre.x)
+    missed_at = None
     many = max(1 - _FEW / n, 0.0)
     metric, curvature, inertia = (
         Metric(state, memory),
@@ -55,14 +61,19 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         Inertia(many),
     )
     while True:
-        curved = curvature.step(centre, metric.current)
-        step = curved or inertia.step(state, centre, t, metric.current)
+        solver.centre_on(centre, adjust=True)
+        corrected = missed_at and _corrected(state, centre, *missed_at, metric.current)
+        curved = None if corrected else curvature.step(centre, metric.current)
+        if corrected:
+            t = corrected.t
+        missed_at = None
+        step = corrected or curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
         cruising = below_best > _CRUISING * yardstick.tolerance
         if cruising:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
-        error = model.cut_error(step, centre) if model.fixed.costly else math.nan
+        error = solver.cut_error(step, centre) if model.fixed.costly and not model.cuts.elastic else math.nan
         y = yield Trial(step, 1 / (curved.t if curved else t), 1.0, descents)
         if y is None:
             continue
@@ -91,6 +102,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
                 factor = _after_null_step(missed / promised, balance, null_steps)
                 factor *= math.exp(-_DECAY * many * remote / math.sqrt(active))
                 inertia.after_null_step(remote)
+                if solver.locality is not None and not (corrected and null_steps > P("NC",1)) and not curved:
+                    missed_at = y, promised, t, step
 
         if y.fraction < 1:
             factor = y.fraction
@@ -107,6 +120,18 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             inertia.stop()
         t = within_range(state, t * factor)
         metric.observe(y.jac, promised, missed)
+
+
+def _corrected(state, centre, y, promised, t, last, metric):
+    solver = state.solver
+    if P("SOC",1)==0 or (P("SOC",1)==2 and not state.model.cuts.elastic and state.model.sizing.rows_per_call==1):
+        return None
+    solver.centre_on(y)
+    step = solver.prox(centre.x, t, metric, 1e-3)
+    bent = solver.locality.bent
+    solver.centre_on(centre)
+    near = np.linalg.norm((step.x-y.x)/solver.locality.size) <= P("CN",0.5)*np.linalg.norm((y.x-centre.x)/solver.locality.size)
+    return step if bent and near and state.standings.merit(centre) - step.model > P("CP",0.5) * promised else None
 
 
 def _near_the_end(state: State, step: Step, below_best: float) -> float:

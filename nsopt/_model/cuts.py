@@ -38,7 +38,7 @@ class CutStore:
     """
 
     def __init__(
-        self, fixed: Rows, weights: Array, groups: int, capacity: int, workspace: Workspace
+        self, fixed: Rows, weights: Array, groups: int, capacity: int, workspace: Workspace, local: bool, elastic: bool
     ) -> None:
         self.fixed = self.size = len(fixed.offsets)
         self.groups, self.pieces = groups, fixed.pieces
@@ -49,6 +49,8 @@ class CutStore:
         n = fixed.slopes.shape[1]
         room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
+        self.local, self.elastic = local, elastic
+        self.points, self._x = np.empty((room, n * local)), np.empty(n * local)
         self.offsets, self.stated, self.norms, self.sizes = np.zeros((4, room))
         self.weights, self.far_weights, self.proof = np.zeros((3, room))
         self.owner, self.last_used = np.zeros((2, room), dtype=np.intp)
@@ -95,6 +97,11 @@ class CutStore:
         self.last_used[self.weights[: self.size].nonzero()] = self._clock
         self._clock += 1
 
+    def keep_cuts_from(self, x: Array) -> None:
+        """Count the cuts of the call at `x` as in use, so that they are not dropped."""
+        used = slice(self.fixed, self.size)
+        self.last_used[used][(self.points[used] == x).all(axis=1)] = self._clock + 1
+
     def keep_weights(self, weights: Array, pulls: Array | None) -> None:
         self.weights[: self.size], self.pulls = weights, pulls
         self._reweighed = self.pieces > 1 or self.constrained
@@ -123,20 +130,21 @@ class CutStore:
 
     def add_tangents(self, x: Array, cuts: Cuts) -> None:
         values, slopes, owners, items = cuts
+        self._x = x if self.local else self._x
         if len(values) == 1:  # as below, without the cost of making arrays
             steep, value, slope = np.abs(slopes[0]), values[0], slopes[0]
             size, stated = (
                 abs(value) + float(steep.dot(np.abs(x))),
                 value - float(slope.dot(x)),
             )
-            terms, single = float(steep.dot(self._best_extent)), self._single[owners[0]]
+            terms, single = float(steep.dot(self._best_extent)), owners[0] < self.groups and self._single[owners[0]]
             offset = stated - cut_margin(size, stated, terms, single)
             self._add([(slope, offset, stated, size, owners[0], items[0])])
         elif len(values):
             matrix = np.asarray(slopes)
             steep, offsets = np.abs(matrix), values - matrix.dot(x)
             sizes = np.abs(values) + steep.dot(np.abs(x))
-            precision = np.array(self._single)[owners]
+            precision = np.append(self._single, [False] * self.pieces)[owners]
             lowered = offsets - cut_margin(
                 sizes, offsets, steep.dot(self._best_extent), precision
             )
@@ -156,18 +164,20 @@ class CutStore:
         owner: int,
         rider: Any,
         weight: float,
+        point: Array,
     ) -> None:
         """A cut of an earlier run. It is lowered by the next `reassess`."""
         (slot,) = self._slots(1)
         self._write(slot, _key(slope, owner), slope, stated, stated, size, rider)
-        self.weights[slot] = weight
+        self.weights[slot], self.points[slot] = weight, point
         self.constrained = self.constrained or owner == self.pieces
 
     def _add(self, cuts: list[tuple[Array, float, float, float, int, Any]]) -> None:
         fresh: dict[Key, Any] = {}
         for slope, offset, stated, size, owner, rider in cuts:
             # Parallel cuts would share a multiplier, and so swell every later QP.
-            key = _key(slope, owner)
+            # In a local run they differ by where they are from.
+            key = _key(np.append(slope, self._x) if self.local and owner < self.pieces else slope, owner)
             twin, cut = self._by_slope.get(key), (key, slope, offset, stated, size, rider)
             if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
                 if key not in fresh or offset > fresh[key][2]:
@@ -192,7 +202,7 @@ class CutStore:
         self.offsets[slot] = -math.inf  # so that Ctrl-C cannot leave half a cut
         self._by_slope.pop(self._keys.get(slot), None)
         self._keys[slot], self._by_slope[key] = key, slot
-        self.slopes[slot] = slope
+        self.slopes[slot], self.points[slot] = slope, self._x
         self.norms[slot] = math.sqrt(slope.dot(slope))
         self.stated[slot], self.sizes[slot] = stated, size
         self.owner[slot], self.last_used[slot] = key[0], self._clock
@@ -224,6 +234,7 @@ class CutStore:
         if size > room:
             growth = min(max(size, 2 * room), self._limit) - room
             self.slopes = np.pad(self.slopes, [(0, growth), (0, 0)])
+            self.points = np.pad(self.points, [(0, growth), (0, 0)])
             for name in _COLUMNS:
                 setattr(self, name, np.pad(getattr(self, name), (0, growth)))
 
@@ -245,13 +256,16 @@ class CutStore:
         if owner == self.pieces:
             length = max(float(np.linalg.norm(shares @ self.slopes[pair])), EPS)
             shares, total = shares / length, total * length
-        combine: Any = added if owner == self.pieces else combined
+        combine: Any = added if owner >= self.groups else combined
         rider = combine(shares.tolist(), [self.riders[freed], self.riders[kept]])
         slope, stamp = shares @ self.slopes[pair], self.last_used[kept]
         offset, stated, size = (
             shares @ c[pair] for c in (self.offsets, self.stated, self.sizes)
         )
+        # The merged cut is as remote as the further of the two.
+        further = self.points[pair[np.abs(self.points[pair] - self._x).sum(axis=1).argmax()]].copy()
         self._write(kept, _key(slope, owner), slope, offset, stated, size, rider)
+        self.points[kept] = further
         self.last_used[kept] = stamp
         self.weights[freed], self.weights[kept] = 0.0, total
         self._workspace.forget(pair)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inexact import ITERATIVE, interior_error, looks_single, row_error
+from .._inputs.options import Options
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
 from .._master.data import Bands, Rows, walls_only
@@ -28,7 +29,9 @@ class FixedPart:
     for each side of a constraint, and a piece of two rows for each L1 term.
     """
 
-    def __init__(self, problem: Problem, foreign: Foreign | None, tol: float) -> None:
+    def __init__(self, problem: Problem, foreign: Foreign | None, options: Options) -> None:
+        tol = options.tol
+        self.elastic = not options.convex and bool(problem.constraints.nonlinear)
         n, box, penalty = len(problem.x0), problem.box, problem.penalty
         self._given, self._places = problem.constraints.linear, problem.constraints.places
         units = None
@@ -79,6 +82,21 @@ class FixedPart:
             self.known = self.known._replace(bands=bands)
 
     def rows(self, groups: int, x: Array) -> tuple[Rows, Array]:
+        """If the constraints are `elastic`, their violation is the last piece: at least 0."""
+        rows, weights = self._rows(groups, x)
+        if not self.elastic:
+            return rows, weights
+        last = rows.pieces
+        return Rows(
+            np.vstack([rows.slopes, np.zeros(len(x))]),
+            np.append(rows.offsets, 0.0),
+            np.append(rows.norms, 0.0),
+            np.append(rows.owner + (rows.owner == last), last),
+            last + 1,
+            rows.constrained,
+        ), np.append(weights, 1.0)
+
+    def _rows(self, groups: int, x: Array) -> tuple[Rows, Array]:
         """With the oracle's `groups` as the first pieces, and multipliers that suit `x`."""
         walls, (matrix, kinks, _, weights, _) = self.region.walls, self._costs
         pieces, count = groups + self.pieces, len(walls.offsets)

@@ -21,12 +21,12 @@ class Model:
     """`single` says for each group of pieces whether it computes in float32."""
 
     def __init__(
-        self, fixed: FixedPart, sizing: Sizing, f_lower: float, x: Array, effort: Effort
+        self, fixed: FixedPart, sizing: Sizing, f_lower: float, x: Array, effort: Effort, local: bool
     ) -> None:
         self.fixed, self.known, self.sizing = fixed, fixed.known, sizing
         self.f_lower, self.workspace = f_lower, Workspace(effort)
         rows, weights = fixed.rows(sizing.groups, x)
-        self.cuts = CutStore(rows, weights, sizing.groups, sizing.capacity, self.workspace)
+        self.cuts = CutStore(rows, weights, sizing.groups, sizing.capacity, self.workspace, local, fixed.elastic)
         box = fixed.region.box
         self.boxed = box is not None and bool(np.isfinite(box).all())
         self.single = [False] * sizing.groups
@@ -42,9 +42,13 @@ class Model:
             self._assessed, self.single = size, single
             self.cuts.reassess(best, single)
 
-    def add_cuts(self, x: Array, cuts: Cuts) -> None:
+    def add_cuts(self, x: Array, cuts: Cuts, of_constraints: Cuts) -> None:
         self.cuts.next_call()
         self.cuts.add_tangents(x, cuts)
+        if count := min(len(of_constraints.values), self.sizing.walls_per_call):
+            values, slopes, _, sources = (part[:count] for part in of_constraints)
+            owners = [self.cuts.pieces - 1] * count
+            self.cuts.add_tangents(x, Cuts(values, slopes, owners, sources))
 
     def add_walls(self, walls: Walls) -> None:
         if walls.sources:
@@ -54,13 +58,6 @@ class Model:
     def at(self, x: Array) -> float:
         """The model's value, without `f_lower`."""
         return float(self.cuts.rows().model(x)) + self.known.value(x)
-
-    def cut_error(self, step: Step, centre: Point) -> float:
-        """The error at `centre` of the oracle's cuts, combined as in `step`."""
-        rows = self.cuts.rows()
-        weights = step.weights * (rows.owner < self.cuts.groups)
-        values = rows.offsets + self.workspace.at_centre.of(rows.slopes, centre.x)
-        return centre.loss - float(weights.dot(values))
 
     def region(self) -> Region:
         return self.fixed.region._replace(walls=self.cuts.rows().walls())

@@ -1,12 +1,12 @@
 """What one call gives: a point, its cuts, and walls if it is infeasible."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from .primal import Items, Sources
+from .primal import Sources
 
 
 class Point(NamedTuple):
@@ -14,7 +14,8 @@ class Point(NamedTuple):
 
     It misses the nonlinear constraints by `violation` in their own units, and by
     `distance` in those of x. `fraction` is the part of the asked step that led to a
-    finite value.
+    finite value. A local run keeps the `heights` of the groups of pieces, and the
+    `slope_error` of a `jac` from differences.
     """
 
     x: Array
@@ -26,6 +27,8 @@ class Point(NamedTuple):
     distance: float = 0.0
     feasible: bool = True
     fraction: float = 1.0
+    heights: Array | float = 0.0
+    slope_error: Array | float = 0.0
 
 
 class Cuts(NamedTuple):
@@ -34,7 +37,7 @@ class Cuts(NamedTuple):
     values: Sequence[float]
     slopes: Sequence[Array] | Array
     owners: Sequence[int]
-    items: Sequence[Items]
+    items: Sequence[Any]
 
 
 class Walls(NamedTuple):

@@ -9,6 +9,7 @@ _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
 MAX_WALLS = 50
+MAX_TANGENTS = 500  # of the constraints, per call of a local run
 
 
 class Sizing(NamedTuple):
@@ -17,6 +18,17 @@ class Sizing(NamedTuple):
     rows_per_call: int
     walls_per_call: int
     capacity: int
+
+
+def for_local_run(sizing: Sizing, n: int, tangents: int, max_cuts: float | None) -> Sizing:
+    """Old cuts only mislead a local model, so it keeps about twice what a proof takes."""
+    tangents = min(tangents, MAX_TANGENTS)
+    import os
+    wanted = int(float(os.environ.get("CAP",2)) * n) + 10 + int(os.environ.get("PC",6)) * (sizing.rows_per_call - 1 + tangents)
+    if max_cuts is None:
+        capacity = min(wanted, sizing.capacity + 4 * tangents)
+        return sizing._replace(walls_per_call=max(tangents, capacity // 4), capacity=capacity)
+    return sizing._replace(walls_per_call=max(sizing.capacity // 4, 1))
 
 
 def sizing(

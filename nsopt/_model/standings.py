@@ -4,6 +4,9 @@ import math
 
 from .point import Point
 
+# Beyond this multiple of its first value, the objective is lost beside the penalty.
+_PENALTY_RANGE = 1e10
+
 
 class Standings:
     """`best` is the lowest feasible point, or else the least infeasible one.
@@ -14,6 +17,7 @@ class Standings:
     def __init__(self, first: Point, penalty_parameter: float) -> None:
         self.best = self.incumbent = first
         self.penalty_parameter = penalty_parameter
+        self._highest = _PENALTY_RANGE * penalty_parameter
         self.f_best = self.merit(first)
         self.strayed = False  # whether any point was outside the nonlinear constraints
 
@@ -35,11 +39,20 @@ class Standings:
             self.incumbent = self.best
         self.f_best = self.merit(self.incumbent)
 
-    def cover(self, multipliers: float) -> None:
+    def raise_penalty(self, factor: float = 10.0) -> bool:
+        """False if it is as high as is of any use."""
+        if self.penalty_parameter >= self._highest:
+            return False
+        self.penalty_parameter *= factor
+        self.incumbent = min(self.best, self.incumbent, key=self.merit)
+        self.f_best = self.merit(self.incumbent)
+        return True
+
+    def cover(self, multipliers: float, keep=0.9) -> None:
         """The penalty is exact while its parameter exceeds the walls' `multipliers`."""
         needed = 2 * multipliers
         if math.isfinite(needed):
             self.penalty_parameter = max(
-                needed, 0.9 * self.penalty_parameter + 0.1 * needed
+                needed, keep * self.penalty_parameter + (1-keep) * needed
             )
             self.f_best = self.merit(self.incumbent)

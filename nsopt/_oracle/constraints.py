@@ -1,6 +1,5 @@
 """Convex constraints as cuts: each violated row gives a wall around the feasible set."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,24 +7,11 @@ import numpy as np
 from .._inexact import Precision, is_single, likely, row_error, worst
 from .._inputs.constraint_function import ConstraintFunction
 from .._inputs.constraints import Constraints
-from .._model.point import NO_WALLS, Walls, joined, unit_walls
+from .._model.point import unit_walls
 from .._model.sizing import MAX_WALLS
 from .._types import Array
-
-
-class Separation(NamedTuple):
-    """How a point stands to the constraint functions.
-
-    It is `inside` if it violates them by rounding at most, and `barred` if it violates a
-    row that must be kept. A `hopeless` constraint is violated where its slope is zero.
-    """
-
-    violation: float = 0.0
-    walls: Walls = NO_WALLS
-    inside: bool = True
-    barred: bool = False
-    fault: str = ""
-    hopeless: str = ""
+from .linearised import Linearised
+from .separation import Separation, faulty, merged
 
 
 _INSIDE = Separation()
@@ -44,16 +30,19 @@ class _Tangent(NamedTuple):
 class Separator:
     """Evaluates the constraint functions, and notes any that prove nonconvex."""
 
-    def __init__(self, constraints: Constraints) -> None:
+    def __init__(self, constraints: Constraints, convex: bool) -> None:
         self._affine = constraints.affine
-        self._convex = [_Convex(function) for function in constraints.convex]
-        self.active = bool(self._affine or self._convex)
+        self._nonlinear = [
+            _Convex(function) if convex else Linearised(function, rows)
+            for function, rows in constraints.nonlinear
+        ]
+        self.active = bool(self._affine or self._nonlinear)
 
     @property
     def nonconvex(self) -> str:
-        for convex in self._convex:
-            if convex.contradicted:
-                return convex.function.name
+        for rows in self._nonlinear:
+            if rows.contradicted:
+                return rows.function.name
         return ""
 
     def __call__(self, x: Array) -> Separation:
@@ -61,16 +50,11 @@ class Separator:
             return _INSIDE
         violation = max([affine.verify(x) for affine in self._affine], default=0.0)
         parts = [Separation(violation)]
-        for convex in self._convex:
-            parts.append(convex.separate(x))
+        for rows in self._nonlinear:
+            parts.append(rows.separate(x))
             if parts[-1].fault or parts[-1].hopeless:
                 return parts[-1]
-        return Separation(
-            max(part.violation for part in parts),
-            joined([part.walls for part in parts]),
-            all(part.inside for part in parts),
-            any(part.barred for part in parts),
-        )
+        return merged(parts)
 
 
 class _Convex:
@@ -86,7 +70,7 @@ class _Convex:
         answer = function.call(x)
         values = function.read(answer)
         if not np.isfinite(values).all():
-            return _faulty(function, f"NaN or infinity for {function.name}")
+            return faulty(function, f"NaN or infinity for {function.name}")
         if not self._precision.settled:
             self._precision.observe(values, x, is_single(answer))
         self._largest = np.maximum(self._largest, np.abs(values))
@@ -98,7 +82,7 @@ class _Convex:
         signs = np.where(values[rows] > function.upper[rows], 1.0, -1.0)
         outward = signs[:, None] * function.jacobian(x, rows)
         if not np.isfinite(outward).all():
-            return _faulty(function, f"NaN or infinity in the Jacobian of {function.name}")
+            return faulty(function, f"NaN or infinity in the Jacobian of {function.name}")
         self._compare(x, values, _Tangent(x, rows, signs, signs * values[rows], outward))
 
         excess, single, steep = excess[rows], self._precision.single[rows], np.abs(outward)
@@ -136,7 +120,3 @@ class _Convex:
         terms = np.abs(tangent.slopes) @ (np.abs(x) + np.abs(tangent.x))
         size = self._largest[tangent.rows] + terms
         return bool((predicted - actual > worst(size, single=True)).any())
-
-
-def _faulty(function: ConstraintFunction, fault: str) -> Separation:
-    return Separation(math.inf, inside=False, barred=bool(function.kept.any()), fault=fault)

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._model.point import Walls, joined
 from .._types import Array
-from .constraints import Separation, Separator
+from .constraints import Separator
+from .separation import Separation
 from .objective import Evaluation, Oracle
 
 

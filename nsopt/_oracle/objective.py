@@ -48,7 +48,7 @@ class Oracle:
         """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective = problem.objective
         max_calls = min(options.maxfev, options.maxiter + 1)
-        self._limits = options.max_cuts, max_calls, bool(problem.constraints.convex), groups
+        self._limits = options.max_cuts, max_calls, bool(problem.constraints.nonlinear), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self._grazed = NO_WALLS
         self.sizing: Sizing | None = None

@@ -34,7 +34,7 @@ def _of_bounds(state: State, weights: Array) -> Array:
     model, standings, _, _ = state
     (term, _, bands), x = model.known, standings.best.x
     assert term is not None
-    line = minorant(model.cuts.rows(), weights, x, bands, model.cuts.pulls)
+    line = minorant(state.solver.rows(), weights, x, bands, model.cuts.pulls)
     lower, upper = term.ends[0], term.ends[-1]
     down = np.maximum(
         line.slope + term.slope_range(np.where(lower > -np.inf, lower, x))[1], 0.0
@@ -71,6 +71,9 @@ def primal(state: State, combine: str | None) -> Any:
 
 
 def _of_walls(state: State, weights: Array) -> Sources:
-    walls = state.model.cuts.learnt_walls()
+    cuts = state.model.cuts
+    walls = cuts.fixed + np.flatnonzero(cuts.owner[cuts.fixed : cuts.size] >= cuts.groups)
     walls = walls[weights[walls] > 0]
+    elastic = cuts.owner[: cuts.size] < cuts.pieces
+    weights = weights * np.where(elastic, state.standings.penalty_parameter, 1.0)
     return added(weights[walls].tolist(), [state.model.cuts.riders[slot] for slot in walls])

@@ -119,7 +119,7 @@ def resuming_point(saved: Saved, problem: Problem) -> Array:
     linear = constraints.linear
     violated = (linear.outside(x) > row_error(abs(linear.matrix) @ np.abs(x)) * 16).any()
     clipped = problem.box is not None and (problem.box.clip(x) != x).any()
-    return origin if violated or clipped or constraints.convex else x
+    return origin if violated or clipped or constraints.nonlinear else x
 
 
 def saved_walls(saved: Saved) -> Walls:
@@ -140,7 +140,7 @@ def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> Non
     _require_agreement(saved, state, noise, any(single))
     keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
     for cut in zip(*(saved[key][: model.sizing.capacity] for key in keys), strict=True):
-        model.cuts.add_stored(*cut)
+        model.cuts.add_stored(*cut, np.empty(0))
     yardstick.inherit(saved["scale"])
 
 
