@@ -77,7 +77,7 @@ def _verify(state, stationarity, step, tolerance):
     while True:
         centre = standings.incumbent
         solver.centre_on(centre)
-        near = locality.ranges()[0] * P("NEAR",0.01)
+        near = locality.ranges()[0] * P("NEAR",0.001)
         weights, t, best_gap, best = model.cuts.normalised(model.cuts.weights), t0, math.inf, None
         for _ in range(8):
             step = solver.explore(centre.x, t, metric, 0.01, weights, strict=True)

@@ -124,7 +124,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
 
 def _corrected(state, centre, y, promised, t, last, metric):
     solver = state.solver
-    if P("SOC",1)==0 or (P("SOC",1)==2 and not state.model.cuts.elastic and state.model.sizing.rows_per_call==1):
+    if P("SOC",0)==0 or (P("SOC",0)==2 and not state.model.cuts.elastic and state.model.sizing.rows_per_call==1):
         return None
     solver.centre_on(y)
     step = solver.prox(centre.x, t, metric, 1e-3)

@@ -19,10 +19,10 @@ from .yardstick import Yardstick
 P=lambda k,d: float(os.environ.get(k,d))
 # eta is this multiple of the least that would do, as the next call may show more.
 _SAFETY = P("SAFE",2.0)
-_LEAST_ETA = P("ETA",0.0)
+_LEAST_ETA = P("ETA",0.05)
 # Of a variable's range: a cut from this far is lowered by the tolerance, and so a
 # stationary point is vouched for by its neighbours alone.
-_NEAR = P("NEAR",0.01)
+_NEAR = P("NEAR",0.001)
 TILT=P("TILT",1)
 _LEAST_GAIN = 1e-3  # of the first value, for a start that was nearly optimal
 
@@ -34,6 +34,7 @@ class Locality:
         self._yardstick, self._noise, self.centre = yardstick, noise, centre
         self.size = first_sizes(yardstick.origin)
         self._steepest = np.abs(yardstick.origin.jac)
+        self._kappa, self._clock = 0.0, -1
         self.move_to(centre)
 
     def move_to(self, centre: Point) -> None:
@@ -75,13 +76,16 @@ class Locality:
         errors = heights[owner] - rows.offsets[own] - slopes.dot(centre.x)
         excused = 4 * likely(cuts.sizes[own]) + np.abs(away).dot(centre.slope_error + 0 * centre.x)
         excused += 2 * self._noise * (owner < cuts.groups)
-        above = np.where(spread > 0, -(errors + excused) * factor, 0.0)
+        above = np.where(spread > 0, -(errors + excused), 0.0)
         eta = np.zeros(rows.pieces)
         np.maximum.at(eta, owner, above / (spread + TINY))
         self.bent = bool(eta.any())
-        eta = eta[owner]
-        if P("OWN",0): eta = np.maximum(above / (spread + TINY), (P("OWN",0)-1)*eta)
-        eta = _SAFETY * eta + _LEAST_ETA / cuts.groups
+        if cuts._clock != self._clock:
+            self._clock, self._kappa = cuts._clock, self._kappa * P("DEC",0.5)
+        if not strict:
+            self._kappa = np.maximum(self._kappa, eta / t)
+        eta = np.maximum(eta, self._kappa * t)[owner] * factor
+        eta = _SAFETY * eta + _LEAST_ETA / cuts.groups * bool(np.any(self._kappa))
 
         errors, slopes = np.maximum(errors * factor + eta * spread, 0.0), slopes * factor[:, None]
         if strict:

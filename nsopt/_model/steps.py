@@ -9,7 +9,7 @@ from .._master.level import Level, level_step
 from .._master.problem import Master, Workspace
 from .._master.solve import MAX_PASSES, solve_in_basis, solve_master
 from .._types import Array
-from .locality import Locality
+from .locality import Locality, P
 from .point import Point
 from .model import Model
 from .standings import Standings
@@ -36,11 +36,18 @@ class StepSolver:
         cuts.keep_cuts_from(centre.x)
         cuts.keep_cuts_from(standings.incumbent.x)
         if cuts.elastic and adjust:
-            used = 1 - cuts.weights[cuts.fixed - 1]
+            used = self._net(cuts.weights)
             if used > 0.5:
                 standings.raise_penalty(2 * used)
             elif used > 0:
-                standings.cover(used * standings.penalty_parameter, 0.5)
+                standings.cover(used * standings.penalty_parameter, P("KEEP",0.5))
+
+    def _net(self, weights):
+        cuts, net = self._model.cuts, {}
+        for k in cuts.fixed + np.flatnonzero(weights[cuts.fixed:cuts.size] * (cuts.owner[cuts.fixed:cuts.size] == cuts.pieces - 1)):
+            for row, v in cuts.riders[k].items():
+                net[row] = net.get(row, 0.0) + weights[k] * np.sign(v)
+        return sum(map(abs, net.values()))
 
     def violation_tolerance(self) -> float:
         assert self.locality is not None
@@ -131,7 +138,7 @@ class StepSolver:
             own = rows.owner == rows.pieces - 1
             after = (rows.offsets[own] + rows.slopes[own].dot(step.x)).max()
             before = standings.penalty_parameter * self.locality.centre.distance
-            if step.weights[cuts.fixed - 1] > 0 or after <= before or not standings.raise_penalty(4):
+            if self._net(step.weights) < 0.9 or after <= before or not standings.raise_penalty(4):
                 break
             step = self.explore(centre, t, metric, accuracy, step.weights)
         cuts.keep_weights(step.weights, step.pulls)
