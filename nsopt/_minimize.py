@@ -96,7 +96,7 @@ def minimize_nonsmooth(
             success is to within it. The default is 0.
         max_cuts : int
             The cap on the bundle, at least 2. Beyond it, cuts are dropped or merged.
-            The default is 300, more for pieces, and never over 512 MiB of subgradients.
+            By default it follows the cuts in use, within 384 MiB of subgradients.
         disp : bool
             Print a progress table and a summary.
         workers : int or map-like callable

@@ -74,6 +74,7 @@ class Reporter:
             )
             result = self._at(self._last_try(), gap, bundle)
         else:
+            state.model.workspace.release()  # the result makes a copy of its own
             result = self._at(state.standings.best, gap, self._bundle(state))
             if (items := primal(state, combine)) is not None:
                 result.primal = items

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from .._types import Array
 
+_WIDE = 10_000  # variables
+
 
 class Rows(NamedTuple):
     """Affine functions ``offsets + slopes @ x``, each owned by a piece.
@@ -42,6 +44,8 @@ class Rows(NamedTuple):
         """``weights @ slopes``, skipping the unused rows where that pays."""
         if self.slopes.size > 30_000:
             used = weights.nonzero()[0]
+            if self.slopes.shape[1] > _WIDE and 2 * len(used) < len(weights):
+                return (sparse.csr_array(weights[None]) @ self.slopes)[0]  # copies no row
             if 4 * len(used) < len(weights):
                 return weights[used].dot(self.slopes[used])
         return weights.dot(self.slopes)

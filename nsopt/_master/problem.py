@@ -125,6 +125,10 @@ class Workspace:
             self._turned.known[rows[rows < len(self._turned.known)]] = False
             self._turned.workspace.forget(rows)
 
+    def release(self) -> None:
+        """Free the copy of the rows in a basis."""
+        self._turned = None
+
     def turned(self, basis: Basis, slopes: Array) -> tuple[Array, "Workspace"]:
         """The rows in `basis`, and a workspace for them, kept while it stays the same."""
         (count, n), last = slopes.shape, self._turned

@@ -12,9 +12,10 @@ from .._master.problem import Workspace
 from .._types import EPS, Array
 from .point import Cuts, Walls
 from .primal import added, combined
-from .sizing import MEMORY_BUDGET
+from .sizing import MEMORY_BUDGET, Sizing
 
 Key = tuple[int, int]
+_RECENT_CALLS = 20  # a cut used since then is likely to be wanted again
 _COLUMNS = (
     "offsets",
     "stated",
@@ -38,16 +39,16 @@ class CutStore:
     """
 
     def __init__(
-        self, fixed: Rows, weights: Array, groups: int, capacity: int, workspace: Workspace
+        self, fixed: Rows, weights: Array, sizing: Sizing, workspace: Workspace
     ) -> None:
         self.fixed = self.size = len(fixed.offsets)
-        self.groups, self.pieces = groups, fixed.pieces
+        self.groups, self.pieces = sizing.groups, fixed.pieces
         self.constrained = bool((fixed.owner == fixed.pieces).any())
         self._workspace = workspace
-        self._limit = self.fixed + capacity
+        self._limit, self._most = self.fixed + sizing.usual, self.fixed + sizing.capacity
         self._clock, self._reweighed = 0, True
         n = fixed.slopes.shape[1]
-        room = self.fixed + min(capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
+        room = self.fixed + min(sizing.capacity, 1024, max(MEMORY_BUDGET // (8 * n), 4))
         self.slopes = np.empty((room, n))  # untouched pages cost no memory
         self.offsets, self.stated, self.norms, self.sizes = np.zeros((4, room))
         self.weights, self.far_weights, self.proof = np.zeros((3, room))
@@ -57,7 +58,7 @@ class CutStore:
         self.riders: dict[int, Any] = {}
         self._keys: dict[int, Key] = {}
         self._by_slope: dict[Key | None, int] = {}
-        self._single = [False] * groups
+        self._single = [False] * sizing.groups
         self._best_extent = np.zeros(n)
         if self.fixed:
             first = slice(self.fixed)
@@ -202,8 +203,11 @@ class CutStore:
             self.size = slot + 1
 
     def _slots(self, count: int) -> Sequence[int]:
-        """Empty slots, then the cuts unused for longest, then slots won by merging."""
+        """Empty slots, long unused cuts, more room, other unused cuts, and last merging."""
         end = self.size + count
+        if self._limit < min(end, self._most):
+            stale = self.last_used[self.fixed : self.size] < self._clock - _RECENT_CALLS
+            self._limit = min(max(end - np.count_nonzero(stale), self._limit), self._most)
         if end > len(self.offsets):
             self._reserve(min(end, self._limit))
         if end <= self._limit:
@@ -222,7 +226,7 @@ class CutStore:
     def _reserve(self, size: int) -> None:
         room = len(self.offsets)
         if size > room:
-            growth = min(max(size, 2 * room), self._limit) - room
+            growth = min(max(size, 2 * room), self._most) - room
             self.slopes = np.pad(self.slopes, [(0, growth), (0, 0)])
             for name in _COLUMNS:
                 setattr(self, name, np.pad(getattr(self, name), (0, growth)))

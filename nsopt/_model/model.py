@@ -26,7 +26,7 @@ class Model:
         self.fixed, self.known, self.sizing = fixed, fixed.known, sizing
         self.f_lower, self.workspace = f_lower, Workspace(effort)
         rows, weights = fixed.rows(sizing.groups, x)
-        self.cuts = CutStore(rows, weights, sizing.groups, sizing.capacity, self.workspace)
+        self.cuts = CutStore(rows, weights, sizing, self.workspace)
         box = fixed.region.box
         self.boxed = box is not None and bool(np.isfinite(box).all())
         self.single = [False] * sizing.groups

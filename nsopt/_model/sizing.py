@@ -1,10 +1,17 @@
 """How many cuts the bundle keeps, and how many one call adds."""
 
+import math
 from typing import NamedTuple
 
-MEMORY_BUDGET = 2**29  # bytes of subgradients, unless max_cuts asks for more
+# Bytes of subgradients, unless max_cuts asks for more. A metric may keep a second copy.
+MEMORY_BUDGET = 3 * 2**27
 _MEMORY_LIMIT = 2**32
 _CUTS = 300
+# Every step reads every cut, so idle ones are kept only while that is cheap.
+_CHEAP_ENTRIES, _FEW_CUTS = 2**21, 20
+# A vertex takes a cut per variable, and spares to find them. Beyond this many variables
+# such a master problem would cost more than it saves.
+_CUTS_PER_VARIABLE, _MOST_FOR_A_VERTEX = 1.25, 1200
 _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
@@ -12,11 +19,14 @@ MAX_WALLS = 50
 
 
 class Sizing(NamedTuple):
+    """The bundle grows beyond the `usual` size only while all its cuts are in use."""
+
     pieces: int
     groups: int
     rows_per_call: int
     walls_per_call: int
     capacity: int
+    usual: int
 
 
 def sizing(
@@ -31,9 +41,12 @@ def sizing(
     """Half of the bundle at most is new, so the rest can hold the aggregates."""
     summed = combine == "sum"
     rows = min(pieces, (groups or _MAX_GROUPS) if summed else _MAX_ROWS_OF_MAXIMUM)
+    for_pieces = (rows - 1) * (_CUTS_PER_GROUP if summed else 4)
+    usual, needed = math.inf, 0
     if max_cuts is None:
-        wanted = _CUTS + (rows - 1) * (_CUTS_PER_GROUP if summed else 4)
-        max_cuts = min(wanted, max(MEMORY_BUDGET // (8 * n), 4))
+        max_cuts = min(_CUTS + for_pieces, max(MEMORY_BUDGET // (8 * n), 4))
+        usual = max(_CHEAP_ENTRIES // n, _FEW_CUTS) + for_pieces
+        needed = int(_CUTS_PER_VARIABLE * n) + rows if n <= _MOST_FOR_A_VERTEX else 0
     else:
         most = (max_calls + 1) * (rows + nonlinear * MAX_WALLS)
         if 8 * n * min(max_cuts, most) > _MEMORY_LIMIT:
@@ -41,7 +54,10 @@ def sizing(
                 f"max_cuts={max_cuts:.0f} is too large for {n:,} variables: the limit is "
                 f"{_MEMORY_LIMIT // (8 * n):,} cuts, or {_MEMORY_LIMIT >> 30} GiB."
             )
-    capacity = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
-    rows = min(rows, max(capacity // (4 if summed or nonlinear else 2), 1))
-    walls = min(MAX_WALLS, max(capacity // 4, 1))
-    return Sizing(pieces, rows if summed else 1, rows, walls, capacity)
+    size = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
+    rows = min(rows, max(size // (4 if summed or nonlinear else 2), 1))
+    walls = min(MAX_WALLS, max(size // 4, 1))
+    capacity = max(size, needed)
+    return Sizing(
+        pieces, rows if summed else 1, rows, walls, capacity, int(min(usual, size))
+    )
