@@ -23,6 +23,7 @@ _UNEVEN = 1e3
 # A step size is measured by the decrease that one cut would promise, in tolerances.
 _SHORTEST, _LONGEST = 1e2, 1e22
 _STAGE = 10.0  # a longer jump changes more rows in use than it saves passes
+_SAMPLE_ENTRIES = 2**21  # bounds the memory of the cuts that set the first step size
 _PASSES_IF_FEW = 100
 _SHARE = 0.06  # of the passes of the run so far, for one search among many variables
 
@@ -156,7 +157,8 @@ class Search:
         """The squared length of the typical cut in use, with the penalty."""
         fixed, rows = self._state.model.fixed, self._state.model.cuts.rows()
         used = np.flatnonzero(weights * (rows.owner < rows.pieces))
-        used = used[weights[used].argsort()[-20:]]
+        sample = min(max(_SAMPLE_ENTRIES // rows.slopes.shape[1], 2), 20)
+        used = used[weights[used].argsort()[-sample:]]
         length = weights[used].dot(_length(rows.slopes[used], metric)) / weights[used].sum()
         if fixed.costly:
             penalty = fixed.steepness(self._state.standings.best)
