@@ -39,12 +39,17 @@ class CutStore:
     """
 
     def __init__(
-        self, fixed: Rows, weights: Array, sizing: Sizing, workspace: Workspace
+        self,
+        fixed: Rows,
+        weights: Array,
+        sizing: Sizing,
+        workspace: Workspace,
+        penalty_slope: float,
     ) -> None:
         self.fixed = self.size = len(fixed.offsets)
         self.groups, self.pieces = sizing.groups, fixed.pieces
         self.constrained = bool((fixed.owner == fixed.pieces).any())
-        self._workspace = workspace
+        self._workspace, self._penalty_slope = workspace, penalty_slope
         self._limit, self._most = self.fixed + sizing.usual, self.fixed + sizing.capacity
         self._clock, self._reweighed = 0, True
         n = fixed.slopes.shape[1]
@@ -288,7 +293,7 @@ class CutStore:
         if self.constrained:
             walls = self.owner[: self.size] == self.pieces
             pushes = weights * self.norms[: self.size]
-            if pushes[walls].sum() > 1e4 * pushes[~walls].sum():
+            if pushes[walls].sum() > 1e4 * (pushes[~walls].sum() + self._penalty_slope):
                 weights[walls] = 0.0
         return weights
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._master.data import Step
+from .._master.data import Box, Step
 from .._master.problem import Effort, Workspace
-from .._master.projection import Projection, Region, project
+from .._master.projection import CONSISTENT, Projection, Region, nearest, project
 from .._types import EPS, Array
 from .cuts import CutStore
 from .fixed import FixedPart
@@ -15,6 +15,7 @@ from .sizing import Sizing
 
 # The cuts' errors are assessed anew when the best point's size changes this much.
 _REASSESS_FACTOR = 4.0
+_FEW_PASSES = 20
 
 
 class Model:
@@ -26,7 +27,9 @@ class Model:
         self.fixed, self.known, self.sizing = fixed, fixed.known, sizing
         self.f_lower, self.workspace = f_lower, Workspace(effort)
         rows, weights = fixed.rows(sizing.groups, x)
-        self.cuts = CutStore(rows, weights, sizing, self.workspace)
+        term = fixed.known.separable
+        slope = 0.0 if term is None else float(np.linalg.norm(term.slope_range(x)))
+        self.cuts = CutStore(rows, weights, sizing, self.workspace, slope)
         box = fixed.region.box
         self.boxed = box is not None and bool(np.isfinite(box).all())
         self.single = [False] * sizing.groups
@@ -67,6 +70,19 @@ class Model:
 
     def project(self, x: Array) -> Projection:
         """The nearest point within the rows, which give way to rounding."""
+        if (kept := self._keeping_kinks(x)) is not None:
+            return Projection(kept)
         projection = project(self.region(), x, self.workspace.effort, slack=1e3 * EPS)
         self.cuts.widen(projection.give)
         return projection
+
+    def _keeping_kinks(self, x: Array) -> Array | None:
+        """A step that misses the walls by a hair should not lose its exact zeros."""
+        term, region = self.known.separable, self.region()
+        if term is None or not (on := (x == term.kinks).any(axis=0)).any():
+            return None
+        if region.bands or not 0 < region.violation(x) < CONSISTENT * np.abs(x).max():
+            return None
+        box = Box(*np.where(on, x, term.ends[[0, -1]]))
+        step = nearest(region._replace(box=box), x, self.workspace.effort, _FEW_PASSES)
+        return step.x if step.feasible else None

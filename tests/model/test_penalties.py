@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimi
 
 import nsopt
 from nsopt import L1, Ridge, minimize_nonsmooth
+from nsopt._master.problem import Effort
 
 from ..oracles import Distance, Recorder
 from .fits import (
@@ -334,3 +335,17 @@ def test_a_penalty_gives_its_value_when_called():
     for penalty in L1([1, 2]), L1(offset=[1, 2]), L1(matrix=np.eye(2)), Ridge([1, 2]):
         with pytest.raises(ValueError, match="has 2"):
             penalty([1])
+
+
+def test_a_degenerate_vertex_is_left_soon_and_keeps_its_zeros(monkeypatch):
+    """Basis pursuit: far more equations meet at the minimum than it has nonzeros."""
+    rng, passes = np.random.default_rng(0), []
+    matrix, truth = rng.normal(size=(100, 400)), np.pad(rng.normal(size=12), (0, 388))
+    monkeypatch.setattr(Effort, "spend", lambda _: passes.append(1))
+    rows = LinearConstraint(matrix, matrix @ truth, matrix @ truth)
+    result = minimize_nonsmooth(
+        Linear(0 * truth), 0 * truth, penalty=L1(), constraints=rows
+    )
+    assert_solved(result, np.abs(truth).sum())
+    assert np.count_nonzero(result.x) <= 100
+    assert len(passes) < 200

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._inexact import row_error
 from ..._types import EPS, Array
 from ..data import Step
 from ..problem import Master, Workspace
@@ -95,7 +96,11 @@ def ascend(
         if passes and not guessed:
             blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
             refinement.observe(support, free, priced.excess, blurred or not priced.feasible)
-            if refinement.exhausted:
+            dual, rounding = (
+                priced.floor + cost + proximal / 2,
+                row_error(terms + abs(cost)),
+            )
+            if refinement.exhausted or refinement.levelled_off(dual, rounding, support):
                 break
         directions = working_set(
             rows,

@@ -14,6 +14,8 @@ _SMALL_SUPPORT = 40
 _MAX_ENTERING = 100
 _EXCHANGES = 20
 _MAX_IDLE_PASSES = 4
+# At a degenerate vertex, rounding lets many rows swap places for ever without any gain.
+_MAX_LEVEL_PASSES = 10
 
 
 class Refinement:
@@ -26,9 +28,16 @@ class Refinement:
 
     def __init__(self) -> None:
         self.precise = self.exhausted = self.unsettled = self.stale = False
-        self._idle = 0
+        self._idle = self._level = 0
+        self._dual = -math.inf
         self._shape = self._free = b""
         self._disagreement = math.inf
+
+    def levelled_off(self, dual: float, rounding: float, support: Array) -> bool:
+        """Whether dear passes have long stopped raising the `dual`."""
+        self._level = 0 if dual > self._dual + rounding else self._level + 1
+        self._dual = self._dual if self._level else dual
+        return self._level > _MAX_LEVEL_PASSES and len(support) > _SMALL_SUPPORT
 
     def observe(
         self, support: Array, free: Array | None, excess: Array, blurred: bool
