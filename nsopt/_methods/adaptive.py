@@ -106,7 +106,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         if curved or y.fraction < 1 or not cruising:
             inertia.stop()
         t = within_range(state, t * factor)
-        metric.observe(y.jac, promised, missed)
+        metric.observe(y.jac, promised, missed, curved is not None)
 
 
 def _near_the_end(state: State, step: Step, below_best: float) -> float:

@@ -9,7 +9,7 @@ from .dilation import FullDilation, LowRankDilation
 from .protocol import Memory
 from .units import Units
 
-_MAX_FULL = 250
+MAX_FULL = 250
 # Bounds and kinks then become rows, which costs more than a large problem gains.
 _MAX_FULL_WITH_TERMS = 60
 # Up to here the dilation learns units as fast as a diagonal would.
@@ -36,7 +36,7 @@ class Metric:
         self._units = Units(even, {} if foreign else memory)
         self._dilation: FullDilation | LowRankDilation | None = None
         if foreign is None and bands is None and n > 1:
-            if n <= (_MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):
+            if n <= (MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):
                 self._dilation = FullDilation(n, memory)
             elif separable is None:
                 self._dilation = LowRankDilation(n, memory)
@@ -45,7 +45,7 @@ class Metric:
         self._update()
         self._look_for_valleys()
 
-    def observe(self, jac: Array, promised: float, missed: float) -> None:
+    def observe(self, jac: Array, promised: float, missed: float, smooth: bool) -> None:
         if self._state.model.known.foreign is not None:  # its prox is Euclidean
             return
         units, dilation = self._units, self._dilation
@@ -53,7 +53,8 @@ class Metric:
         before, applied = units.diagonal, not isinstance(self.current, np.ndarray)
         jumped = self._steps in _LOOKS and units.jump(self._state.yardstick.shares)
         if self._learns_units and not applied:  # new units would turn the valleys learnt
-            units.learn(jac)
+            # A smooth slope vanishes or settles against the penalty, whatever the units.
+            units.learn(change if smooth else jac)
         if jumped and dilation is not None:
             dilation.reset()
         if units.diagonal is not before:
