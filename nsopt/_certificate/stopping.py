@@ -6,13 +6,14 @@ many, a proof is taken if there is one, and else an estimate that survives its c
 """
 
 import itertools
+import math
 from collections.abc import Generator
 from enum import Enum
 from typing import Any
 
 from .._master.data import Step
 from .._model.state import State
-from .._types import Array
+from .._types import TINY, Array
 from .challenge import Outcome, challenge
 from .evidence import Evidence
 from .progress import ProgressWatch
@@ -22,6 +23,7 @@ from .valley import valley
 _QUIET_STEPS = 16
 # After so many attempts, waiting for the method is no better than a challenge.
 _PATIENT_ATTEMPTS = 2
+_WIDE_MISS = 1e3  # tolerances
 
 
 class Request(Enum):
@@ -37,9 +39,9 @@ StoppingTest = Generator[Request | Array, Any, float | None]
 def stopping_test(
     state: State, evidence: Evidence, search: Search, progress: ProgressWatch, noise: float
 ) -> StoppingTest:
-    n, attempts, request = len(evidence.flat), 0, Request.STEP
+    n, attempts, pause, request = len(evidence.flat), 0, 0.0, Request.STEP
     misses = 10 * n + 30 if search.must_prove else n + 3 if search.few else 1
-    while step := (yield from _hopeful_step(state, evidence, progress, request, attempts)):
+    while step := (yield from _hopeful_step(state, evidence, progress, request, pause)):
         # What do the step's multipliers show, and those of longer steps?
         evidence.weigh_anew(step)
         if not (search.few or evidence.estimated):
@@ -70,6 +72,9 @@ def stopping_test(
             break
         request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
         attempts += request is Request.STEP
+        # Searches cost time, so failures make them rarer, and wide misses much rarer.
+        miss = 0.0 if search.few else evidence.gap / (state.yardstick.tolerance + TINY)
+        pause = attempts * math.log2(min(max(miss, 2.0), _WIDE_MISS)) // 3
     return None
 
 
@@ -78,12 +83,9 @@ def _hopeful_step(
     evidence: Evidence,
     progress: ProgressWatch,
     request: Request,
-    attempts: int,
+    pause: float,
 ) -> Generator[Request, Step, Step | None]:
-    """The next step that promises less than the tolerance, or None if the run is done.
-
-    Searches cost time, so the more `attempts` have failed, the more steps are let pass.
-    """
+    """The next step that promises less than the tolerance, or None if the run is done."""
     for waited in itertools.count():
         step = yield Request.STEP if waited else request
         if progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
@@ -92,6 +94,6 @@ def _hopeful_step(
         if evidence.confirms(state.yardstick.requested):
             break
         promised = min(evidence.gap, state.standings.best.fun - step.model)
-        if promised <= state.yardstick.tolerance and waited >= attempts // 3:
+        if promised <= state.yardstick.tolerance and waited >= pause:
             return step
     return None

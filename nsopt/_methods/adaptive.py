@@ -88,8 +88,10 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
                 centre, descents, null_steps = y, descents + 1, 0
             else:
                 null_steps, remote = null_steps + 1, _remoteness(centre, y, promised)
-                factor = _after_null_step(missed / promised, balance, null_steps)
-                factor *= math.exp(-_DECAY * many * remote / math.sqrt(active))
+                factor = min(
+                    _after_null_step(missed / promised, balance, null_steps),
+                    math.exp(-_DECAY * many * remote / math.sqrt(active)),
+                )
                 inertia.after_null_step(remote)
 
         if y.fraction < 1:
