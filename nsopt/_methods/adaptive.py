@@ -54,11 +54,14 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         Curvature(state, memory),
         Inertia(many),
     )
+    ending = False
     while True:
         curved = curvature.step(centre, metric.current)
         step = curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
         cruising = below_best > _CRUISING * yardstick.tolerance
+        # Long steps gain little, and certify fast only if f is well within the tolerance.
+        ending = too_short(state, below_best) or (ending and not cruising)
         if cruising:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
@@ -100,12 +103,12 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             factor = 1.0  # t had no part in it
         elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
             factor = 0.25  # too long for the master problem to be solved
-        elif below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
+        elif ending and below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
             unclear = promised - yardstick.rounding <= 0.5 * step.proximal
             # Short steps that keep descending flatten the slope faster than long ones.
             if null_steps or unclear:
                 factor = _near_the_end(state, step, below_best)
-        if curved or y.fraction < 1 or not cruising:
+        if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
         t = within_range(state, t * factor)
         metric.observe(y.jac, promised, missed, curved is not None)
