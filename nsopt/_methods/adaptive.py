@@ -56,7 +56,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     )
     ending = False
     while True:
-        curved = curvature.step(centre, metric.current)
+        curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
         cruising = below_best > _CRUISING * yardstick.tolerance

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._master.basis import Basis
 from .._master.data import Step
 from .._master.quasi_newton import quasi_newton_shift
 from .._model.point import Point
@@ -62,9 +61,9 @@ class Curvature:
             self._pairs = np.concatenate([kept, [_conjugated(self._latest[0], kept)]])
         self._memory["metric_pairs"] = self._pairs if self._smooth else self._none
 
-    def step(self, centre: Point, metric: Array | Basis) -> Step | None:
-        """None if f is not smooth, or if the metric has learnt correlations of its own."""
-        if not (self._smooth and isinstance(metric, np.ndarray)):
+    def step(self, centre: Point, metric: Array | None) -> Step | None:
+        """None if f is not smooth, or without a diagonal `metric` to build on."""
+        if not self._smooth or metric is None:
             return None
         move, change = self._latest[0]
         # Variables that stay on a bound or a kink have no say in the size of the step.

@@ -39,6 +39,8 @@ _CLEARLY_EVEN = 0.5  # of the chance variance: the looks then get rarer
 _VALLEY = 1e-4
 # More flat directions than this share mean that the cuts have not looked everywhere yet.
 _MOST_VALLEYS = 0.125
+# Beside exactly level directions, one this flat is the rounding of the oracle's long sums.
+_LEVEL = 1e-8
 _RANK = 16
 _RANK_ENTRIES = 2**22
 # Among many variables, a direction counts once it is shortened this much: five hits at
@@ -85,7 +87,8 @@ class FullDilation:
             if not np.isfinite(slopes @ shape).all():
                 break
             moves, sizes = principal_moves(slopes, shape, first_slope)
-            sizes = np.where(sizes > 0, sizes / (sizes[self._n // 2] or sizes[0]), 1.0)
+            sizes = sizes / (sizes[self._n // 2] or sizes[0] or 1.0)
+            sizes[sizes <= (0.0 if sizes.all() else _LEVEL)] = 1.0
             found |= 0 < int(np.count_nonzero(sizes < _VALLEY)) <= _MOST_VALLEYS * self._n
             if not found:
                 break

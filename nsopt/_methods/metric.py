@@ -45,6 +45,15 @@ class Metric:
         self._update()
         self._look_for_valleys()
 
+    @property
+    def plain(self) -> Array | None:
+        """The diagonal, unless there are correlations to learn or valleys to expect.
+
+        Raw units come with valleys, which only cuts from high up their walls can show.
+        """
+        raw = self._units.far_apart and isinstance(self._dilation, FullDilation)
+        return self.current if isinstance(self.current, np.ndarray) and not raw else None
+
     def observe(self, jac: Array, promised: float, missed: float, smooth: bool) -> None:
         if self._state.model.known.foreign is not None:  # its prox is Euclidean
             return

@@ -35,12 +35,13 @@ class Units:
         self._applied = np.log(self.diagonal / self._coarse)
         self._logs: Array = memory.get("metric_logs", self._applied)
 
+    @property
+    def far_apart(self) -> bool:
+        return "metric_units" in self._memory
+
     def jump(self, shares: Array) -> bool:
         """Start anew from the largest `shares` so far, if they are far from even."""
-        if (
-            "metric_units" not in self._memory
-            and shares.item(shares.argmin()) * _FAR_APART > 1
-        ):
+        if not self.far_apart and shares.item(shares.argmin()) * _FAR_APART > 1:
             return False
         seen = shares > 1e-100
         scaled = (shares * shares * self._coarse)[seen]
