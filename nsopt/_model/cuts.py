@@ -212,7 +212,7 @@ class CutStore:
         end = self.size + count
         if self._limit < min(end, self._most):
             stale = self.last_used[self.fixed : self.size] < self._clock - _RECENT_CALLS
-            self._limit = min(max(end - np.count_nonzero(stale), self._limit), self._most)
+            self._limit = min(max(end - int(stale.sum()), self._limit), self._most)
         if end > len(self.offsets):
             self._reserve(min(end, self._limit))
         if end <= self._limit:

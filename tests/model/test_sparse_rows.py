@@ -318,18 +318,20 @@ def test_a_huge_weight_beside_sparse_rows(kind, huge):
     assert_solved(result, minimum([], N, COST, pinned, [RISING]))
 
 
-@pytest.mark.parametrize(("weight", "rough"), [(0.02, True), (50.0, False)])
-def test_an_image_takes_rough_steps_while_they_pay(monkeypatch, weight, rough):
+@pytest.mark.parametrize(("shape", "weight"), [((40, 40), 0.02), ((3000, 2), 50.0)])
+def test_an_image_takes_rough_steps_while_they_pay(monkeypatch, shape, weight):
     """Each half of a unit jump moves inwards. A heavy weight takes too long to spread."""
-    side, answers = (
-        (40, 40) if rough else (3000, 1),
-        spoil_piqp(monkeypatch, lambda _, v: v),
+    (height, width), answers = shape, spoil_piqp(monkeypatch, lambda _, values: values)
+    down = sparse.kron(differences(height), sparse.identity(width))
+    across = sparse.kron(sparse.identity(height), differences(width))
+    image, solves = np.repeat([0.0, 1.0], height * width // 2), []
+    result = minimize_nonsmooth(
+        Squared(image),
+        0 * image,
+        penalty=L1(weight, sparse.vstack([down, across])),
+        tol=1e-4,
+        callback=lambda _: solves.append(len(answers)),
     )
-    down = sparse.kron(differences(side[0]), sparse.identity(side[1]))
-    across = [sparse.kron(sparse.identity(40), differences(40))] * rough
-    image, move = np.repeat([0.0, 1.0], np.prod(side) // 2), weight / (side[0] // 2)
-    penalty = L1(weight, sparse.vstack([down, *across]))
-    result = minimize_nonsmooth(Squared(image), 0 * image, penalty=penalty, tol=1e-4)
-    optimum = len(image) * move**2 / 2 + side[1] * weight * (1 - 2 * move)
-    assert_solved(result, optimum, tol=1e-4)
-    assert (len(answers) < result.nfev / 2) == rough
+    move = weight / (height // 2)
+    assert_solved(result, len(image) * move**2 / 2 + width * weight * (1 - 2 * move), 1e-4)
+    assert (solves[3] == 0) == (weight < 1)
