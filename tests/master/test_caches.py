@@ -94,3 +94,11 @@ def test_an_image_follows_rows_and_multiples_of_its_vector():
         rows = slopes[:size]
         assert_allclose(image.of(rows, vector, slack=1e-10), rows @ vector, rtol=1e-9)
         assert_allclose(image.of(rows, vector), rows @ vector, rtol=1e-9)
+
+
+def test_a_shape_that_barely_changes_is_kept():
+    gram, shape = Gram(), np.linspace(1, 2, 10)
+    gram.steadied(shape)
+    kept, factor = gram.steadied(3 * shape**1.1)
+    assert kept is shape and factor == pytest.approx(3, rel=0.1)
+    assert gram.steadied(shape**2)[0] is not shape

@@ -349,3 +349,22 @@ def test_a_degenerate_vertex_is_left_soon_and_keeps_its_zeros(monkeypatch):
     assert_solved(result, np.abs(truth).sum())
     assert np.count_nonzero(result.x) <= 100
     assert len(passes) < 200
+
+
+def test_slopes_that_vanish_at_first_are_no_units_within_bounds_and_rows():
+    """A softmax is all but flat in most variables, which narrow bounds show to be alike."""
+    rng = np.random.default_rng(0)
+    levels = 30.0 * rng.permutation(8)
+
+    def softmax(x):
+        terms = np.exp(levels - levels.max() - x)
+        return np.log(terms.sum()), -terms / terms.sum()
+
+    result = minimize_nonsmooth(
+        softmax,
+        np.zeros(8),
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(np.ones(8), ub=2),
+    )
+    assert_solved(result, -1.0)
+    assert result.bundle.__getstate__()["scale"].min() > 1e-4
