@@ -21,11 +21,7 @@ def kept_sparse(constraints: Bands, costs: Bands) -> bool:
     if min(rows, n) < _SPARSE_FROM and not too_large:
         return False
     if installed():
-        entries = sum(
-            matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
-            for matrix in (constraints.matrix, costs.matrix)
-        )
-        return too_large or bool(entries <= _SPARSE_DENSITY * rows * n)
+        return too_large or mostly_zeros(constraints, costs)
     if too_large:
         raise ValueError(
             f"The problem has {rows:,} linear rows on {n:,} variables. The limit for dense "
@@ -34,3 +30,10 @@ def kept_sparse(constraints: Bands, costs: Bands) -> bool:
             "or later."
         )
     return False
+
+
+def mostly_zeros(*blocks: Bands) -> bool:
+    matrices = [block.matrix for block in blocks]
+    entries = sum(m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices)
+    size = sum(m.shape[0] * m.shape[1] for m in matrices)
+    return bool(0 < entries <= _SPARSE_DENSITY * size)

@@ -32,13 +32,15 @@ class Region(NamedTuple):
     """The feasible set. Walls and bands have rows of length 1, or else 0;
     bands in their own units.
 
-    The domain of a `foreign` penalty is known only through its prox.
+    The domain of a `foreign` penalty is known only through its prox. With `units` for the
+    variables, distances are measured in those.
     """
 
     box: Box | None
     walls: Rows
     bands: Bands | None = None
     foreign: Foreign | None = None
+    units: Array | None = None
 
     def widened(self, give: float) -> "Region":
         walls, bands = self.walls._replace(offsets=self.walls.offsets - give), self.bands
@@ -53,14 +55,13 @@ class Region(NamedTuple):
 
     def in_units(self, units: Array) -> "Region":
         """The set of ``x / units``. They are powers of two, so the bounds stay exact."""
-        box, walls, bands, _ = self
-        assert bands is not None
+        box, walls, bands = self[:3]
         normals = walls.slopes * units
         lengths = np.linalg.norm(normals, axis=1) + TINY
         return Region(
             box and Box(box.lower / units, box.upper / units),
             walls_only(normals / lengths[:, None], walls.offsets / lengths),
-            bands._replace(matrix=bands.matrix @ sparse.diags(units), units=None),
+            bands and bands._replace(matrix=bands.matrix @ sparse.diags(units), units=None),
         )
 
     def violation(self, x: Array) -> float:
@@ -94,10 +95,13 @@ def project(
     violation = region.violation(inside)
     if violation <= 0:
         return Projection(inside)
-    if region.bands is not None and (units := region.bands.units) is not None:
+    if (units := region.units) is not None:
         found = project(region.in_units(units), x / units, effort, slack)
         outlook = None if found.outlook is None else found.outlook * units
-        return found._replace(x=found.x * units, outlook=outlook)
+        give = found.give * (
+            1.0 if region.bands else units.min()
+        )  # walls are in plain units
+        return found._replace(x=found.x * units, give=give, outlook=outlook)
     step = nearest(region, x, effort)
     # Far enough out, rounding would make any rows look satisfied.
     span = max(violation, np.abs(x - inside).max())
@@ -138,7 +142,7 @@ def shrank(before: Array, after: Array) -> bool:
 
 def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) -> Step:
     """One attempt at the projection."""
-    box, walls, bands, foreign = region
+    box, walls, bands, foreign, _ = region
     known = Known(box and Separable(len(x), box), foreign, bands)
     t = 1.0 if foreign is None else _DOMAIN_ONLY
     master = Master(walls, known, np.ones(len(x)), x, t, Accuracy(1e-7))
@@ -150,7 +154,7 @@ def _least_violation(region: Region, x: Array, slack: float, effort: Effort) -> 
 
     Its tolerances are absolute, so each round is scaled to the violation left.
     """
-    box, walls, bands, _ = region
+    box, walls, bands = region[:3]
     matrix, offsets = sparse.csr_array(walls.slopes), walls.offsets
     if bands is not None:
         above, below = (

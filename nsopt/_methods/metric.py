@@ -31,8 +31,8 @@ class Metric:
         self._state, self._last = state, state.standings.incumbent.jac
         n, (separable, foreign, bands) = len(self._last), state.model.known
         even = state.solver.euclidean
-        if bands is not None and bands.units is not None:
-            even = state.yardstick.metric_in(bands.units)
+        if state.model.fixed.units is not None:
+            even = state.yardstick.metric_in(state.model.fixed.units)
         self._units = Units(even, {} if foreign else memory)
         self._dilation: FullDilation | LowRankDilation | None = None
         if foreign is None and bands is None and n > 1:

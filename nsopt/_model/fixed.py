@@ -8,6 +8,7 @@ from scipy import sparse
 from .._inexact import ITERATIVE, interior_error, looks_single, row_error
 from .._inputs.penalty import stacked
 from .._inputs.problem import Problem
+from .._inputs.storage import mostly_zeros
 from .._master.data import Bands, Rows, walls_only
 from .._master.problem import Effort, Known
 from .._master.projection import CONSISTENT, Projection, Region, project
@@ -31,9 +32,11 @@ class FixedPart:
     def __init__(self, problem: Problem, foreign: Foreign | None, tol: float) -> None:
         n, box, penalty = len(problem.x0), problem.box, problem.penalty
         self._given, self._places = problem.constraints.linear, problem.constraints.places
-        units = None
-        if problem.sparse:
-            units = natural_units(stacked([self._given, penalty.bands], n), box)
+        self._blocks = self._given, penalty.bands
+        self.units = None  # of the variables, if sparse rows show that they are uneven
+        if problem.sparse or mostly_zeros(*self._blocks):
+            self.units = natural_units(stacked([*self._blocks], n), box)
+        units = self.units if problem.sparse else None
         linear, self._lengths = _unit_rows(self._given, units, max(tol, CONSISTENT))
         separable = None
         if box is not None or len(penalty.kinks) or penalty.ridge is not None:
@@ -52,7 +55,7 @@ class FixedPart:
             np.concatenate([-linear.upper[self._above], linear.lower[self._below]]),
         )
         self.region = Region(
-            box, walls, hard if hard and len(hard.lower) else None, foreign
+            box, walls, hard if hard and len(hard.lower) else None, foreign, self.units
         )
         self.pieces = len(self._costs.lower)
         self.costly = bool(len(penalty.kinks) + len(penalty.bands.lower)) or not (
@@ -130,10 +133,10 @@ class FixedPart:
 
         Either the rows show those, or narrow bounds do.
         """
-        bands, box = self.known.bands, self.region.box
-        if bands is not None and bands.units is not None and slope.any():
-            typical = np.median((slope * bands.units)[slope > 0])
-            return _in_rows(bands) * typical / bands.units
+        box, units = self.region.box, self.units
+        if units is not None and slope.any():
+            tied = _in_rows(self._blocks[0]) | _in_rows(self._blocks[1])
+            return tied * np.median((slope * units)[slope > 0]) / units
         if box is None or not len(self._places):
             return 0.0
         widths = box.upper - box.lower

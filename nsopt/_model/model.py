@@ -78,10 +78,12 @@ class Model:
 
     def _keeping_kinks(self, x: Array) -> Array | None:
         """A step that misses the walls by a hair should not lose its exact zeros."""
-        term, region = self.known.separable, self.region()
+        term = self.known.separable
         if term is None or not (on := (x == term.kinks).any(axis=0)).any():
             return None
-        if region.bands or not 0 < region.violation(x) < CONSISTENT * np.abs(x).max():
+        region = self.region()
+        plain = region.bands is None and region.units is None
+        if not (plain and 0 < region.violation(x) < CONSISTENT * np.abs(x).max()):
             return None
         box = Box(*np.where(on, x, term.ends[[0, -1]]))
         step = nearest(region._replace(box=box), x, self.workspace.effort, _FEW_PASSES)

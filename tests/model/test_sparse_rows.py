@@ -272,7 +272,7 @@ def scattered_program(seed):
 
 
 @pytest.mark.parametrize("start", [0.0, 5.0])
-def test_variables_and_rows_in_any_units(start):
+def test_variables_and_rows_in_any_units(path, start):
     cost, matrix, upper = scattered_program(0)
     rng, n = np.random.default_rng(1), len(cost)
     units, scales = 10 ** rng.uniform(-6, 6, n), 10 ** rng.uniform(-6, 6, N)
