@@ -98,9 +98,8 @@ def project(
     if (units := region.units) is not None:
         found = project(region.in_units(units), x / units, effort, slack)
         outlook = None if found.outlook is None else found.outlook * units
-        give = found.give * (
-            1.0 if region.bands else units.min()
-        )  # walls are in plain units
+        # Bands have length 1 in those units, but walls in the user's.
+        give = found.give * (1.0 if region.bands else units.min())
         return found._replace(x=found.x * units, give=give, outlook=outlook)
     step = nearest(region, x, effort)
     # Far enough out, rounding would make any rows look satisfied.

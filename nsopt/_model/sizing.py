@@ -57,7 +57,5 @@ def sizing(
     size = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
     rows = min(rows, max(size // (4 if summed or nonlinear else 2), 1))
     walls = min(MAX_WALLS, max(size // 4, 1))
-    capacity = max(size, needed)
-    return Sizing(
-        pieces, rows if summed else 1, rows, walls, capacity, int(min(usual, size))
-    )
+    capacity, usual = max(size, needed), int(min(usual, size))
+    return Sizing(pieces, rows if summed else 1, rows, walls, capacity, usual)

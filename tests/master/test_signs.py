@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import nnls
 
 from nsopt._master.dual.signs import signed_step
+from nsopt._master.problem import Effort
 
 
 @pytest.mark.parametrize(("size", "rank"), [(10, 20), (10, 6), (90, 200), (90, 70)])
@@ -20,7 +21,7 @@ def test_it_is_the_best_for_few_or_many_and_for_dependent_rows(size, rank, seed)
     def gain(change):
         return gradient @ change - change @ hessian @ change / 2
 
-    change = signed_step(root, gradient, held)
+    change = signed_step(root, gradient, held, Effort())
     best = nnls(lower.T, root @ gradient + held @ lower, maxiter=5000)[0] - held
     assert (held + change).min() >= 0
     assert gain(change) == pytest.approx(gain(best), rel=1e-6 if rank > size else 0.02)

@@ -32,7 +32,7 @@ _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits o
 _FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
 # Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
 _GUESSED_SLACK = 20.0
-_WIDE_ENTRIES = 200_000
+_WIDE_ENTRIES = 200_000  # from here on, a new Hessian costs more than a further pass
 _SAME_STEP = 1e-10  # far below any accuracy asked for, unless there are walls
 
 
@@ -49,7 +49,7 @@ def ascend(
     shape, size = (metric, t) if term is None else (term.shape, term.size)
     response = shape * -size
     if shape is not metric and rows.slopes.size > _WIDE_ENTRIES:
-        # A ridge changes the shape with every t, and a new Hessian is dear.
+        # A ridge changes the shape with every t.
         shape, factor = workspace.gram.steadied(shape)
         size *= factor
     base = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
@@ -96,10 +96,8 @@ def ascend(
         if passes and not guessed:
             blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
             refinement.observe(support, free, priced.excess, blurred or not priced.feasible)
-            dual, rounding = (
-                priced.floor + cost + proximal / 2,
-                row_error(terms + abs(cost)),
-            )
+            dual = priced.floor + cost + proximal / 2
+            rounding = row_error(terms + abs(cost))
             if refinement.exhausted or refinement.levelled_off(dual, rounding, support):
                 break
         directions = working_set(

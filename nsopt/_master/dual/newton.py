@@ -85,7 +85,7 @@ def newton_move(
     members = factor.members
     held, gradient = weights[members], values[members]
     toll = np.abs(gradient) * (held == 0) * (_TOLL + _TOLL * np.sin(members) ** 2)
-    change = signed_step(factor.root, gradient - toll, held)
+    change = signed_step(factor.root, gradient - toll, held, workspace.effort)
     if change is None:
         return None
     # Rounding goes to each piece's heaviest row, to keep the sums exact.

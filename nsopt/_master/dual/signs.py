@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..._types import Array
+from ..problem import Effort
 from ..solvers.lapack import solve_positive
 from ..solvers.quadprog import shortest_vector
 
@@ -18,10 +19,10 @@ _MAX_EXCHANGES = 6
 _EXCHANGED_TO = 1e-9  # of the step: what rounding may leave of a multiplier held at zero
 # A step this many times the multipliers comes from dependent rows, and its signs mislead.
 _DEPENDENT = 100.0
-_MAX_WALKS = 4
+_MAX_WALKS, _MAX_ZEROS = 4, 400  # these bound the time of one step
 
 
-def signed_step(root: Array, gradient: Array, held: Array) -> Array | None:
+def signed_step(root: Array, gradient: Array, held: Array, effort: Effort) -> Array | None:
     """The best change that leaves `held` nonnegative, or a good one."""
     peak = root.dot(gradient)
     unsigned, radius = peak.dot(root), math.sqrt(peak.dot(peak))
@@ -38,7 +39,7 @@ def signed_step(root: Array, gradient: Array, held: Array) -> Array | None:
         return np.maximum(change, -held)
     dependent = -unsigned.min() > _DEPENDENT * held.max()
     found = None if dependent else _exchanged(root, unsigned, held)
-    return _walked(root, peak, held) if found is None else found
+    return _walked(root, peak, held, effort) if found is None else found
 
 
 def _exchanged(root: Array, unsigned: Array, held: Array) -> Array | None:
@@ -66,20 +67,21 @@ def _exchanged(root: Array, unsigned: Array, held: Array) -> Array | None:
     return None
 
 
-def _walked(root: Array, peak: Array, held: Array) -> Array:
+def _walked(root: Array, peak: Array, held: Array, effort: Effort) -> Array:
     """Go towards the peak, and hold each multiplier that reaches zero on the way.
 
     Every move gains, so it may stop anywhere. Those that pull away from zero at the end of
     one walk are freed for the next.
     """
     columns, y, total = root.T.copy(), np.zeros(len(peak)), np.zeros(len(held))
-    axes = np.empty((min(root.shape), len(peak)))
+    axes = np.empty((min(*root.shape, _MAX_ZEROS), len(peak)))
     zeros: list[int] = []
     for _ in range(_MAX_WALKS):
         if zeros:
             axes[: len(zeros)] = np.linalg.qr(columns[zeros].T)[0].T
         way = _beside(axes[: len(zeros)], peak - y)
         while len(zeros) < len(axes):
+            effort.seconds_left()
             change = columns.dot(way)
             change[zeros] = 0.0
             rates = change / (held + total + 1e-100)
