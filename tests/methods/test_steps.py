@@ -1,0 +1,118 @@
+"""`adaptive` spends few calls on null steps among many variables, and on smooth losses."""
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, minimize
+
+from benchmarks.problems.field import academic, build
+from benchmarks.problems.field.large import duals, smooth
+from benchmarks.problems.field.large.instances import correlated
+from benchmarks.problems.field.large.penalised import with_l1, with_ridge
+from benchmarks.problems.field.workload import Form, Workload
+from nsopt._master.quasi_newton import quasi_newton_shift
+
+
+def _calls_to(workload, target, most=1000):
+    result = workload.form().solve(options={"f_target": target, "maxfev": most})
+    return result.nfev if result.fun <= target else np.inf
+
+
+def test_a_large_dual_does_not_drown_in_null_steps():
+    """Without the decay of t, it takes 122 calls."""
+    assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-3)) <= 95
+
+
+def test_momentum_carries_short_steps_along_a_valley():
+    """Without it, 400 calls do not get there."""
+    workload = build("network_design")
+    assert _calls_to(workload, workload.f_star * (1 - 5e-3), 320) <= 320
+
+
+def test_kinks_through_the_centre_shorten_no_steps():
+    """Each cut touches one variable, so long runs of null steps are the way to go."""
+    assert _calls_to(academic.maxq(300), 100.0) <= 700
+
+
+def _least_squares(n):
+    rng = np.random.default_rng(0)
+    design = correlated(rng, 2 * n, n, 0.95)
+    y = design @ np.maximum(rng.normal(size=n), 0) + rng.normal(size=2 * n)
+
+    def loss(x):
+        residual = design @ x - y
+        return residual @ residual / 2, residual @ design
+
+    return loss
+
+
+@pytest.mark.parametrize("term", ["none", "bounds", "ridge", "l1"])
+def test_a_smooth_loss_costs_no_more_calls_than_with_lbfgsb(term):
+    n, values = 300, []
+    loss = _least_squares(n)
+    workload = {
+        "none": Workload(Form(loss, np.zeros(n))),
+        "bounds": Workload(Form(loss, np.zeros(n), {"bounds": Bounds(0, 2)})),
+        "ridge": with_ridge(loss, n, 1.0),
+        "l1": with_l1(loss, n, 5.0),
+    }[term]
+    form = workload.rivals_form()
+
+    def recorded(x):
+        values.append((answer := form.oracle(x))[0])
+        return answer
+
+    best = minimize(
+        recorded, form.x0, jac=True, method="L-BFGS-B", tol=1e-14, **form.arguments
+    )
+    target = best.fun * (1 + 1e-6)
+    assert _calls_to(workload, target) <= 1.2 * np.argmax(np.array(values) <= target)
+
+
+def test_conjugate_pairs_finish_a_quadratic_in_about_n_calls():
+    """L-BFGS-B takes thousands."""
+    assert _calls_to(smooth.quadratic(100, 1e6), 1e-9) <= 150
+
+
+def test_a_smooth_slope_against_an_l1_term_does_not_mislead_the_units():
+    result = build("graphical_lasso").form().solve()
+    assert result.success and result.nfev <= 200
+
+
+def test_kinks_that_look_smooth_from_afar_are_left_to_the_cuts():
+    workload = build("set_cover")
+    assert _calls_to(workload, workload.f_star * (1 - 1e-2), 100) <= 100
+
+
+def test_the_pairs_survive_a_warm_start():
+    form, result = smooth.quadratic(60, 1e6).form(), None
+    for _ in range(10):
+        result = form.solve(options={"warm_start": result, "maxfev": 12})
+    assert result.fun <= 1e-9
+
+
+def test_the_shifted_centre_gives_the_bfgs_step():
+    rng, n = np.random.default_rng(0), 8
+    root, moves = rng.normal(size=(n, n)), rng.normal(size=(3, n))
+    changes, diagonal, slope = (
+        moves @ root @ root.T,
+        rng.uniform(1, 2, n),
+        rng.normal(size=n),
+    )
+    matrix = np.diag(1 / diagonal)
+    for move, change in zip(moves, changes, strict=True):
+        image = matrix @ move
+        matrix += np.outer(change, change) / (change @ move)
+        matrix -= np.outer(image, image) / (image @ move)
+    shift = quasi_newton_shift(moves, changes, diagonal, np.zeros(n), slope, None)
+    assert np.allclose(matrix @ (shift - diagonal * slope), -slope)
+
+
+def test_spoilt_pairs_give_no_shift():
+    ones = np.ones(3)
+    assert quasi_newton_shift(np.zeros((1, 3)), ones[None], ones, ones, ones, None) is None
+
+
+def test_exactly_collinear_dummies_are_no_valley():
+    pytest.importorskip("statsmodels")
+    workload = build("qr_fair_dummies")
+    assert _calls_to(workload, workload.f_star * (1 + 1e-6), 200) <= 200
