@@ -5,7 +5,7 @@ import numpy as np
 from .._types import TINY, Array
 from .basis import Basis, FullBasis, diagonal_basis
 from .data import Rows, Step
-from .dual.ascent import ascend
+from .dual.ascent import PROXES_PER_PASS, ascend
 from .dual.shortcut import shortcut
 from .problem import Known, Master, Workspace
 from .solvers.lapack import inverse_lower, triangle
@@ -17,7 +17,7 @@ MAX_PASSES = 200
 MAX_EXPLICIT = 120
 _CLIPPING_PASSES = 6
 _KEEPING_PAYS_FROM = 5000  # entries of the rows
-_FOREIGN_PASSES = 20  # each may cost a prox per cut
+_FOREIGN_PASSES = 20  # after those that guess its Jacobian; each costs a prox per cut
 
 
 def solve_master(
@@ -31,7 +31,9 @@ def solve_master(
     if bands is not None:
         return solve_sparse(master, weights, workspace)
     if foreign is not None:
-        return ascend(master, weights, workspace, min(max_passes, _FOREIGN_PASSES))[0]
+        guesses = int(np.count_nonzero(weights)) // PROXES_PER_PASS
+        passes = min(max_passes, guesses + _FOREIGN_PASSES)
+        return ascend(master, weights, workspace, passes)[0]
     if (step := shortcut(master, weights)) is not None:
         return step
     if separable is None or len(master.centre) > MAX_EXPLICIT:

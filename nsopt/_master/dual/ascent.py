@@ -29,7 +29,7 @@ from .working_set import Refinement, working_set
 
 _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits only
 # A foreign prox's Jacobian costs a prox per direction, and a pass without it about three.
-_FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
+_FEW_DIRECTIONS, PROXES_PER_PASS = 12, 3
 # Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
 _GUESSED_SLACK = 20.0
 _WIDE_ENTRIES = 200_000  # from here on, a new Hessian costs more than a further pass
@@ -112,7 +112,7 @@ def ascend(
             continue
         if isinstance(term, ForeignStep):
             # Guess the Jacobian until that has cost as much as computing it.
-            guessed = len(directions.rows) > max(_FEW_DIRECTIONS, _PROXES_PER_PASS * passes)
+            guessed = len(directions.rows) > max(_FEW_DIRECTIONS, PROXES_PER_PASS * passes)
             products = partial(term.by_differences, raw, d)
             if guessed:
                 products = partial(term.by_secants, raw, d, workspace.gram)
