@@ -64,7 +64,7 @@ def _roughly(
         if step.model - step.floor <= ROUGH * abs(accuracy.baseline - step.floor):
             return step
         values = rows.offsets + rows.slopes.dot(x)
-        working[_most_violated(rows, values, _RECENT_CUTS)] = True
+        _widen(working, rows, values)
     return None
 
 
@@ -83,7 +83,7 @@ def _exactly(master: Master, weights: Array, working: Array, effort: Effort) -> 
             entering = _most_violated(rows, values, 1)
             if working[entering].all():
                 break
-            working[_most_violated(rows, values, _RECENT_CUTS)] = True
+            _widen(working, rows, values)
         assert best is not None
         if best[0] <= 1e3 * interior_error(abs(step.model)):
             break
@@ -94,6 +94,12 @@ def _exactly(master: Master, weights: Array, working: Array, effort: Effort) -> 
 def _duality_gap(master: Master, step: Step) -> float:
     apart = (step.x - master.centre) / master.metric + master.t * step.slope
     return step.model - step.floor + apart.dot(apart * master.metric) / (2 * master.t)
+
+
+def _widen(working: Array, rows: Rows, values: Array) -> None:
+    """Each round is a whole solve, so as many cuts may enter as are there already."""
+    count = max(_RECENT_CUTS, int(working.sum()) // max(rows.pieces, 1))
+    working[_most_violated(rows, values, count)] = True
 
 
 def _most_violated(rows: Rows, values: Array, count: int) -> Array:
