@@ -157,7 +157,7 @@ class Ledger:
             sizing = for_local_run(sizing, len(first.x), tangents, options.max_cuts)
             locality = Locality(yardstick, options.noise, first)
             penalty_parameter = float(np.abs(first.jac).dot(locality.size)) or abs(first.fun) or 1.0
-        model = Model(fixed, sizing, f_lower, first.x, self._effort, not options.convex)
+        model = Model(fixed, sizing, f_lower, first.x, self._effort)
         standings = Standings(first, penalty_parameter)
         state = State(model, standings, yardstick, StepSolver(model, standings, locality))
         # No cut can contradict a function that need not be convex.

@@ -53,23 +53,21 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         memory.update(metric=size**2, metric_units=size**2)
         memory["t"] = P("FIRST",0.1) * np.sqrt(len(size))**P("SQ",0) / (np.linalg.norm(centre.jac * size) + standings.penalty_parameter * (centre.distance>0) or 1.0)
     t, n = first_t(state, options, memory), len(centre.x)
-    missed_at = None
     many = max(1 - _FEW / n, 0.0)
     metric, curvature, inertia = (
         Metric(state, memory),
         Curvature(state, memory),
         Inertia(many),
     )
+    ending = False
     while True:
         solver.centre_on(centre, adjust=True)
-        corrected = missed_at and _corrected(state, centre, *missed_at, metric.current)
-        curved = None if corrected else curvature.step(centre, metric.current)
-        if corrected:
-            t = corrected.t
-        missed_at = None
-        step = corrected or curved or inertia.step(state, centre, t, metric.current)
+        curved = curvature.step(centre, metric.plain)
+        step = curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
         cruising = below_best > _CRUISING * yardstick.tolerance
+        # Long steps gain little, and certify fast only if f is well within the tolerance.
+        ending = too_short(state, below_best) or (ending and not cruising)
         if cruising:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
@@ -99,11 +97,11 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
                 centre, descents, null_steps = y, descents + 1, 0
             else:
                 null_steps, remote = null_steps + 1, _remoteness(centre, y, promised)
-                factor = _after_null_step(missed / promised, balance, null_steps)
-                factor *= math.exp(-_DECAY * many * remote / math.sqrt(active))
+                factor = min(
+                    _after_null_step(missed / promised, balance, null_steps),
+                    math.exp(-_DECAY * many * remote / math.sqrt(active)),
+                )
                 inertia.after_null_step(remote)
-                if solver.locality is not None and not (corrected and null_steps > P("NC",1)) and not curved:
-                    missed_at = y, promised, t, step
 
         if y.fraction < 1:
             factor = y.fraction
@@ -111,27 +109,15 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             factor = 1.0  # t had no part in it
         elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
             factor = 0.25  # too long for the master problem to be solved
-        elif below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
+        elif ending and below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
             unclear = promised - yardstick.rounding <= 0.5 * step.proximal
             # Short steps that keep descending flatten the slope faster than long ones.
             if null_steps or unclear:
                 factor = _near_the_end(state, step, below_best)
-        if curved or y.fraction < 1 or not cruising:
+        if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
         t = within_range(state, t * factor)
-        metric.observe(y.jac, promised, missed)
-
-
-def _corrected(state, centre, y, promised, t, last, metric):
-    solver = state.solver
-    if P("SOC",0)==0 or (P("SOC",0)==2 and not state.model.cuts.elastic and state.model.sizing.rows_per_call==1):
-        return None
-    solver.centre_on(y)
-    step = solver.prox(centre.x, t, metric, 1e-3)
-    bent = solver.locality.bent
-    solver.centre_on(centre)
-    near = np.linalg.norm((step.x-y.x)/solver.locality.size) <= P("CN",0.5)*np.linalg.norm((y.x-centre.x)/solver.locality.size)
-    return step if bent and near and state.standings.merit(centre) - step.model > P("CP",0.5) * promised else None
+        metric.observe(y.jac, promised, missed, curved is not None)
 
 
 def _near_the_end(state: State, step: Step, below_best: float) -> float:

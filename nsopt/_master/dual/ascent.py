@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._inexact import row_error
 from ..._types import EPS, Array
 from ..data import Step
 from ..problem import Master, Workspace
@@ -28,10 +29,10 @@ from .working_set import Refinement, working_set
 
 _ITERATIVE_PROX = 1e7  # roundings: a foreign prox may be good to seven digits only
 # A foreign prox's Jacobian costs a prox per direction, and a pass without it about three.
-_FEW_DIRECTIONS, _PROXES_PER_PASS = 12, 3
+_FEW_DIRECTIONS, PROXES_PER_PASS = 12, 3
 # Passes on a guessed Jacobian gain digits one by one, and the last are not worth it.
 _GUESSED_SLACK = 20.0
-_WIDE_ENTRIES = 200_000
+_WIDE_ENTRIES = 200_000  # from here on, a new Hessian costs more than a further pass
 _SAME_STEP = 1e-10  # far below any accuracy asked for, unless there are walls
 
 
@@ -48,7 +49,7 @@ def ascend(
     shape, size = (metric, t) if term is None else (term.shape, term.size)
     response = shape * -size
     if shape is not metric and rows.slopes.size > _WIDE_ENTRIES:
-        # A ridge changes the shape with every t, and a new Hessian is dear.
+        # A ridge changes the shape with every t.
         shape, factor = workspace.gram.steadied(shape)
         size *= factor
     base = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
@@ -95,7 +96,9 @@ def ascend(
         if passes and not guessed:
             blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
             refinement.observe(support, free, priced.excess, blurred or not priced.feasible)
-            if refinement.exhausted:
+            dual = priced.floor + cost + proximal / 2
+            rounding = row_error(terms + abs(cost))
+            if refinement.exhausted or refinement.levelled_off(dual, rounding, support):
                 break
         directions = working_set(
             rows,
@@ -109,7 +112,7 @@ def ascend(
             continue
         if isinstance(term, ForeignStep):
             # Guess the Jacobian until that has cost as much as computing it.
-            guessed = len(directions.rows) > max(_FEW_DIRECTIONS, _PROXES_PER_PASS * passes)
+            guessed = len(directions.rows) > max(_FEW_DIRECTIONS, PROXES_PER_PASS * passes)
             products = partial(term.by_differences, raw, d)
             if guessed:
                 products = partial(term.by_secants, raw, d, workspace.gram)
