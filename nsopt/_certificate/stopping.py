@@ -6,14 +6,13 @@ many, a proof is taken if there is one, and else an estimate that survives its c
 """
 
 import itertools
-import math
 from collections.abc import Generator
 from enum import Enum
 from typing import Any
 
 from .._master.data import Step
 from .._model.state import State
-from .._types import TINY, Array
+from .._types import Array
 from .challenge import Outcome, challenge
 from .evidence import Evidence
 from .progress import ProgressWatch
@@ -23,7 +22,7 @@ from .valley import valley
 _QUIET_STEPS = 16
 # After so many attempts, waiting for the method is no better than a challenge.
 _PATIENT_ATTEMPTS = 2
-_WIDE_MISS = 1e3  # tolerances
+_NEAR_MISS, _RARER = 30.0, 10  # tolerances, beyond which searches are this much rarer
 
 
 class Request(Enum):
@@ -39,7 +38,7 @@ StoppingTest = Generator[Request | Array, Any, float | None]
 def stopping_test(
     state: State, evidence: Evidence, search: Search, progress: ProgressWatch, noise: float
 ) -> StoppingTest:
-    n, attempts, pause, request = len(evidence.flat), 0, 0.0, Request.STEP
+    n, attempts, pause, request = len(evidence.flat), 0, 0, Request.STEP
     misses = 10 * n + 30 if search.must_prove else n + 3 if search.few else 1
     while step := (yield from _hopeful_step(state, evidence, progress, request, pause)):
         # What do the step's multipliers show, and those of longer steps?
@@ -72,18 +71,14 @@ def stopping_test(
             break
         request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
         attempts += request is Request.STEP
-        # Searches cost time, so failures make them rarer, and wide misses much rarer.
-        miss = 0.0 if search.few else evidence.gap / (state.yardstick.tolerance + TINY)
-        pause = attempts * math.log2(min(max(miss, 2.0), _WIDE_MISS)) // 3
+        # Searches cost time, so the more have failed, the more steps are let pass.
+        near = search.few or evidence.gap < _NEAR_MISS * state.yardstick.tolerance
+        pause = attempts * (1 if near else _RARER) // 3
     return None
 
 
 def _hopeful_step(
-    state: State,
-    evidence: Evidence,
-    progress: ProgressWatch,
-    request: Request,
-    pause: float,
+    state: State, evidence: Evidence, progress: ProgressWatch, request: Request, pause: int
 ) -> Generator[Request, Step, Step | None]:
     """The next step that promises less than the tolerance, or None if the run is done."""
     for waited in itertools.count():

@@ -38,7 +38,7 @@ _BALANCE_AFTER_NULL = 0.06
 _STRETCH_AFTER_NULL = 0.65
 _SHRINK = 0.32
 _DECAY = 0.24
-# So many variables' worth of null steps complete the model, and so are never wasted.
+# With no more variables, null steps soon complete the model, and so are never wasted.
 _FEW = 20
 _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 
@@ -49,12 +49,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     null_steps = memory.get("null_steps", 0)
     t, n = first_t(state, options, memory), len(centre.x)
     many = max(1 - _FEW / n, 0.0)
-    metric, curvature, inertia = (
-        Metric(state, memory),
-        Curvature(state, memory),
-        Inertia(many),
-    )
-    ending = False
+    metric, curvature = Metric(state, memory), Curvature(state, memory)
+    inertia, ending = Inertia(many), False
     while True:
         curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
@@ -74,11 +70,9 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         curvature.observe(centre, y, cornered=active > 1 + n / _FEW)
         factor, missed = 1.0, standings.merit(y) - step.model
         promised = by_cuts = standings.merit(centre) - step.model
-        along = (
-            float(step.slope.dot(centre.x - step.x))
-            if curved or inertia.moving
-            else step.proximal
-        )
+        along = step.proximal
+        if curved or inertia.moving:  # the step started beside the centre
+            along = float(step.slope.dot(centre.x - step.x))
         if error + along > 0:  # which a penalty's own rounding cannot blur
             by_cuts = error + along - (step.model - step.floor)
             promised = max(promised, by_cuts)
@@ -108,6 +102,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             # Short steps that keep descending flatten the slope faster than long ones.
             if null_steps or unclear:
                 factor = _near_the_end(state, step, below_best)
+        # Momentum makes up for steps that kinks keep short, and would blur the last ones.
         if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
         t = within_range(state, t * factor)
@@ -152,6 +147,5 @@ def _after_descent(missed: float, balance: float, null_steps: float, smooth: boo
 def _after_null_step(missed: float, balance: float, null_steps: float) -> float:
     """Never grow. The more null steps in a row, the less overshoot is put up with."""
     overshoot = max(missed / (1 + _OVERSHOOT / null_steps), 1.0)
-    return min(balance, 1.0) ** _BALANCE_AFTER_NULL * max(
-        overshoot**-_SHRINK, 1 / _MAX_GROWTH
-    )
+    shrink = max(overshoot**-_SHRINK, 1 / _MAX_GROWTH)
+    return min(balance, 1.0) ** _BALANCE_AFTER_NULL * shrink

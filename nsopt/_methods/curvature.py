@@ -32,13 +32,11 @@ class Curvature:
         self._term, foreign, bands = state.model.known
         # Rows and foreign terms would bend the step in ways that the shift ignores.
         self._applies = foreign is None and bands is None and not state.model.cuts.fixed
-        self._room = (
-            max(n, _PAIRS) if n <= MAX_FULL else min(_PAIRS, 2 + _PAIR_ENTRIES // n)
-        )
+        self._room = min(_PAIRS, 2 + _PAIR_ENTRIES // n)
+        if n <= MAX_FULL:
+            self._room = max(n, _PAIRS)
         self._none = np.empty((0, 2, n))
-        self._pairs: Array = (
-            memory.get("metric_pairs", self._none) if self._applies else self._none
-        )
+        self._pairs: Array = memory.get("metric_pairs", self._none)
         self._smooth, self._against = len(self._pairs) > 0, 0
         self._latest = self._pairs[-1:]
 
@@ -63,7 +61,7 @@ class Curvature:
 
     def step(self, centre: Point, metric: Array | None) -> Step | None:
         """None if f is not smooth, or without a diagonal `metric` to build on."""
-        if not self._smooth or metric is None:
+        if not (self._smooth and self._applies) or metric is None:
             return None
         move, change = self._latest[0]
         # Variables that stay on a bound or a kink have no say in the size of the step.
