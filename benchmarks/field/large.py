@@ -23,9 +23,9 @@ def further_runs(
         )
     if rivals and kind in _CONTESTS and ours.get("has_rivals"):
         names, errors = _CONTESTS[kind]
-        calls = max(2 * _calls(ours, errors[-1]), _LEAST_RIVAL_CALLS)
+        calls = max(_calls(ours, errors[-1]) + 1, _LEAST_RIVAL_CALLS)
         runs["rivals"] = isolated(
-            measure_rivals, name, names, errors[-1], calls, deadline=2 * deadline
+            measure_rivals, name, names, errors[-1], calls, maxtime, deadline=deadline
         )
     return runs
 

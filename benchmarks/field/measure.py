@@ -126,19 +126,22 @@ def measure_nsopt(name: str, kind: str, maxtime: float, tol: float = TARGET) -> 
     }
 
 
-def measure_rivals(name: str, rivals: list[str], error: str, most_calls: int) -> Record:
+def measure_rivals(
+    name: str, rivals: list[str], error: str, most_calls: int, maxtime: float
+) -> Record:
     """Each is stopped at this `error`, which it could not tell for itself."""
     workload = build(name)
     form = workload.rivals_form()
     assert form is not None
 
     def run(rival: str) -> Record:
-        values = []
+        values, deadline = [], time.perf_counter() + maxtime
 
         def oracle(x: Array) -> tuple[float, Array]:
             pieces, slopes = form.oracle(x)[:2]
             values.append(value := float(np.sum(pieces)))
-            if len(values) >= most_calls or workload.error(value) <= float(error):
+            spent = len(values) >= most_calls or time.perf_counter() > deadline
+            if spent or workload.error(value) <= float(error):
                 raise StopIteration
             return value, np.atleast_2d(slopes).sum(axis=0)
 
