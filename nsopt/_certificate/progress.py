@@ -32,7 +32,8 @@ class ProgressWatch:
         """
         value = state.standings.f_best
         if value < self._value - 0.1 * state.yardstick.tolerance or gap < 0.9 * self._gap:
-            self._value, self._gap = min(value, self._value), min(gap, self._gap)
+            # A lower value outdates the old gap, which may have been far too hopeful.
+            self._value, self._gap = min(value, self._value), gap
             self.futile = self.quiet = 0
         else:
             self.quiet += 1

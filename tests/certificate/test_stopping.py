@@ -2,6 +2,7 @@
 
 from functools import cache
 from math import comb
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from benchmarks.problems.classic import summed_residuals
 from benchmarks.problems.fits import quantile_fit
 from benchmarks.problems.generated import max_affine, quantile_regression
 from nsopt import minimize_nonsmooth
+from nsopt._certificate.progress import ProgressWatch
 
 from ..oracles import PAPER, valley
 
@@ -126,3 +128,13 @@ def test_an_infimum_that_is_not_attained_is_approached(method, oracle):
     result = minimize_nonsmooth(oracle, [1.0], method=method, options={"maxfev": 300})
     assert result.success and result.fun <= 1e-5
     assert np.isfinite(result.x).all() and result.lower_bound <= 1e-12
+
+
+def test_a_gap_that_a_lower_value_outdated_does_not_hide_later_progress():
+    def state(value):
+        return Mock(standings=Mock(f_best=value), yardstick=Mock(tolerance=1e-3))
+
+    watch = ProgressWatch(1e-6)
+    for value, gap in (100.0, 0.1), (0.0, 50.0), (0.0, 20.0):
+        watch.observe(state(value), gap, informative=True)
+    assert watch.quiet == 0
