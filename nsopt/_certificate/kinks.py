@@ -20,7 +20,7 @@ def point_on_kinks(state: State) -> Array | None:
     if term is None or not term.kinked:
         return None
     weights = model.cuts.normalised(model.cuts.weights)
-    slope = minorant(solver.rows(), weights, x, bands, model.cuts.pulls).slope
+    slope = minorant(solver.true_rows(), weights, x, bands, model.cuts.pulls).slope
     t = 0.0
     for kinks, steepness in zip(term.kinks, term.weights, strict=True):
         low, high = term.slope_range(kinks)

@@ -6,7 +6,7 @@ from enum import Enum
 from .._model.state import State
 
 _FUTILE_STEPS = 30
-_PATIENCE = 1000
+_PATIENCE, _LOCAL_PATIENCE = 1000, 300
 # A value has settled if all but the first fifth of the run gained less than the tolerance.
 _SETTLED_AFTER = 5
 _LEAST_SETTLED_STEPS = 300
@@ -44,7 +44,7 @@ class ProgressWatch:
     def stall(self, state: State) -> Stall | None:
         if self.futile >= _FUTILE_STEPS:
             return Stall.ROUNDING
-        if self.quiet >= _PATIENCE:
+        if self.quiet >= (_LOCAL_PATIENCE if state.solver.locality else _PATIENCE):
             return Stall.PATIENCE
         return Stall.SETTLED if self._settled(state) else None
 

@@ -110,7 +110,8 @@ class AffineRows(NamedTuple):
         if (self.function.lower == self.function.upper)[wrong].any():
             raise ValueError(
                 f"{name} is an equality that is not affine, or whose jac is wrong. Only "
-                "affine equalities describe a convex set; relax it to an inequality."
+                "affine equalities describe a convex set; relax it to an inequality, or "
+                "pass convex=False."
             )
         raise ValueError(
             f"{name} is not affine, so it needs a Jacobian: pass a callable jac that "

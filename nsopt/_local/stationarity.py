@@ -1,104 +1,114 @@
 """The local stopping test.
 
-The lowered cuts in use come from near the centre. Their aggregate has the error e there
-and the slope p, so no point within the variables' ranges r is lower on it by more than
-``e + |p| @ r``. That is the estimate of the gap.
+Cuts from near the centre combine to an aggregate with the error e there and the slope p.
+No point within the variables' ranges r is lower on it by more than ``e + |p| @ r``, which
+is the estimate of the gap. Success is a small one, at a point that a few calls cannot leave.
 """
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
-from .._certificate.progress import ProgressWatch
 from .._certificate.stopping import Request, StoppingTest
 from .._master.data import Step
+from .._model.locality import NEAR, P, Locality
+from .._model.point import Point
 from .._model.state import State
-from .._model.locality import P
+from .._types import Array
 from .escape import escape
 
-# Once f has stayed put for long, a slope need only be harmless over this share of them.
-_SHORT_RANGE = 0.01
-_LONGER = 100.0
+_PATIENT_STEPS = P("PAT",3)  # that promise nothing, in which the method may yet lengthen its steps
+_STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
+_FURTHER = 4.0
+_REFUTING_GAIN = 10.0  # tolerances, which show that the method had not converged
+_MOST_MISSES = 110
+# If so many calls do not cancel the slope, it need only be harmless over this share of r.
+_SHORT_REACH = 0.01
 
 
 class Stationarity:
-    """The running estimate, `gap`."""
+    """`gap` is the running estimate."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self.gap = state, math.inf
+    def __init__(self, state: State, locality: Locality, noise: float) -> None:
+        self._state, self._locality, self._noise = state, locality, noise
+        self.gap = math.inf
 
-    def weigh(self, step: Step, share: float = 1.0) -> None:
-        _, standings, _, solver = self._state
-        assert solver.locality is not None
-        centre = solver.locality.centre
-        error = standings.merit(centre) - step.floor - step.slope.dot(centre.x - step.x)
-        slope = np.maximum(np.abs(step.slope) - centre.slope_error, 0.0)
-        fall = float(slope.dot(solver.locality.ranges()[1]))
-        self.gap = max(float(error), 0.0) + share * fall
-
-
-def local_test(
-    state: State, stationarity: Stationarity, progress: ProgressWatch, noise: float
-) -> StoppingTest:
-    model, standings, yardstick, solver = state
-    locality, request = solver.locality, Request.STEP
-    assert locality is not None
-    while True:
-        step: Step = yield request
-        request, centre = Request.STEP, locality.centre
-        tolerance = max(yardstick.tolerance, noise) + solver.violation_tolerance()
-        stationarity.weigh(step)
-        if standings.best.feasible and standings.best.fun - model.f_lower <= yardstick.requested:
-            return None
-        claimed = standings.merit(centre)
-        if claimed - step.model > P("HOPE",1)*tolerance:
-            continue
-        verdict = yield from _verify(state, stationarity, step, tolerance)
-        if verdict is not None:
-            if not standings.incumbent.feasible and standings.raise_penalty():
-                request = Request.RESTART
-                continue
-            claimed = standings.f_best
-            yield from escape(state, tolerance)
-            if standings.f_best > claimed - P("REF",3) * tolerance - noise:
-                step = verdict
-                model.cuts.keep_weights(np.append(step.weights, np.zeros(model.cuts.size - len(step.weights))), step.pulls)
-                return stationarity.gap
-        if standings.incumbent is not centre:
-            request = Request.RESTART
-        solver.centre_on(centre)
-
-
-def _verify(state, stationarity, step, tolerance):
-    model, standings, yardstick, solver = state
-    locality, claimed, stride = solver.locality, standings.f_best, 1.0
-    metric, t0, weights = solver.last_metric, step.t, step.weights
-    misses = P("MISS",2) * min(len(step.x), 50) + 10
-    while True:
-        centre = standings.incumbent
-        solver.centre_on(centre)
-        near = locality.ranges()[0] * P("NEAR",0.001)
-        weights, t, best_gap, best = model.cuts.normalised(model.cuts.weights), t0, math.inf, None
-        for _ in range(8):
-            step = solver.explore(centre.x, t, metric, 0.01, weights, strict=True)
-            stationarity.weigh(step, 1.0 if misses > 0 else _SHORT_RANGE)
-            if stationarity.gap <= tolerance:
-                return step
-            promised = standings.f_best - step.model
-            length = np.linalg.norm((step.x - centre.x) / near) / math.sqrt(len(near))
-            if promised > stride * tolerance or length > stride * P("LEN",1):
-                break
-            weights, t = step.weights, t * P("TF",10)
-        if misses <= 0 or not (promised > 0 and step.feasible):
-            return None
-        model.cuts.keep_weights(step.weights, step.pulls)
-        t0 = t / P("TF",10)
-        share = min(1.0, stride * tolerance / promised, 0.5 * stride / length)
-        before = standings.f_best
-        point = yield model.known.clip(centre.x + share * (step.x - centre.x))
-        if point is not None and before - standings.merit(point) > 0.5 * share * promised:
-            stride *= 4
-        else:
-            stride, misses = max(stride / 4, 1.0), misses - 1
-            if claimed - standings.f_best > P("GAIN",10) * tolerance:
+    def test(self) -> StoppingTest:
+        model, standings, yardstick, solver = self._state
+        request, waited = Request.STEP, 0
+        while True:
+            step: Step = yield request
+            request, centre, best = Request.STEP, self._locality.centre, standings.best
+            if best.feasible and best.fun - model.f_lower <= yardstick.requested:
                 return None
+            # Does the method promise nothing, with a slope that is gone or stays?
+            tolerance = self._tolerance(centre)
+            self._weigh(step)
+            waited = waited + 1 if standings.merit(centre) - step.model <= tolerance else 0
+            if not waited or (self.gap > tolerance and waited <= _PATIENT_STEPS):
+                continue
+
+            # Do the function's own slopes from near the point cancel?
+            waited, proof = 0, (yield from self._surround(step, tolerance))
+            if proof is not None and not standings.incumbent.feasible:
+                proof = None if standings.raise_penalty(_STAGE) else proof
+
+            # Is it a saddle, or in a flat valley?
+            if proof is not None:
+                model.cuts.keep_weights(proof.weights, proof.pulls)
+                if not (yield from escape(self._state, self._locality, tolerance)):
+                    return self.gap
+            solver.centre_on(centre)
+            request = Request.STEP if standings.incumbent is centre else Request.RESTART
+
+    def _tolerance(self, centre: Point) -> float:
+        """Outside the constraints, their penalty need only be stationary to its own size."""
+        _, standings, yardstick, _ = self._state
+        penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
+        return max(yardstick.tolerance, self._noise) + NEAR**2 * penalty
+
+    def _weigh(self, step: Step, reach: float = 1.0) -> None:
+        centre = self._locality.centre
+        merit = self._state.standings.merit(centre)
+        error = float(merit - step.floor - step.slope.dot(centre.x - step.x))
+        slope = np.maximum(np.abs(step.slope) - centre.slope_error, 0.0)
+        self.gap = max(error, 0.0) + reach * float(slope.dot(self._locality.ranges().long))
+
+    def _surround(
+        self, step: Step, tolerance: float
+    ) -> Generator[Array, Point | None, Step | None]:
+        """Call near the best point, where its cuts leave the model open, until they do not.
+
+        It returns the step that shows that, or None if f fell or the calls ran out.
+        """
+        model, standings, _, solver = self._state
+        claimed, t, stride = standings.f_best, step.t, 1.0
+        misses = min(2 * len(step.x) + 10, _MOST_MISSES)
+        while True:
+            centre, before = standings.incumbent, standings.f_best
+            solver.centre_on(centre)
+            near = NEAR * self._locality.ranges().short
+            weights = model.cuts.starting_weights()
+            for stage in range(_STAGES):
+                step = solver.explore(
+                    centre.x, t * _STAGE**stage, solver.last_metric, 0.01, weights, strict=True
+                )
+                self._weigh(step, 1.0 if misses else _SHORT_REACH)
+                if self.gap <= tolerance:
+                    return step
+                move, promised, weights = step.x - centre.x, before - step.model, step.weights
+                length = math.sqrt(np.mean((move / near) ** 2))
+                if max(promised / tolerance, length) > stride:
+                    break
+            if not (misses and promised > 0 and length > 0 and step.feasible):
+                return None
+            model.cuts.keep_weights(weights, step.pulls)
+            t, share = step.t / _STAGE, min(1.0, stride / max(promised / tolerance, 2 * length))
+            point = yield model.known.clip(centre.x + share * move)
+            if point is not None and before - standings.merit(point) > 0.5 * share * promised:
+                stride *= _FURTHER
+            elif claimed - standings.f_best > _REFUTING_GAIN * tolerance:
+                return None
+            else:
+                stride, misses = max(stride / _FURTHER, 1.0), misses - 1

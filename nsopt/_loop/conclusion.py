@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._certificate.audit import Audit, Grade
 from .verdict import Cause, Ending, Status
 
-_UNCONFIRMED = Cause.SETTLED, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
+_UNCONFIRMED = Cause.SETTLED, Cause.NOT_STATIONARY, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
 # Runs that went as far as they could, and so are a success if the audit finds one.
 _FINISHED = Cause.CONVERGED, *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
 _FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW
@@ -71,7 +71,8 @@ def _doubt(audit: Audit, setting: Setting) -> str:
     if setting.nonconvex_constraint:
         return (
             f" The values of {setting.nonconvex_constraint} contradict convexity. Check "
-            "its jac, and that it is convex if bounded above and concave if bounded below."
+            "its jac, and that it is convex if bounded above and concave if bounded below. "
+            "If it is not, pass convex=False."
         )
     if audit.false_feasibility_cut:
         return (
@@ -82,8 +83,9 @@ def _doubt(audit: Audit, setting: Setting) -> str:
         return ""
     return (
         f" The cuts contradict convexity by {audit.contradiction:.3g}. Either the function "
-        "is not convex or its subgradient is wrong (nsopt.check_subgradient can tell), or "
-        "its values carry noise (then set the option noise)."
+        "is not convex (then pass convex=False for a local minimum), or its subgradient is "
+        "wrong (nsopt.check_subgradient can tell), or its values carry noise (then set the "
+        "option noise)."
         + " The cuts of warm_start may also be from another function."
         * setting.resumed
     )

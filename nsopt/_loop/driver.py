@@ -41,7 +41,7 @@ def solve(
     problem: Problem, method: str, options: Options, started: float
 ) -> OptimizeResult:
     """`maxtime` counts from the clock's reading `started`."""
-    saved = read_saved(options.warm_start, len(problem.x0), problem.objective)
+    saved = read_saved(options.warm_start, len(problem.x0), problem.objective, options.convex)
     x0, user_errors, foreign = problem.x0, dict(np.geterr()), None
     if saved is not None:
         x0 = resuming_point(saved, problem)

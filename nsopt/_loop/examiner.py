@@ -10,7 +10,7 @@ from .._certificate.progress import ProgressWatch
 from .._certificate.search import Search
 from .._certificate.stopping import Request, stopping_test
 from .._inputs.options import Options
-from .._local.stationarity import Stationarity, local_test
+from .._local.stationarity import Stationarity
 from .._master.data import Step
 from .._master.problem import OutOfTime
 from .._model.point import Point
@@ -25,11 +25,11 @@ class Examiner:
         self._search = Search(state, self._evidence)
         self.must_prove = options.convex and self._search.must_prove
         self._gauge: Evidence | Stationarity = self._evidence
-        if options.convex:
+        if (locality := state.solver.locality) is None:
             test = stopping_test(state, self._evidence, self._search, progress, options.noise)
         else:
-            self._gauge = stationarity = Stationarity(state)
-            test = local_test(state, stationarity, progress, options.noise)
+            self._gauge = stationarity = Stationarity(state, locality, options.noise)
+            test = stationarity.test()
         next(test)
         self._test, self._estimate = test, math.inf
 

@@ -28,6 +28,7 @@ from .stepper import Stepper
 from .verdict import Cause, Ending
 
 _UNBOUNDED_DISTANCE = 1e20
+_UNBOUNDED_FALL = 1e60  # a nonconvex f can overflow long before x is far out
 _RECENT_POINTS = 30
 _MAX_FUTILE_STARTS = 30
 _MAX_BLOCKED_STEPS = 10
@@ -56,6 +57,8 @@ class Judge:
         state, role = self._ledger.state, call.target.role
         if role is Role.PROBE:
             return Ending(Cause.CONVERGED)
+        if self._stepper.deflected:
+            return self._limit()
         if ending := self._hopeless(call):
             return ending
         if state is None:
@@ -153,6 +156,8 @@ class Judge:
             return Ending(Cause.TARGET)
         if best.fun < options.f_lower - options.noise - yardstick.tolerance:
             return Ending(Cause.BELOW_F_LOWER, best.fun, options.f_lower)
+        if not options.convex and best.fun < -_UNBOUNDED_FALL * (1 + abs(yardstick.origin.fun)):
+            return Ending(Cause.UNBOUNDED, best.fun, yardstick.reach)
         far = yardstick.reach > _UNBOUNDED_DISTANCE * yardstick.first_radius
         if far and not model.boxed and options.f_lower == -math.inf:
             # A resumed run may start that far out, and be on its way back.
@@ -186,6 +191,10 @@ class Judge:
         if ledger.unusable and ledger.points - ledger.unusable_point <= _RECENT_POINTS:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
+        if not (self._options.convex or state.standings.best.feasible):
+            return Ending(Cause.LOCALLY_INFEASIBLE, state.standings.best.violation)
+        if not self._options.convex:
+            return Ending(Cause.NOT_STATIONARY)
         if stall is Stall.SETTLED:
             return Ending(Cause.SETTLED, *self._progress.recent_gain())
         if stall is Stall.PATIENCE and sizing.capacity <= n + sizing.groups:

@@ -8,7 +8,7 @@ from .._certificate.convexity import ConvexityWatch
 from .._inputs.options import Options
 from .._master.problem import Effort
 from .._model.fixed import FixedPart
-from .._model.locality import Locality, first_sizes
+from .._model.locality import Locality
 from .._model.sizing import for_local_run
 from .._model.model import Model
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
@@ -64,7 +64,7 @@ class Ledger:
                 summed = len(set(evaluation.cuts.owners)) > 1
                 heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
                 point = point._replace(heights=heights)
-        else:
+        elif not separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
             state = self._open(answer, point)
@@ -179,7 +179,10 @@ class Ledger:
                 self._fence(state, inside, separation.walls, separation)
         if saved["best"] is not None:
             x, loss, jac = saved["best"]
-            if not self._fixed.miss(x, 0.0):
+            heights = saved["best_heights"] if saved["points"] is not None else loss
+            known = self._options.convex or np.size(heights) == state.model.sizing.groups
+            if known and not self._fixed.miss(x, 0.0):
                 separation = self._gateway.separate(x)
                 if not separation.barred:
-                    self._consider(state, self._point(x, loss, jac, separation))
+                    point = self._point(x, loss, jac, separation)
+                    self._consider(state, point._replace(heights=heights))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._inexact import row_error
 from .._inputs.options import Options
 from .._master.problem import Effort
 from .._master.projection import Projection, project, shrank
@@ -22,6 +23,7 @@ from .verdict import Cause, Ending
 _STEPS_BACK = (0.5, 0.3, *[0.1] * 17)
 # A retreat from the domain's edge may cost this share of what the step promises.
 _RETREAT_SHARE = 0.3
+_MAX_DEFLECTIONS = 20
 
 
 class Stepper:
@@ -48,14 +50,15 @@ class Stepper:
         self._last: Point | None = None
         self._detour: Target | None = None
         self._answered, self._moves, self._outlooks = True, 0, 0
+        self._deflections = 0
         self._failures, self._fraction, self._aim = 0, 1.0, x0
 
     def step(self) -> Target | Ending:
         state = self._ledger.state
-        if state is None:
-            return self._approach()
         if self._detour is not None:
             return self._detour
+        if state is None:
+            return self._approach()
         if self._failures:
             return self._step_back(state)
         trial = self.trial()
@@ -81,8 +84,9 @@ class Stepper:
 
     def learn(self, call: Call) -> None:
         """Take in what came of the last target."""
-        self._detour, point = None, call.point
-        if call.target.role not in (Role.START, Role.STEP):
+        self._detour, point = self._deflection(call), call.point
+        self._deflections = self._deflections + 1 if self._detour else 0
+        if self._detour or call.target.role not in (Role.START, Role.STEP):
             return
         if call.walled and call.answer is not None:
             self._edge.missed(call.answer.x, float(call.answer.walls.depths[0]))
@@ -129,6 +133,22 @@ class Stepper:
         if METHODS[self._method].learns_scaling:
             self.memory["t"] = self._trial.step.t
         self._steps, self._answered, self._moves = None, True, self._trial.centre + 1
+
+    @property
+    def deflected(self) -> bool:
+        """Whether the last target broke a constraint that must be kept, and gets another."""
+        return self._deflections > 0
+
+    def _deflection(self, call: Call) -> Target | None:
+        """The nearest point inside the tangents by half as much as this one was outside."""
+        walls = call.answer and call.answer.separation.way_in
+        if not (call.answer and walls and walls.sources) or self._deflections > _MAX_DEFLECTIONS:
+            return None
+        x = call.answer.x
+        margins = 0.5 * walls.depths + row_error(np.abs(walls.normals).dot(np.abs(x)))
+        region = self._fixed.region.with_walls(walls.normals, walls.offsets + margins)
+        projection = project(region, x, self._effort)
+        return None if projection.miss else call.target._replace(x=projection.x)
 
     def _approach(self) -> Target | Ending:
         """The point nearest to x0 that no constraint or wall is known to exclude."""

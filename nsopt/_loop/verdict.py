@@ -63,6 +63,9 @@ class Cause(Enum):
     TOO_FEW_CUTS = Status.STALLED, (
         "No further progress: {} cuts are too few for {} variables, and x is unconfirmed. "
         "Resume with a larger max_cuts.")
+    NOT_STATIONARY = Status.STALLED, (
+        "No further progress: f has settled, but the subgradients from near x do not "
+        "cancel, so x is unconfirmed. Check them, or loosen tol.")
     STUCK = Status.STALLED, (
         "No further progress for many calls, and x is unconfirmed. Some variables may be "
         "nearly collinear: centre and rescale the data.")

@@ -18,7 +18,6 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._master.data import Step
-from .._model.locality import P
 from .._model.point import Point
 from .._model.state import State
 from .._types import Array
@@ -48,16 +47,12 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     model, standings, yardstick, solver = state
     centre, descents = standings.incumbent, 0
     null_steps = memory.get("null_steps", 0)
-    if solver.locality is not None and "metric" not in memory:
-        size = solver.locality.size
-        memory.update(metric=size**2, metric_units=size**2)
-        memory["t"] = P("FIRST",0.1) * np.sqrt(len(size))**P("SQ",0) / (np.linalg.norm(centre.jac * size) + standings.penalty_parameter * (centre.distance>0) or 1.0)
     t, n = first_t(state, options, memory), len(centre.x)
     many = max(1 - _FEW / n, 0.0)
     metric, curvature = Metric(state, memory), Curvature(state, memory)
     inertia, ending = Inertia(many), False
     while True:
-        solver.centre_on(centre, adjust=True)
+        solver.centre_on(centre)
         curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor

@@ -31,7 +31,9 @@ class Metric:
         self._state, self._last = state, state.standings.incumbent.jac
         n, (separable, foreign, bands) = len(self._last), state.model.known
         even = state.solver.euclidean
-        if state.model.fixed.units is not None:
+        if state.solver.locality is not None:
+            even = state.solver.locality.size**2
+        elif state.model.fixed.units is not None:
             even = state.yardstick.metric_in(state.model.fixed.units)
         self._units = Units(even, {} if foreign else memory)
         self._dilation: FullDilation | LowRankDilation | None = None

@@ -1,5 +1,7 @@
 """The step size ``t = 1 / mu`` of the paper's methods."""
 
+import numpy as np
+
 from .._inputs.options import Options
 from .._master.data import Step
 from .._model.point import Point
@@ -8,6 +10,8 @@ from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
+from .._model.locality import P
+_FIRST_LOCAL_STEP = P("FIRST",0.1)  # of the variables' sizes: a long one would leave the start's basin
 ACCURACY = 1e-3  # of the master problems of `adaptive`, against what they promise
 
 
@@ -15,6 +19,11 @@ def first_t(state: State, options: Options, memory: Memory) -> float:
     """By default, the first step is as long as the start, and at least 1."""
     if options.mu is not None:
         return 1 / options.mu
+    if (locality := state.solver.locality) is not None and "t" not in memory:
+        start, standings = locality.centre, state.standings
+        slope = float(np.linalg.norm(start.jac * locality.size))
+        slope += standings.penalty_parameter * (not start.feasible)
+        return _FIRST_LOCAL_STEP * len(start.x)**P("SQ",0) / (slope or 1.0)
     return memory.get("t", state.yardstick.first_radius / state.yardstick.first_slope)
 
 

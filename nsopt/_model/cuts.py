@@ -35,7 +35,8 @@ class CutStore:
     `stated` are the offsets as the oracle gave them, and `offsets` are lower by their
     error, which `sizes` bound. `weights` are the last step's multipliers,
     `far_weights` those of the last search, and `proof` those of the best bound. `pulls`
-    are the multipliers of the sparse rows that go with them.
+    are the multipliers of the sparse rows that go with them. A `local` run keeps the
+    `points` that the cuts are from, and has constraints that are `elastic` as its last piece.
     """
 
     def __init__(
@@ -185,7 +186,8 @@ class CutStore:
         for slope, offset, stated, size, owner, rider in cuts:
             # Parallel cuts would share a multiplier, and so swell every later QP.
             # In a local run they differ by where they are from.
-            key = _key(np.append(slope, self._x) if self.local and owner < self.pieces else slope, owner)
+            placed = self.local and owner < self.pieces
+            key = _key(np.append(slope, self._x) if placed else slope, owner)
             twin, cut = self._by_slope.get(key), (key, slope, offset, stated, size, rider)
             if twin is None or self.slopes[twin].tobytes() != slope.tobytes():
                 if key not in fresh or offset > fresh[key][2]:
@@ -274,7 +276,8 @@ class CutStore:
             shares @ c[pair] for c in (self.offsets, self.stated, self.sizes)
         )
         # The merged cut is as remote as the further of the two.
-        further = self.points[pair[np.abs(self.points[pair] - self._x).sum(axis=1).argmax()]].copy()
+        points = self.points[pair]
+        further = points[np.abs(points - self._x).sum(axis=1).argmax()]
         self._write(kept, _key(slope, owner), slope, offset, stated, size, rider)
         self.points[kept] = further
         self.last_used[kept] = stamp

@@ -1,15 +1,17 @@
 """The model of a function that need not be convex, which holds near one centre.
 
 A tangent of such a function may pass above it. So each cut is made one of
-``f + eta |z - centre|^2 / (2 t)``, for an ``eta`` at which all of its piece lie below f at
-the centre, as in the redistributed bundle method of Hare and Sagastizábal. A convex
-function needs none of that.
+``f + eta |z - centre|^2 / (2 t)``, for an ``eta`` at which all the cuts of its piece lie
+below f at the centre, as in Hare and Sagastizábal's redistributed bundle method. While f
+looks convex, ``eta`` is 0 and the cuts stay as they are.
 """
 
 import os
+from typing import NamedTuple
+
 import numpy as np
 
-from .._inexact import likely
+from .._inexact import floor
 from .._master.basis import Basis
 from .._master.data import Rows
 from .._types import TINY, Array
@@ -19,12 +21,18 @@ from .yardstick import Yardstick
 P=lambda k,d: float(os.environ.get(k,d))
 # eta is this multiple of the least that would do, as the next call may show more.
 _SAFETY = P("SAFE",2.0)
-_LEAST_ETA = P("ETA",0.05)
-# Of a variable's range: a cut from this far is lowered by the tolerance, and so a
-# stationary point is vouched for by its neighbours alone.
-_NEAR = P("NEAR",0.001)
-TILT=P("TILT",1)
-_LEAST_GAIN = 1e-3  # of the first value, for a start that was nearly optimal
+# A cut from afar meets f somewhere, and looks like a kink there. So curvature is forgotten
+# only at this rate a step, and once any was seen, eta is no less than the second.
+_FORGETTING, _LEAST_ETA = P("DEC",0.5), P("ETA",0.05)
+# Of the short ranges. In the stopping test, a cut from this far is lowered by the tolerance.
+NEAR = P("NEAR",1e-3)
+
+
+class Ranges(NamedTuple):
+    """Two guesses at how far each variable could usefully move."""
+
+    short: Array
+    long: Array
 
 
 class Locality:
@@ -32,82 +40,79 @@ class Locality:
 
     def __init__(self, yardstick: Yardstick, noise: float, centre: Point) -> None:
         self._yardstick, self._noise, self.centre = yardstick, noise, centre
-        self.size = first_sizes(yardstick.origin)
-        self._steepest = np.abs(yardstick.origin.jac)
-        self._kappa, self._clock = 0.0, -1
-        self.move_to(centre)
+        self.size = _first_sizes(yardstick.origin)
+        self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
+        self._curvature: Array | float = 0.0
 
     def move_to(self, centre: Point) -> None:
         self.centre, self._steepest = centre, np.maximum(self._steepest, np.abs(centre.jac))
+        self._curvature = self._curvature * _FORGETTING
 
-    def ranges(self) -> tuple[Array, Array]:
-        """A short and a long guess at how far each variable could usefully move.
-
-        One is its size, and the other the move that would, at the steepest, gain as
-        much as the run has. That one holds in any units, and for a start at 0.
+    def ranges(self) -> Ranges:
+        """One is the variable's size. The other is the move that would, at its steepest,
+        gain as much as the run has, which holds in any units and for a start at 0.
         """
-        first, centre = self._yardstick.origin.fun, self.centre
-        gain = max(abs(first - centre.fun), self._yardstick.tolerance / _LEAST_GAIN**2)
-        size = np.maximum(self.size, np.abs(centre.x))
-        sloped = self._steepest > 0
+        origin, x = self._yardstick.origin, self.centre.x
+        gain = max(abs(origin.fun - self.centre.fun), self._yardstick.tolerance / NEAR**2)
+        size, sloped = np.maximum(self.size, np.abs(x)), self._steepest > 0
         by_slope = np.where(sloped, gain / (self._steepest + ~sloped), size)
-        return np.minimum(size, np.maximum(by_slope, np.abs(centre.x - self._yardstick.origin.x))), np.maximum(size, by_slope)
+        short = np.minimum(size, np.maximum(by_slope, np.abs(x - origin.x)))
+        return Ranges(np.maximum(short, TINY), np.maximum(size, by_slope))
 
     def rows(
-        self, cuts: CutStore, t: float, metric: Array | Basis, penalty_parameter: float, strict: bool = False
+        self,
+        cuts: CutStore,
+        t: float,
+        metric: Array | Basis,
+        penalty_parameter: float,
+        strict: bool,
     ) -> Rows:
-        """The cuts, lowered and tilted for a step of size `t` in `metric`."""
+        """The cuts, lowered and tilted for a step of size `t` in `metric`.
+
+        `strict` ones keep the function's own slopes, and count only if from near.
+        """
         rows, centre = cuts.rows(), self.centre
         own = cuts.fixed + np.flatnonzero(rows.owner[cuts.fixed :] < rows.pieces)
-        owner, slopes = rows.owner[own], rows.slopes[own]
-        away = cuts.points[own] - centre.x
-        if isinstance(metric, np.ndarray):
-            pull = away / (metric * t)
-        else:
-            pull = metric.pulls(away) / t
+        owner, slopes, away = rows.owner[own], rows.slopes[own], cuts.points[own] - centre.x
+        pull = (away / metric if isinstance(metric, np.ndarray) else metric.pulls(away)) / t
         spread = 0.5 * np.einsum("ij,ij->i", away, pull)
 
-        heights = np.zeros(rows.pieces)
+        heights = np.full(rows.pieces, centre.distance)
         heights[: cuts.groups] = centre.heights
-        factor = np.ones(len(own))
-        if cuts.elastic:
-            heights[-1] = centre.distance
-            factor[owner == rows.pieces - 1] = penalty_parameter
         errors = heights[owner] - rows.offsets[own] - slopes.dot(centre.x)
-        excused = 4 * likely(cuts.sizes[own]) + np.abs(away).dot(centre.slope_error + 0 * centre.x)
-        excused += 2 * self._noise * (owner < cuts.groups)
-        above = np.where(spread > 0, -(errors + excused), 0.0)
-        eta = np.zeros(rows.pieces)
-        np.maximum.at(eta, owner, above / (spread + TINY))
-        self.bent = bool(eta.any())
-        if cuts._clock != self._clock:
-            self._clock, self._kappa = cuts._clock, self._kappa * P("DEC",0.5)
-        if not strict:
-            self._kappa = np.maximum(self._kappa, eta / t)
-        eta = np.maximum(eta, self._kappa * t)[owner] * factor
-        eta = _SAFETY * eta + _LEAST_ETA / cuts.groups * bool(np.any(self._kappa))
+        excused = floor(cuts.sizes[own]) + 2 * self._noise * (owner < cuts.groups)
+        excused += (np.abs(away) * centre.slope_error).sum(axis=1)
+        needed = np.zeros(rows.pieces)
+        np.maximum.at(needed, owner, (spread > 0) * -(errors + excused) / (spread + TINY))
+        self._curvature = curvature = np.maximum(self._curvature, needed / t)
 
-        errors, slopes = np.maximum(errors * factor + eta * spread, 0.0), slopes * factor[:, None]
+        weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
+        eta = _SAFETY * t * curvature[owner] * weight
+        eta += _LEAST_ETA / cuts.groups * curvature.any()
+        errors = np.maximum(errors * weight + eta * spread, 0.0)
+        slopes *= weight[:, None]
         if strict:
-            remote = away / (_NEAR * self.ranges()[0])
-            remote = np.einsum("ij,ij->i", remote, remote) / len(centre.x)
-            errors += self._yardstick.tolerance / cuts.groups * remote
+            remoteness = np.mean((away / (NEAR * self.ranges().short)) ** 2, axis=1)
+            errors += self._yardstick.tolerance / cuts.groups * remoteness
         else:
             slopes += eta[:, None] * pull
-        all_slopes, offsets, norms = rows.slopes.copy(), rows.offsets.copy(), rows.norms.copy()
-        all_slopes[own], norms[own] = slopes, np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
-        offsets[own] = heights[owner] * factor - errors - slopes.dot(centre.x)
-        return rows._replace(slopes=all_slopes, offsets=offsets, norms=norms)
+        rows = Rows(rows.slopes.copy(), rows.offsets.copy(), rows.norms.copy(), *rows[3:])
+        rows.slopes[own], rows.norms[own] = slopes, np.linalg.norm(slopes, axis=1)
+        rows.offsets[own] = heights[owner] * weight - errors - slopes.dot(centre.x)
+        return rows
 
 
-def first_sizes(start: Point) -> Array:
-    """A variable at 0 gets the move that changes f as much as the others' sizes do."""
+def _first_sizes(start: Point) -> Array:
+    """A variable at 0 is taken to be like the others, or at last to be able to zero f."""
     x, slope = np.abs(start.x), np.abs(start.jac)
-    effects = (x * slope)[x * slope > 0]
-    effect = float(np.median(effects)) if len(effects) else abs(start.fun)
-    guess = effect / np.maximum(slope, TINY)
-    typical = float(np.median(x[x > 0])) if x.any() else 1.0
-    if P("ZERO",1)==0: return np.where(x>0,x,1.0)
-    if not len(effects) and slope.any():
-        typical = effect / np.linalg.norm(slope) or 1.0
-    return np.where(x > 0, x, np.where((slope > 0) & (effect > 0), np.clip(guess, typical/P("CL",1), typical*P("CL",1)), typical))
+    if x.any():
+        effects = (x * slope)[x * slope > 0]
+        typical = float(np.median(x[x > 0]))
+        effect = float(np.median(effects)) if len(effects) else abs(start.fun)
+    else:
+        typical = abs(start.fun) / np.linalg.norm(slope) if start.fun and slope.any() else 1.0
+        effect = abs(start.fun) / np.sqrt(len(x))
+        if P("Z1",0): typical=min(typical,1.0)
+    guess = np.where((slope > 0) & (effect > 0), effect / (slope + TINY), typical)
+    CL=P("CL",1)
+    return np.where(x > 0, x, np.clip(typical, guess/CL, guess*CL) if CL>1 else typical)

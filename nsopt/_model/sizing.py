@@ -15,6 +15,7 @@ _CUTS_PER_VARIABLE, _MOST_FOR_A_VERTEX = 1.25, 1200
 _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
+_LOCAL_CALLS = 6  # whose cuts a local run keeps of each further piece
 MAX_WALLS = 50
 MAX_TANGENTS = 500  # of the constraints, per call of a local run
 
@@ -28,17 +29,17 @@ class Sizing(NamedTuple):
     walls_per_call: int
     capacity: int
     usual: int
+    local: bool = False
 
 
 def for_local_run(sizing: Sizing, n: int, tangents: int, max_cuts: float | None) -> Sizing:
     """Old cuts only mislead a local model, so it keeps about twice what a proof takes."""
-    tangents = min(tangents, MAX_TANGENTS)
-    import os
-    wanted = int(float(os.environ.get("CAP",2)) * n) + 10 + int(os.environ.get("PC",6)) * (sizing.rows_per_call - 1 + tangents)
+    walls, capacity, usual = sizing.walls_per_call, sizing.capacity, sizing.usual
     if max_cuts is None:
-        capacity = min(wanted, sizing.capacity + 4 * tangents)
-        return sizing._replace(walls_per_call=max(tangents, capacity // 4), capacity=capacity)
-    return sizing._replace(walls_per_call=max(sizing.capacity // 4, 1))
+        walls = max(walls, min(tangents, MAX_TANGENTS))
+        calls_worth = _LOCAL_CALLS * (sizing.rows_per_call - 1 + min(tangents, MAX_TANGENTS))
+        capacity = usual = min(2 * n + 10 + calls_worth, usual + 4 * walls * bool(tangents))
+    return sizing._replace(walls_per_call=walls, capacity=capacity, usual=usual, local=True)
 
 
 def sizing(

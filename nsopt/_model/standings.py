@@ -39,7 +39,7 @@ class Standings:
             self.incumbent = self.best
         self.f_best = self.merit(self.incumbent)
 
-    def raise_penalty(self, factor: float = 10.0) -> bool:
+    def raise_penalty(self, factor: float) -> bool:
         """False if it is as high as is of any use."""
         if self.penalty_parameter >= self._highest:
             return False
@@ -48,11 +48,14 @@ class Standings:
         self.f_best = self.merit(self.incumbent)
         return True
 
-    def cover(self, multipliers: float, keep=0.9) -> None:
-        """The penalty is exact while its parameter exceeds the walls' `multipliers`."""
+    def cover(self, multipliers: float, kept: float = 0.9) -> None:
+        """The penalty is exact while its parameter exceeds the walls' `multipliers`.
+
+        It falls towards twice those, and `kept` is the share of the way that is left.
+        """
         needed = 2 * multipliers
         if math.isfinite(needed):
             self.penalty_parameter = max(
-                needed, keep * self.penalty_parameter + (1-keep) * needed
+                needed, kept * self.penalty_parameter + (1 - kept) * needed
             )
             self.f_best = self.merit(self.incumbent)

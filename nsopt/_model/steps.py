@@ -9,64 +9,43 @@ from .._master.level import Level, level_step
 from .._master.problem import Master, Workspace
 from .._master.solve import MAX_PASSES, solve_in_basis, solve_master
 from .._types import Array
-from .locality import Locality, P
+from .elastic import follow_multipliers, raised_against
+from .locality import Locality
 from .point import Point
 from .model import Model
 from .standings import Standings
 
 _LEVEL_ACCURACY = 2e-4
+_MAX_RAISES = 6  # of the penalty parameter, for one step
 
 
 class StepSolver:
     """Each step of a method starts from the multipliers of the last, and leaves its own."""
 
     def __init__(self, model: Model, standings: Standings, locality: Locality | None) -> None:
-        self.locality, self._rows = locality, model.cuts.rows()
+        self.locality = locality
+        self._last = model.cuts.rows(), model.workspace
         self._model, self._standings = model, standings
-        self._last_t = 1.0
         self.euclidean = np.ones(len(standings.best.x))
         self.last_metric: Array | Basis = self.euclidean
 
-    def centre_on(self, centre: Point, adjust: bool = False) -> None:
+    def centre_on(self, centre: Point) -> None:
         """Say which point a local model is to hold near."""
-        if self.locality is None:
-            return
-        cuts, standings = self._model.cuts, self._standings
-        self.locality.move_to(centre)
-        cuts.keep_cuts_from(centre.x)
-        cuts.keep_cuts_from(standings.incumbent.x)
-        if cuts.elastic and adjust:
-            used = self._net(cuts.weights)
-            if used > 0.5:
-                standings.raise_penalty(2 * used)
-            elif used > 0:
-                standings.cover(used * standings.penalty_parameter, P("KEEP",0.5))
+        if self.locality is not None:
+            self.locality.move_to(centre)
+            self._model.cuts.keep_cuts_from(centre.x)
+            self._model.cuts.keep_cuts_from(self._standings.incumbent.x)
 
-    def _net(self, weights):
-        cuts, net = self._model.cuts, {}
-        for k in cuts.fixed + np.flatnonzero(weights[cuts.fixed:cuts.size] * (cuts.owner[cuts.fixed:cuts.size] == cuts.pieces - 1)):
-            for row, v in cuts.riders[k].items():
-                net[row] = net.get(row, 0.0) + weights[k] * np.sign(v)
-        return sum(map(abs, net.values()))
-
-    def violation_tolerance(self) -> float:
-        assert self.locality is not None
-        centre = self.locality.centre
-        return 0.0 if centre.feasible else 1e-6 * self._standings.penalty_parameter * centre.distance
-
-    def rows(self) -> Rows:
-        """Those of the last master problem, and any that have come since."""
-        cuts = self._model.cuts
-        if self.locality is None:
-            return cuts.rows()
-        return self.locality.rows(cuts, self._last_t, self.last_metric, self._standings.penalty_parameter)
+    def true_rows(self) -> Rows:
+        """The rows with the function's own slopes, to which the multipliers refer."""
+        return self._rows_for(1.0, self.euclidean, strict=True)
 
     def cut_error(self, step: Step, centre: Point) -> float:
         """The error at `centre` of the oracle's cuts, combined as in the last `step`."""
-        model, rows = self._model, self._rows
-        weights = step.weights * (rows.owner < model.cuts.groups)
-        products = rows.slopes.dot(centre.x) if self.locality else model.workspace.at_centre.of(rows.slopes, centre.x)
-        return centre.loss - float(weights.dot(rows.offsets + products))
+        rows, workspace = self._last
+        values = rows.offsets + workspace.at_centre.of(rows.slopes, centre.x)
+        weights = step.weights * (rows.owner < self._model.cuts.groups)
+        return centre.loss - float(weights.dot(values))
 
     def prox(
         self,
@@ -117,28 +96,33 @@ class StepSolver:
         model = self._model
         diagonal = metric if isinstance(metric, np.ndarray) else self.euclidean
         goal = Accuracy(accuracy, self._standings.f_best)
-        rows, workspace = model.cuts.rows(), model.workspace
-        if self.locality is not None:
-            rows = self.locality.rows(model.cuts, t, metric, self._standings.penalty_parameter, strict)
-            workspace = Workspace(workspace.effort)
-        master, self._rows = Master(rows, model.known, diagonal, centre, t, goal), rows
+        rows = self._rows_for(t, metric, strict)
+        # Tilted rows are new each time, so nothing is kept of them.
+        workspace = Workspace(model.workspace.effort) if self.locality else model.workspace
+        master = Master(rows, model.known, diagonal, centre, t, goal)
+        self._last = rows, workspace
         if isinstance(metric, np.ndarray):
             return solve_master(master, weights, workspace, passes)
         return solve_in_basis(master, metric, weights, workspace, passes)
+
+    def _rows_for(self, t: float, metric: Array | Basis, strict: bool) -> Rows:
+        cuts, penalty_parameter = self._model.cuts, self._standings.penalty_parameter
+        if self.locality is None:
+            return cuts.rows()
+        return self.locality.rows(cuts, t, metric, penalty_parameter, strict)
 
     def _step(
         self, centre: Array, t: float, metric: Array | Basis | None, accuracy: float
     ) -> Step:
         cuts = self._model.cuts
         metric = self.last_metric = self.euclidean if metric is None else metric
-        step, self._last_t = self.explore(centre, t, metric, accuracy, cuts.starting_weights()), t
-        for _ in range(6 * cuts.elastic):
+        if cuts.elastic:
+            follow_multipliers(cuts, self._standings)
+        step = self.explore(centre, t, metric, accuracy, cuts.starting_weights())
+        for _ in range(_MAX_RAISES * cuts.elastic):
             assert self.locality is not None
-            rows, standings = self._rows, self._standings
-            own = rows.owner == rows.pieces - 1
-            after = (rows.offsets[own] + rows.slopes[own].dot(step.x)).max()
-            before = standings.penalty_parameter * self.locality.centre.distance
-            if self._net(step.weights) < 0.9 or after <= before or not standings.raise_penalty(4):
+            distance = self.locality.centre.distance
+            if not raised_against(step, self._last[0], cuts, self._standings, distance):
                 break
             step = self.explore(centre, t, metric, accuracy, step.weights)
         cuts.keep_weights(step.weights, step.pulls)
@@ -146,7 +130,7 @@ class StepSolver:
 
     def _cover_multipliers(self, step: Step, asked: float) -> Step:
         # Multipliers grow as 1 / t, and mean nothing once a level has let t collapse.
-        if self.locality is None and self._standings.strayed and step.t > 0.1 * asked:
+        if self._standings.strayed and self.locality is None and step.t > 0.1 * asked:
             walls = self._model.cuts.learnt_walls()
             self._standings.cover(float(step.weights[walls].sum()))
         return step

@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Bundle:
@@ -34,6 +34,8 @@ class Bundle:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("version") == 1:
             state = _from_version_1(state)
+        if state.get("version") == 2:
+            state = _from_version_2(state)
         if state.get("version") != FORMAT_VERSION:
             raise ValueError(
                 f"This bundle has format version {state.get('version')}, and this nsopt "
@@ -45,6 +47,11 @@ class Bundle:
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     """It has no feasibility cuts, and keeps no best point apart from where it resumes."""
     return state | {"version": 2, "walls": [], "best": None}
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Its runs were all convex, and so did not keep where their cuts were from."""
+    return state | {"version": 3, "points": None, "best_heights": 0.0}
 
 
 def _converted(convert: Any, contents: dict[str, Any]) -> dict[str, Any]:

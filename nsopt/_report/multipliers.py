@@ -34,7 +34,7 @@ def _of_bounds(state: State, weights: Array) -> Array:
     model, standings, _, _ = state
     (term, _, bands), x = model.known, standings.best.x
     assert term is not None
-    line = minorant(state.solver.rows(), weights, x, bands, model.cuts.pulls)
+    line = minorant(state.solver.true_rows(), weights, x, bands, model.cuts.pulls)
     lower, upper = term.ends[0], term.ends[-1]
     down = np.maximum(
         line.slope + term.slope_range(np.where(lower > -np.inf, lower, x))[1], 0.0

@@ -1,5 +1,6 @@
 """Saving a run's state in a `Bundle`, and resuming from one."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,6 +44,8 @@ def save(state: State, memory: Memory, run: Saved) -> Bundle:
             "sizes": cuts.sizes[kept],
             "owner": cuts.owner[kept].astype(np.int64),
             "weights": cuts.weights[kept],
+            "points": cuts.points[kept] if cuts.local else None,
+            "best_heights": best.heights,
             "primals": [cuts.riders.get(slot) for slot in kept.tolist()],
             "x": resume.x,
             "fun": resume.loss,
@@ -66,7 +69,7 @@ def save_walls(
     if not any(map(of_domain, walls.sources)):
         return None if saved is None else Bundle(saved)
     empty = {"slopes": np.empty((0, len(x))), "primals": [], "x": x, "combine": combine}
-    unknown = dict.fromkeys(["pieces", "groups", "origin", "method"])
+    unknown = dict.fromkeys(["pieces", "groups", "origin", "method", "points"])
     return Bundle(
         (saved or empty | unknown | {"noise": 0.0, "memory": {}}) | _wall_keys(walls)
     )
@@ -83,7 +86,7 @@ def _wall_keys(walls: Walls) -> Saved:
     }
 
 
-def read_saved(warm_start: Any, n: int, objective: Objective) -> Saved | None:
+def read_saved(warm_start: Any, n: int, objective: Objective, convex: bool) -> Saved | None:
     """The contents, checked as far as is possible before the first call."""
     if warm_start is None:
         return None
@@ -104,6 +107,10 @@ def read_saved(warm_start: Any, n: int, objective: Objective) -> Saved | None:
     _require_same("the way to combine pieces", saved["combine"], objective.combine)
     if objective.listed and saved["pieces"] is not None:
         _require_same("the number of pieces", saved["pieces"], len(objective.functions))
+    if saved["origin"] and convex != (saved["points"] is None):
+        # Neither kind of run can use the other's cuts, or the step size that they led to.
+        keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
+        return saved | {key: saved[key][:0] for key in keys} | {"memory": {}, "contradiction": 0.0}
     return saved
 
 
@@ -139,8 +146,10 @@ def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> Non
     )
     _require_agreement(saved, state, noise, any(single))
     keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
-    for cut in zip(*(saved[key][: model.sizing.capacity] for key in keys), strict=True):
-        model.cuts.add_stored(*cut, np.empty(0))
+    points = np.empty((len(saved["owner"]), 0)) if saved["points"] is None else saved["points"]
+    cuts = zip(*(saved[key] for key in keys), points, strict=False)
+    for cut in itertools.islice(cuts, model.sizing.capacity):
+        model.cuts.add_stored(*cut)
     yardstick.inherit(saved["scale"])
 
 
@@ -167,7 +176,10 @@ def _require_agreement(saved: Saved, state: State, noise: float, single: bool) -
     lowered = saved["offsets"] - worst(sizes, single)
     rows = Rows(saved["slopes"], lowered, sizes, saved["owner"], saved["groups"], False)
     new_cut = first.loss + first.jac @ (saved["x"] - first.x)
-    excess = max(float(rows.model(first.x)) - first.loss, new_cut - saved["fun"])
+    highest = float(rows.model(first.x)) if len(sizes) else -np.inf
+    excess = max(highest - first.loss, new_cut - saved["fun"])
+    if state.model.cuts.local or saved["points"] is not None:  # only values can tell
+        excess = abs(first.loss - saved["fun"]) * np.array_equal(first.x, saved["x"])
     size = abs(first.loss) + abs(saved["fun"]) + abs(saved["origin"][1])
     size += np.abs(first.jac) @ (np.abs(first.x) + np.abs(saved["x"]))
     if excess > 2 * (noise + saved["contradiction"]) + worst(size, single):

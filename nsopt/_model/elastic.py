@@ -1,0 +1,46 @@
+"""The penalty parameter of constraints that need not be convex.
+
+It is exact while it exceeds the constraints' multipliers. Far above them, it makes the
+curvature of the constraints hold every step back. So it is kept near twice their sum.
+"""
+
+import math
+
+import numpy as np
+
+from .._master.data import Rows, Step
+from .._types import Array
+from .cuts import CutStore
+from .standings import Standings
+
+_KEPT = 0.5  # the share of a surplus that is left after one step
+_SATURATED = 0.9  # of the penalty: the multipliers would be larger if they could
+_RAISE = 4.0
+
+
+def follow_multipliers(cuts: CutStore, standings: Standings) -> None:
+    used = _share_in_use(cuts, cuts.weights[: cuts.size])
+    if used > 0.5:
+        standings.raise_penalty(2 * used)
+    elif used > 0:
+        standings.cover(used * standings.penalty_parameter, _KEPT)
+
+
+def raised_against(
+    step: Step, rows: Rows, cuts: CutStore, standings: Standings, distance: float
+) -> bool:
+    """Raise it if `step` would pay it to end further out than the centre's `distance`."""
+    own = rows.owner == rows.pieces - 1
+    paid = (rows.offsets[own] + rows.slopes[own].dot(step.x)).max()
+    outwards = paid > standings.penalty_parameter * distance
+    saturated = outwards and _share_in_use(cuts, step.weights) > _SATURATED
+    return bool(saturated and standings.raise_penalty(_RAISE))
+
+
+def _share_in_use(cuts: CutStore, weights: Array) -> float:
+    """The two sides of an equality cancel: they only bend the model along it."""
+    net: dict[tuple[str, int], float] = {}
+    for slot in np.flatnonzero(weights * (cuts.owner[: len(weights)] == cuts.pieces - 1)):
+        for row, scale in cuts.riders.get(slot, {}).items():
+            net[row] = net.get(row, 0.0) + math.copysign(weights[slot], scale)
+    return sum(map(abs, net.values()))
