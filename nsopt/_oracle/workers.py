@@ -32,7 +32,7 @@ def process_count(workers: int, tasks: int) -> int:
     """How many processes to share `tasks` among; 1, with a warning, if none can start."""
     count = min(_cores() if workers == -1 else workers, tasks)
     if count > 1:
-        from .pool import obstacle  # slow to import, and seldom needed
+        from .processes.pool import obstacle  # slow to import, and seldom needed
 
         if reason := obstacle():
             warn_user(reason)
@@ -44,7 +44,7 @@ def process_count(workers: int, tasks: int) -> int:
 def _by_pool(
     functions: list[Any], args: tuple[Any, ...], count: int, deadline: float
 ) -> Iterator[Evaluator]:
-    from .pool import Pool
+    from .processes.pool import Pool
 
     def evaluate(x: Array) -> list[Any]:
         shares = pool.ask([x] * count)

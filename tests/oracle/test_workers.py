@@ -21,7 +21,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import OptimizeWarning
 
 from nsopt import minimize_nonsmooth
-from nsopt._oracle.pool import Pool
+from nsopt._oracle.processes.pool import Pool
 
 from ..oracles import Distance
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._master.problem import OutOfTime
+from ..._master.problem import OutOfTime
 from .files import buffered_files, flush
 from .host import GUARD, UNGUARDED_EXIT_CODE, Host, call, exit_if_unguarded, load
 from .pickling import main_is_importable, unpack_reply

@@ -1,0 +1,1 @@
+"""The worker processes behind the option `workers`."""
