@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._values import FeasibilityCut
 
 HOW_TO_SUPPLY = (
-    "Return (f, g) from the function, with jac=True, or pass a callable jac. Automatic "
-    "differentiation gives g; finite differences across a kink give invalid cuts."
+    "Either give one, by returning (f, g) or passing a callable jac (automatic "
+    "differentiation finds g), or pass jac='2-point' to work from values alone."
 )
 
 
 class Objective(NamedTuple):
-    """Functions that return ``(f, g)``; `listed` if each of them is one piece."""
+    """Functions that return ``(f, g)``, or values only; `listed` if each is one piece."""
 
     functions: list[Callable[..., Any]]
     args: tuple[Any, ...]
@@ -54,14 +56,26 @@ def _is_scipy_cache(fun: Any, jac: Any) -> bool:
     return named and getattr(jac, "__self__", None) is fun
 
 
+def gives_values_only(jac: Any) -> bool:
+    """Whether `jac` asks for differences. scipy passes None if the user gave nothing."""
+    if callable(jac):
+        return False
+    if jac is None or (isinstance(jac, str) and jac == "2-point"):
+        return True
+    if isinstance(jac, str) or np.ndim(jac) or jac not in (0, 1):
+        raise ValueError(
+            "jac must be True, a callable, or for values only '2-point', None or False, "
+            f"not {jac!r}."
+        )
+    return not jac
+
+
 def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
     if combine is not None and not (isinstance(combine, str) and combine in ("sum", "max")):
         raise ValueError(f"combine must be 'sum', 'max' or None, not {combine!r}.")
     if _is_scipy_cache(fun, jac):
         # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
         fun, jac = fun.fun, True
-    if not callable(jac) and (isinstance(jac, str) or jac != 1):
-        raise ValueError(f"A subgradient is required. {HOW_TO_SUPPLY}")
     extra = args if isinstance(args, tuple) else (args,)
     if callable(fun):
         function: Any = _WithJac(fun, jac) if callable(jac) else fun

@@ -20,6 +20,11 @@ class Penalty(NamedTuple):
     bands: Bands
     foreign: Any
 
+    @property
+    def given(self) -> bool:
+        kinked = len(self.weights) or len(self.bands.weights)
+        return bool(kinked) or self.ridge is not None or self.foreign is not None
+
 
 def read_penalty(penalty: Any, n: int, restricted: bool) -> Penalty:
     """`restricted` says that there are bounds or constraints."""

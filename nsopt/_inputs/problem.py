@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     callback: Callback | None
     bounded: bool  # whether bounds were given, even if they restrict nothing
     sparse: bool
+    values_only: bool
 
 
 def read_problem(
@@ -40,6 +41,7 @@ def read_problem(
     penalty: Any,
     callback: Any,
     convex: bool,
+    values_only: bool,
 ) -> Problem:
     x = starting_point(x0)
     box = read_bounds(bounds, len(x))
@@ -54,7 +56,8 @@ def read_problem(
     checked = read_constraints(listed, inside, box, convex)
     sparse = kept_sparse(checked.linear, terms.bands)
     notify = _read_callback(callback)
-    return Problem(objective, x, box, checked, terms, notify, bounds is not None, sparse)
+    bounded = bounds is not None
+    return Problem(objective, x, box, checked, terms, notify, bounded, sparse, values_only)
 
 
 def _read_callback(callback: Any) -> Callback | None:

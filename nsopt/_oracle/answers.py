@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._arrays import real_array
 from .._inexact import is_single
-from .._inputs.objective import HOW_TO_SUPPLY, value_outside_domain
+from .._inputs.objective import HOW_TO_SUPPLY, Objective, value_outside_domain
 from .._types import Array
 from .._values import FeasibilityCut
 
@@ -29,6 +29,65 @@ class Outside(NamedTuple):
     value: float
     slope: Array | None = None
     ray: Any = None
+
+
+class Values(NamedTuple):
+    """The values of the pieces alone, and by index those that put the point `outside`."""
+
+    values: Array
+    typed_single: Any
+    outside: dict[int, Outside]
+
+    @classmethod
+    def of(cls, values: Array, typed_single: Any, highest: bool = False) -> "Values":
+        """Where the `highest` counts, a piece at -inf is just not it, unless all are."""
+        faulty = ~np.isfinite(values)
+        if highest and values.max() > -math.inf:
+            faulty &= values != -math.inf
+        outside = {int(k): Outside(float(values[k])) for k in np.flatnonzero(faulty)}
+        return cls(values, typed_single, outside)
+
+
+def call_for_values(objective: Objective, x: Array) -> Values:
+    functions, args, combine, listed = objective
+    stacked = combine is not None and not listed
+    read_ray = _items_by_piece if stacked and combine == "sum" else _copied_primal
+    values, typed, cuts = [], [], {}
+    for k, function in enumerate(functions):
+        answer = function(x.copy(), *args)
+        if isinstance(answer, FeasibilityCut):
+            cuts[k], answer = _feasibility_cut(answer, len(x), read_ray), math.inf
+        values.append(_bare_values(answer, stacked))
+        typed.append(is_single(answer))
+    found = Values.of(
+        np.concatenate(values), np.array(typed) if listed else typed[0], combine == "max"
+    )
+    return found._replace(outside=found.outside | cuts)
+
+
+def _bare_values(answer: Any, stacked: bool) -> Array:
+    paired = isinstance(answer, tuple | list) and len(answer) > 1
+    if paired and (np.ndim(answer[1]) or (isinstance(answer, tuple) and not stacked)):
+        raise TypeError(
+            "Without jac the function must return f alone. If it returns (f, g), pass "
+            "jac=True."
+        )
+    values = real_array(answer, "The function value")
+    if not stacked:
+        _require_scalar(values)
+    elif not values.size or values.squeeze().ndim > 1:
+        raise ValueError(
+            f"With combine, the function must return values of shape (K,), not {values.shape}."
+        )
+    return values.ravel()
+
+
+def require_same_count(before: int, now: int) -> None:
+    if now != before:
+        raise ValueError(
+            f"The function returned {before} pieces at one point and {now} at another. "
+            "Their number must not change."
+        )
 
 
 def call_piece(
@@ -112,9 +171,15 @@ def require_one_per_piece(items: list[Any] | None, count: int) -> None:
 
 
 def _outside(answer: Any, n: int, read_ray: Callable[[Any], Any]) -> Outside | None:
-    if not isinstance(answer, FeasibilityCut):
-        value = value_outside_domain(answer)
-        return None if value is None else Outside(value)
+    if isinstance(answer, FeasibilityCut):
+        return _feasibility_cut(answer, n, read_ray)
+    value = value_outside_domain(answer)
+    return None if value is None else Outside(value)
+
+
+def _feasibility_cut(
+    answer: FeasibilityCut, n: int, read_ray: Callable[[Any], Any]
+) -> Outside:
     slope = real_array(answer.subgradient, "The subgradient of a FeasibilityCut")
     if slope.size != n or slope.squeeze().ndim > 1 or not np.isfinite(slope).all():
         raise ValueError(
@@ -148,14 +213,18 @@ def _check_shapes(values: Array, slope: Array, n: int) -> None:
             "The function seems to return (g, f), in swapped order. Return (f, g): the "
             "scalar value first, then the subgradient."
         )
+    _require_scalar(values)
+    if slope.size != n or slope.squeeze().ndim > 1:
+        raise ValueError(
+            f"The subgradient has shape {slope.shape}, but must have length {n}, like x0."
+        )
+
+
+def _require_scalar(values: Array) -> None:
     if values.size != 1:
         raise ValueError(
             f"The function value must be a scalar, but has shape {values.shape}. "
             "If these are pieces, pass combine='sum' or 'max'."
-        )
-    if slope.size != n or slope.squeeze().ndim > 1:
-        raise ValueError(
-            f"The subgradient has shape {slope.shape}, but must have length {n}, like x0."
         )
 
 

@@ -31,13 +31,17 @@ class Gateway:
         self, oracle: Oracle, separator: Separator, user_errors: dict[str, Any]
     ) -> None:
         self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
+        self._separation = Separation()
 
     def evaluate(self, x: Array) -> Answer:
+        """With values only, the answer's point may lie a little off `x`."""
+        x = self.oracle.placed(x)
         with np.errstate(**self.user_errors):
             separation = self.separator(x)
             if separation.hopeless or separation.barred:
                 fault = separation.fault or "a violated constraint"
                 return Answer(x, None, separation, separation.walls, fault)
+            self._separation = separation
             evaluation = self.oracle(x)
         walls = separation.walls
         if evaluation.walls.sources:
@@ -45,6 +49,11 @@ class Gateway:
         return Answer(
             x, evaluation, separation, walls, evaluation.fault or separation.fault
         )
+
+    def spare(self) -> tuple[Array, float, Separation] | None:
+        """A point whose value is known, though its slope may not be."""
+        spare = self.oracle.values_only and self.oracle.values_only.spare
+        return (*spare, self._separation) if spare else None
 
     def separate(self, x: Array) -> Separation:
         with np.errstate(**self.user_errors):

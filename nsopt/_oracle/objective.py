@@ -1,6 +1,8 @@
 """The one gateway to the user's objective: it turns a point into cuts."""
 
 import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,12 +19,17 @@ from .._types import Array
 from .answers import (
     Outside,
     Pieces,
+    Values,
     call_piece,
     call_stacked,
     require_one_per_piece,
+    require_same_count,
     stacked_answers,
 )
-from .workers import Evaluator
+from .differences import Tangents
+from .lengths import P
+from .values_only import ValuesOnly
+from .workers import piece_evaluator, value_evaluator
 
 # Beyond this, squares overflow in the master problem.
 _LARGEST = 1e140
@@ -31,6 +38,8 @@ _LARGEST = 1e140
 class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
     of the pieces that are finite. It is `empty` if a violation came without a slope.
+
+    Differences leave a `slope_error`, and cuts that may pass below the groups' `heights`.
     """
 
     fun: float
@@ -39,14 +48,20 @@ class Evaluation(NamedTuple):
     fault: str
     walls: Walls = NO_WALLS
     empty: bool = False
+    slope_error: Array | float = 0.0
+    heights: Sequence[float] | None = None
 
 
 class Oracle:
     """`single` says for each group of pieces whether it computes in float32."""
 
-    def __init__(self, problem: Problem, options: Options, groups: int | None) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, groups: int | None, deadline: float
+    ) -> None:
         """A warm start brings the number of `groups` that its cuts were made for."""
-        self._objective = problem.objective
+        self._objective, self._n = problem.objective, len(problem.x0)
+        self._workers, self._deadline = options.workers, deadline
+        self.values_only = ValuesOnly(problem, options, deadline) if problem.values_only else None
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = options.max_cuts, max_calls, bool(problem.constraints.nonlinear), groups
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
@@ -58,10 +73,22 @@ class Oracle:
     def may_be_single(self) -> bool:
         return not self._precision.settled
 
-    def use(self, evaluator: Evaluator) -> None:
+    def workers(self) -> AbstractContextManager[Any]:
+        """What the oracle must `use` while it is called."""
+        if self.values_only is None:
+            return piece_evaluator(self._objective, self._workers, self._deadline)
+        return value_evaluator(self._objective, self._n, self._workers, self._deadline)
+
+    def use(self, evaluator: Any) -> None:
         self._evaluator = evaluator
 
+    def placed(self, x: Array) -> Array:
+        """Where to call for `x`."""
+        return x if self.values_only is None else self.values_only.placed(x)
+
     def __call__(self, x: Array) -> Evaluation:
+        if self.values_only is not None:
+            return self._differenced(x, *self.values_only(x, self._evaluator))
         functions, args, combine, listed = self._objective
         if listed:
             return self._from_list(x, self._evaluator(x))
@@ -87,6 +114,21 @@ class Oracle:
         return Evaluation(
             fun, jac, Cuts([fun], [without_dust(jac, sizes, steepest)], [0], [items]), ""
         )
+
+    def _differenced(self, x: Array, at_x: Values, near: Tangents | None) -> Evaluation:
+        if near is None:
+            return self._outside(x, at_x.outside)
+        pieces = Pieces(at_x.values, near.slopes, None, at_x.typed_single)
+        exact = self._combined(x, pieces)._replace(slope_error=near.error)
+        if near.x is x or exact.fault or not P("LOW",1):
+            return exact
+        # Beyond a kink, a tangent passes below the value at x.
+        with np.errstate(all="ignore"):
+            reached = np.minimum(near.values + near.slopes.dot(x - near.x), at_x.values)
+            assert self.sizing is not None
+            grouped = _grouped_sum if self._objective.combine == "sum" else _highest
+            cuts = grouped(pieces._replace(values=reached), self.sizing.rows_per_call).cuts
+        return exact._replace(cuts=cuts, heights=exact.cuts.values)
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
         pieces, outside = stacked_answers(answers, len(x))
@@ -153,11 +195,7 @@ class Oracle:
             self.sizing = sizing(n, pieces, self._objective.combine, *self._limits)
             self._precision = Precision(pieces)
             self.single = [False] * self.sizing.groups
-        if pieces != self.sizing.pieces:
-            raise ValueError(
-                f"The function returned {self.sizing.pieces} pieces at one point and "
-                f"{pieces} at another. Their number must not change."
-            )
+        require_same_count(self.sizing.pieces, pieces)
         return self.sizing
 
     def _note_precision(self, values: Array, x: Array, typed_single: Any) -> None:

@@ -1,19 +1,50 @@
-"""Evaluating a sequence of pieces: serially, in our own processes, or by a map."""
+"""Evaluating pieces, or the values of a slope: serially, in our processes, or by a map."""
 
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs.objective import Objective
 from .._inputs.warn import warn_user
 from .._types import Array
-from .answers import call_piece, call_pieces
+from .answers import Values, call_for_values, call_piece, call_pieces
 
 Evaluator = Callable[[Array], list[Any]]
+# A map gets so many points at once. Limits on time are felt between its calls.
+_MAP_BATCH = 64
+
+
+class Batches(NamedTuple):
+    """`evaluate` takes up to `size` points."""
+
+    size: int
+    evaluate: Callable[[list[Array]], list[Values]]
+
+
+def value_evaluator(
+    objective: Objective, n: int, workers: Any, deadline: float
+) -> AbstractContextManager[Batches]:
+    at_point = partial(call_for_values, objective)
+    if callable(workers):
+        return nullcontext(Batches(_MAP_BATCH, partial(_mapped, workers, at_point, "points")))
+    if (count := process_count(workers, n)) > 1:
+        return _values_by_pool(at_point, count, deadline)
+    return nullcontext(Batches(1, lambda points: [at_point(x) for x in points]))
+
+
+@contextmanager
+def _values_by_pool(
+    at_point: Callable[[Array], Values], count: int, deadline: float
+) -> Iterator[Batches]:
+    from .processes.pool import Pool
+
+    with closing(Pool(deadline)) as pool:
+        pool.start([at_point] * count)
+        yield Batches(count, pool.ask)
 
 
 def piece_evaluator(
@@ -66,15 +97,19 @@ def _cores() -> int:
 def _by_map(
     mapper: Any, functions: list[Any], args: tuple[Any, ...], x: Array
 ) -> list[Any]:
-    answers = list(mapper(partial(_call_under, np.geterr(), x, args), list(functions)))
-    if len(answers) != len(functions):
+    return _mapped(mapper, partial(call_piece, x=x, args=args), "pieces", functions)
+
+
+def _mapped(mapper: Any, task: Callable[[Any], Any], noun: str, items: list[Any]) -> list[Any]:
+    answers = list(mapper(partial(_call_under, np.geterr(), task), list(items)))
+    if len(answers) != len(items):
         raise ValueError(
-            f"The workers map returned {len(answers)} answers for {len(functions)} pieces."
+            f"The workers map returned {len(answers)} answers for {len(items)} {noun}."
         )
     # Dask's Client.map hands back futures.
     return [item.result() if hasattr(item, "result") else item for item in answers]
 
 
-def _call_under(errors: Any, x: Array, args: tuple[Any, ...], function: Any) -> Any:
+def _call_under(errors: Any, task: Callable[[Any], Any], item: Any) -> Any:
     with np.errstate(**errors):
-        return call_piece(function, x, args)
+        return task(item)

@@ -1,0 +1,134 @@
+"""An objective that gives values alone: its count, its limits, and where it is flat."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._master.problem import OutOfTime
+from .._types import Array
+from .answers import Values, require_same_count
+from .differences import Differences, Tangents
+from .lengths import P
+from .workers import Batches
+
+# A point that lies so many nudges from the best one loses nothing by being nudged itself.
+_FAR = P("FAR",100.0)
+# Of the variables' sizes: how far around a point without a slope a lower value is sought.
+_LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
+
+
+class OutOfValues(Exception):
+    """`maxfev` was reached in the middle of a slope."""
+
+
+class Flat(Exception):
+    """No difference changes the function, and nothing shows that to be a minimum."""
+
+
+class ValuesOnly:
+    """`spare` is a point with its value, which may be lower than any with a slope."""
+
+    def __init__(self, problem: Problem, options: Options, deadline: float) -> None:
+        self._options, self._deadline = options, deadline
+        self._highest = problem.objective.combine == "max"
+        self._box = (-np.inf, np.inf) if problem.box is None else problem.box
+        self._differences = Differences(self._values, problem.box, options.noise, self._highest)
+        # Then any point within the bounds will do, and its value is the whole objective.
+        self._plain = not (problem.constraints.sizes or problem.penalty.given)
+        self._best: tuple[Array, float] | None = None
+        self._first, self._pieces = math.nan, 0
+        self._sloped = self._fenced = False
+        self._nudged: Array | None = None
+        self.spare: tuple[Array, float] | None = None
+        self.nfev = self.njev = 0
+
+    def placed(self, x: Array) -> Array:
+        """`x` itself nudged if that does no harm, which saves a value."""
+        lengths, (lower, upper) = self._differences.lengths, self._box
+        if lengths is None or self._best is None or self._fenced or not self._plain:
+            return x
+        best, value = self._best
+        nudge = lengths.at(x, abs(value))[1]
+        on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
+        if on_bound.any() or (np.abs(x - best) <= _FAR * nudge).all():
+            return x
+        self._nudged = self._differences.nudged(x, nudge)
+        return self._nudged
+
+    def __call__(self, x: Array, batches: Batches) -> tuple[Values, Tangents | None]:
+        """There are no tangents outside the domain."""
+        self._batches, self._user_errors = batches, np.geterr()
+        with np.errstate(all="ignore"):
+            return self._at(x)
+
+    def _at(self, x: Array) -> tuple[Values, Tangents | None]:
+        if not self._plain:
+            self.spare = None
+        (at_x,) = self._values([x])
+        if at_x.outside:
+            return at_x, None
+        value = self._total(at_x)
+        if not self._plain:
+            self.spare = x, value
+        tangents = self._differences.tangents(x, at_x, off_kinks=x is self._nudged)
+        self.njev += 1
+        if self._best is None:
+            self._first = value
+        lowest = self._best is None or value <= self._best[1]
+        if lowest:
+            self._best = x, value
+        if tangents.slopes.any():
+            self._sloped = True
+        elif lowest and tangents.error.any():
+            self._require_plateau(x, value)
+        return at_x, tangents
+
+    def _require_plateau(self, x: Array, value: float) -> None:
+        """A plateau that slopes have led to is a minimum, unless it is one of many steps."""
+        lengths, options = self._differences.lengths, self._options
+        assert lengths is not None
+        if value <= max(options.f_target, options.f_lower):
+            return
+        if not self._sloped and self._plain:
+            raise Flat
+        slack = options.tol * min(1 + abs(value), self._first - value)
+        slack += 4 * lengths.error(x, abs(value))
+        ends = [self._differences.nudged(x, far * lengths.extents(x)) for far in _LOOKOUTS]
+        points = np.clip([*ends, *(2 * x - end for end in ends)], *self._box)
+        around = [self._total(at) for at in self._values(points) if not at.outside]
+        if min(around, default=value) < value - slack:
+            raise Flat
+
+    def _values(self, points: Iterable[Array]) -> Iterator[Values]:
+        size, evaluate = self._batches
+        waiting = iter(points)
+        while batch := list(islice(waiting, size)):
+            if self.nfev and time.perf_counter() > self._deadline:
+                raise OutOfTime
+            allowed = batch[: int(min(size, self._options.maxfev - self.nfev))]
+            with np.errstate(**self._user_errors):
+                answers = evaluate(allowed) if allowed else []
+            self.nfev += len(allowed)
+            for x, answer in zip(allowed, answers, strict=True):
+                self._note(x, answer)
+            if len(allowed) < len(batch):
+                raise OutOfValues
+            yield from answers
+
+    def _note(self, x: Array, answer: Values) -> None:
+        if answer.outside:
+            self._fenced = True
+            return
+        self._pieces = self._pieces or len(answer.values)
+        require_same_count(self._pieces, len(answer.values))
+        value = self._total(answer)
+        if self._plain and (self.spare is None or value < self.spare[1]):
+            self.spare = x, value
+
+    def _total(self, answer: Values) -> float:
+        return float(answer.values.max() if self._highest else answer.values.sum())
