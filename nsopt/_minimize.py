@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ._inputs.objective import read_objective
+from ._inputs.objective import gives_values_only, read_objective
 from ._inputs.options import read_options
 from ._inputs.problem import read_problem
 from ._loop.driver import solve
@@ -198,11 +198,15 @@ def minimize_nonsmooth(
         penalty = given.pop("penalty", None)
     checked = read_options(given, METHODS[name].options)
     objective = read_objective(fun_and_subgrad, args, jac, combine)
+    if values_only := gives_values_only(jac):  # whose slopes prove nothing
+        checked = checked._replace(convex=False)
     if not checked.convex and name != "adaptive":
         raise ValueError(
             f"The method {name} needs a convex function with a subgradient. Use 'adaptive'."
         )
-    problem = read_problem(objective, x0, bounds, constraints, penalty, callback, checked.convex)
+    problem = read_problem(
+        objective, x0, bounds, constraints, penalty, callback, checked.convex, values_only
+    )
     return solve(problem, name, checked, started)
 
 

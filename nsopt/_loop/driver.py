@@ -11,10 +11,11 @@ from .._master.problem import OutOfTime
 from .._methods import METHODS
 from .._model.fixed import FixedPart
 from .._oracle.constraints import Separator
+from .._oracle.differences import with_jacobians
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
-from .._oracle.workers import piece_evaluator
+from .._oracle.values_only import Flat, OutOfValues
 from .._report.warm_start import read_saved, resuming_point
 from .conclusion import Conclusion
 from .judge import Judge
@@ -52,8 +53,10 @@ def solve(
             foreign = ForeignPenalty(problem.penalty.foreign, user_errors)
             x0 = foreign.start(x0)
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
-        oracle = Oracle(problem, options, None if saved is None else saved["groups"])
-        gateway = Gateway(oracle, Separator(problem.constraints, options.convex), user_errors)
+        groups = None if saved is None else saved["groups"]
+        oracle = Oracle(problem, options, groups, limits.effort.deadline)
+        constraints = with_jacobians(problem.constraints, problem.box)
+        gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, options, saved, gateway, limits.effort)
         stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)
         reporter = Reporter(
@@ -61,14 +64,18 @@ def solve(
         )
         learns = METHODS[method].learns_scaling
         judge = Judge(options, learns, limits, gateway.separator, ledger, stepper, reporter)
-        deadline, remarks = limits.effort.deadline, []
+        remarks = []
         try:
             try:
-                with piece_evaluator(problem.objective, options.workers, deadline) as each:
+                with oracle.workers() as each:
                     oracle.use(each)
                     ending = _iterate(stepper, gateway, ledger, judge)
             except OutOfTime as late:
                 ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
+            except OutOfValues:
+                ending = Ending(Cause.LIMIT, limits.of_calls)
+            except Flat:
+                ending = Ending(Cause.FLAT)
             result = reporter.result(judge.conclude(ending))
             result.message = " ".join([result.message, *remarks])
             reporter.summarise(result)

@@ -62,8 +62,8 @@ class Ledger:
             point = self._point(x, evaluation.fun, evaluation.jac, separation)
             if not self._options.convex:
                 summed = len(set(evaluation.cuts.owners)) > 1
-                heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
-                point = point._replace(heights=heights)
+                heights = np.array(evaluation.heights or evaluation.cuts.values) if summed else evaluation.fun
+                point = point._replace(heights=heights, slope_error=evaluation.slope_error)
         elif not separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
@@ -97,6 +97,20 @@ class Ledger:
                 )
                 self.history.add(Entry(fun, best, error, mu, t, centre, cuts))
         return Call(target, answer, point)
+
+    def counts(self) -> tuple[int, int]:
+        """Of the objective's values, and of its slopes."""
+        values_only, calls = self._gateway.oracle.values_only, len(self.history)
+        return (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
+
+    def or_spare(self, point: Point) -> Point:
+        """`point`, or a better one whose value came without a slope."""
+        if (spare := self._gateway.spare()) is None:
+            return point
+        x, loss, separation = spare
+        other = self._point(x, loss, np.full(len(x), math.nan), separation)
+        lower = other.feasible and (other.fun < point.fun or not point.feasible)
+        return other if lower or math.isnan(point.fun) else point
 
     def _absorb(
         self, state: State, answer: Answer, point: Point | None, predicted: float

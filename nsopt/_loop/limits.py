@@ -17,6 +17,7 @@ class Limits:
             started + options.maxtime * (1 + _GRACE_SHARE) + _GRACE_SECONDS
         )
         self.of_time = f"maxtime={options.maxtime:g} seconds"
+        self.of_calls = f"maxfev={options.maxfev:.0f} oracle calls"
 
     def seconds(self) -> float:
         return time.perf_counter() - self._started
@@ -25,7 +26,7 @@ class Limits:
         """The limit that was reached, or the empty string."""
         options = self._options
         if points >= options.maxfev:
-            return f"maxfev={options.maxfev:.0f} oracle calls"
+            return self.of_calls
         if iterations >= options.maxiter:
             return f"maxiter={options.maxiter:.0f} iterations"
         return self.of_time if self.seconds() >= options.maxtime else ""

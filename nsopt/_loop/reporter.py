@@ -72,10 +72,13 @@ class Reporter:
             bundle = save_walls(
                 ledger.saved, ledger.early_walls, self._stepper.start, combine
             )
-            result = self._at(self._last_try(), gap, bundle)
+            result = self._at(ledger.or_spare(self._last_try()), gap, bundle)
         else:
             state.model.workspace.release()  # the result makes a copy of its own
-            result = self._at(state.standings.best, gap, self._bundle(state))
+            best = state.standings.best
+            if status in (Status.LIMIT, Status.STOPPED, Status.STALLED):
+                best = ledger.or_spare(best)
+            result = self._at(best, gap, self._bundle(state))
             if (items := primal(state, combine)) is not None:
                 result.primal = items
         v = multipliers(self._problem, state if converged else None)
@@ -93,18 +96,18 @@ class Reporter:
         state = self._ledger.state
         if self._display is not None and state is not None:
             self._display.row(
-                state, gap, len(self._ledger.history), self._limits.seconds(), last
+                state, gap, self._ledger.counts()[0], self._limits.seconds(), last
             )
 
     def _at(self, point: Point, gap: float, bundle: Bundle | None) -> OptimizeResult:
-        calls = len(self._ledger.history)
+        nfev, njev = self._ledger.counts()
         return OptimizeResult(
             x=point.x.copy(),
             fun=point.fun,
             jac=point.jac.copy(),
             nit=self._ledger.iterations,
-            nfev=calls,
-            njev=calls,
+            nfev=nfev,
+            njev=njev,
             maxcv=max(self._fixed.violation(point.x), point.violation),
             gap=float(gap),
             bundle=bundle,

@@ -84,6 +84,10 @@ class Cause(Enum):
     BELOW_F_LOWER = Status.STALLED, (
         "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
         "bound. Lower it or leave it out.")
+    FLAT = Status.STALLED, (
+        "No further progress: the function is flat around x at the length of a difference, "
+        "as a count or a rounded value is, so x may be no minimum. Minimise a continuous "
+        "measure, set the option noise to the size of the rounding, or start elsewhere.")
     CONTRADICTED = Status.STALLED, "No further progress."
 
     BAD_START = Status.NOT_FINITE, (
