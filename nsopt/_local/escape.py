@@ -1,8 +1,8 @@
 """A few calls that look for a way down from a stationary point.
 
 A saddle on a line of symmetry, or a flat valley, lies along a direction in which no cut
-slopes. A call there, on either side, is followed by proximal steps, which find the way
-back into a curved valley without undoing the move along it.
+slopes. A kick along it, to either side, mostly lands on the valley's wall. Steps across
+that direction then look for the floor, and whether it is lower there.
 """
 
 import math
@@ -10,18 +10,21 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .._model.locality import P, Locality
+from .._master.basis import Basis, FullBasis
+from .._model.locality import Locality
 from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
 
-_KICK = P("KICK",0.03)  # of the variables' ranges
-# A kick that changes f by less than the tolerance, or by more than this many, is resized.
+_KICK = 0.03  # of the variables' ranges
+# A kick that raises f by less than the tolerance, or by more than this many, is resized.
 _HIGHEST_RISE = 1e5
 _RESIZES, _LONGER = 4, 30.0
-_CORRECTIONS = int(P("CORR",2))
 _CLEAR_GAIN = 3.0  # tolerances
-_FLAT = 1e-6  # of a unit slope's square
+_FLAT = 1e-4  # of a slope's length
+_CORRECTIONS, _MOST_CORRECTIONS = 2, 16
+_STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
+_MAX_FULL = 250  # variables, for a basis that holds the kick
 
 
 def escape(
@@ -30,12 +33,14 @@ def escape(
     """Yield points to call at, and return whether one was clearly below the centre."""
     model, standings, _, solver = state
     centre, ranges = locality.centre, locality.ranges().short
-    level = standings.merit(centre)
+    level, n = standings.merit(centre), len(ranges)
 
     def rise(point: Point | None) -> float:
         return math.inf if point is None else (standings.merit(point) - level) / tolerance
 
-    move = _KICK * ranges * _flattest(state, ranges)
+    direction, unexplored = _flattest(state, ranges)
+    across = _across(state, direction, ranges)
+    move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
     for side in (1.0, -1.0):
         point = None
         for _ in range(_RESIZES):
@@ -45,32 +50,64 @@ def escape(
             height = rise(point := (yield kicked.x))
             if height < -1 or 1 <= height <= _HIGHEST_RISE:
                 break
-            shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1.0)), 1 / _LONGER**2)
+            shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
             move = move * (_LONGER if height < 1 else shorter)
 
-        for _ in range(_CORRECTIONS):
-            if point is None or rise(point) < 1:
+        # Where no call has been, the old cuts say nothing, and new ones must find the floor.
+        thorough = unexplored and side > 0
+        for _ in range(min(2 * n + 2, _MOST_CORRECTIONS) if thorough else _CORRECTIONS):
+            if point is None or rise(point) < (-_CLEAR_GAIN if thorough else 1):
                 break
-            solver.centre_on(point)
-            slope = np.abs(point.jac * ranges).sum() / math.sqrt(len(ranges))
-            slope += standings.penalty_parameter * (not point.feasible)
-            t = P("TT",3) * rise(point) * tolerance / (slope * slope + TINY)
-            step = solver.explore(point.x, t, ranges**2, 1e-3, model.cuts.starting_weights())
-            if not (step.feasible and np.isfinite(step.x).all()) or (step.x == point.x).all():
+            solver.centre_on(point, distrusted=move if thorough else None)
+            fall = (max(rise(point), 0.0) + _CLEAR_GAIN) * tolerance
+            if (x := _descent(state, point, ranges, across, fall)) is None:
                 break
-            point = min(point, (yield step.x), key=rise)
+            point = min(point, (yield x), key=rise)
         solver.centre_on(centre)
         if rise(standings.incumbent) < -_CLEAR_GAIN:
             return True
     return False
 
 
-def _flattest(state: State, ranges: Array) -> Array:
-    """A seeded direction, less what the cuts in use hold of it."""
+def _descent(
+    state: State, point: Point, ranges: Array, metric: Array | Basis, fall: float
+) -> Array | None:
+    """A short step from `point` on which the model falls by more than `fall`."""
+    model, standings, _, solver = state
+    slope = standings.slope(point)
+    slope = slope * ranges if isinstance(metric, np.ndarray) else metric.slopes_in(slope)
+    t, weights = 2 * fall / (slope.dot(slope) + TINY), model.cuts.starting_weights()
+    for stage in _STAGES:
+        step = solver.explore(point.x, stage * t, metric, 1e-3, weights)
+        promised = standings.merit(point) - step.model
+        if step.feasible and fall < promised < math.inf:
+            share = min(2 * fall / promised, 1.0)
+            x = model.known.clip(point.x + share * (step.x - point.x))
+            return x if (np.abs(x - point.x) <= ranges).all() else None
+    return None
+
+
+def _flattest(state: State, ranges: Array) -> tuple[Array, bool]:
+    """A seeded direction in which no cut slopes, or else (False) those in use hardly do."""
     cuts = state.model.cuts
-    direction = np.random.default_rng(0).normal(size=len(ranges))
-    slopes = cuts.slopes[np.flatnonzero(cuts.weights[: cuts.size])] * ranges
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + TINY
-    products = slopes @ slopes.T + _FLAT * np.eye(len(slopes))
-    direction -= np.linalg.solve(products, slopes.dot(direction)).dot(slopes)
-    return direction / (np.abs(direction).max() or 1.0)
+    seeded = np.random.default_rng(0).normal(size=len(ranges))
+
+    def left_by(slots: Array) -> Array:
+        slopes = cuts.slopes[slots] * ranges
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + TINY
+        _, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
+        return seeded - (axes.dot(seeded) * sizes**2 / (sizes**2 + _FLAT**2)).dot(axes)
+
+    direction = left_by(np.arange(cuts.size))
+    if np.abs(direction).max() > _FLAT:
+        return direction, True
+    return left_by(np.flatnonzero(cuts.weights[: cuts.size])), False
+
+
+def _across(state: State, direction: Array, ranges: Array) -> Array | Basis:
+    """A metric in which a step along `direction` is all but barred."""
+    if len(ranges) > _MAX_FULL or state.model.known.bands is not None:
+        return ranges**2
+    along = np.outer(direction, direction) / (direction.dot(direction) + TINY)
+    rest, units = np.eye(len(ranges)) - along, ranges[:, None]
+    return FullBasis(units * (rest + _FLAT * along), (rest + along / _FLAT) / units)

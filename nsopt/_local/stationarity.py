@@ -15,7 +15,7 @@ from .._master.data import Step
 from .._model.locality import NEAR, P, Locality
 from .._model.point import Point
 from .._model.state import State
-from .._types import Array
+from .._types import TINY, Array
 from .escape import escape
 
 _PATIENT_STEPS = P("PAT",3)  # that promise nothing, in which the method may yet lengthen its steps
@@ -66,7 +66,7 @@ class Stationarity:
         """Outside the constraints, their penalty need only be stationary to its own size."""
         _, standings, yardstick, _ = self._state
         penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
-        return max(yardstick.tolerance, self._noise) + NEAR**2 * penalty
+        return max(yardstick.tolerance, self._noise, TINY) + NEAR**2 * penalty
 
     def _weigh(self, step: Step, reach: float = 1.0) -> None:
         centre = self._locality.centre

@@ -63,7 +63,8 @@ class Ledger:
             if not self._options.convex:
                 summed = len(set(evaluation.cuts.owners)) > 1
                 heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
-                point = point._replace(heights=heights)
+                outward = separation.tangents.slopes[0] if point.distance else None
+                point = point._replace(heights=heights, outward=outward)
         elif not separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
@@ -150,7 +151,7 @@ class Ledger:
             origin = origin if math.isfinite(origin.fun) else first
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
-        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin), fixed.coupled)
+        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin), fixed.coupled, not options.convex)
         locality, penalty_parameter = None, yardstick.first_slope
         if not options.convex:
             tangents = len(answer.separation.tangents.values)

@@ -55,6 +55,10 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         solver.centre_on(centre)
         curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
+        while solver.locality and (excess := solver.locality.overreach(step.x)) > 1 and step.feasible and t > within_range(state, 0.0):
+            t, curved = t if curved else t / max(excess, 2.0), None
+            inertia.stop()
+            step = inertia.step(state, centre, t, metric.current)
         below_best = standings.f_best - step.floor
         cruising = below_best > _CRUISING * yardstick.tolerance
         # Long steps gain little, and certify fast only if f is well within the tolerance.
@@ -107,7 +111,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
         t = within_range(state, t * factor)
-        metric.observe(y.jac, promised, missed, curved is not None)
+        metric.observe(standings.slope(y), promised, missed, curved is not None)
 
 
 def _near_the_end(state: State, step: Step, below_best: float) -> float:

@@ -32,6 +32,8 @@ _BULK = 2.1  # standard deviations of chance, beyond which an axis is applied in
 _FORGETTING = 0.05
 # Of a log squared length, below the longest: further, a direction is lost to rounding.
 _LOG_RANGE = 62.0
+# A nonconvex f bends where no slope has shown it yet, so a flat direction is trusted less.
+_LOCAL_LOG_RANGE = 18.0
 # In n steps, so many looks at an unapplied dilation, or updates of an applied one.
 _LOOKS, _UPDATES = 4, 10
 _CLEARLY_EVEN = 0.5  # of the chance variance: the looks then get rarer
@@ -56,7 +58,8 @@ def _shortening(n: int) -> float:
 class FullDilation:
     """The step is ``shape @ z``, and costs n^2; finding its axes costs n^3, so is rare."""
 
-    def __init__(self, n: int, memory: Memory) -> None:
+    def __init__(self, n: int, memory: Memory, local: bool) -> None:
+        self._range = _LOCAL_LOG_RANGE if local else _LOG_RANGE
         self._memory, self._n = memory, n
         self._shape: Array | None = memory.get("metric_shape")
         self._factor, self._chance = _shortening(n), _CHANCE + _CHANCE_FEW / n
@@ -112,14 +115,14 @@ class FullDilation:
                 )
         self._shape = self._memory["metric_shape"] = shape
         if self._axes is None:
-            logs = _centred_logs(singular_values(shape))
+            logs = _centred_logs(singular_values(shape), self._range)
             if (square := logs.dot(logs)) <= n * self._chance:
                 even = square < _CLEARLY_EVEN * n * self._chance
                 self._patience = min(2 * self._patience, n) if even else max(n // _LOOKS, 1)
                 self._schedule(math.sqrt(square))
                 return False
         axes, lengths = left_singular(shape)
-        logs = _centred_logs(lengths) * (1 - _FORGETTING / max(n, 20)) ** steps
+        logs = _centred_logs(lengths, self._range) * (1 - _FORGETTING / max(n, 20)) ** steps
         self._shape = self._memory["metric_shape"] = axes * np.exp(logs / 2)
         variance, self._axes = logs.dot(logs) / n, None
         if variance > self._chance:
@@ -202,6 +205,6 @@ class LowRankDilation:
         self._memory.update(metric_axes=axes, metric_lengths=lengths)
 
 
-def _centred_logs(lengths: Array) -> Array:
-    logs = 2 * np.log(np.maximum(lengths, lengths[0] * math.exp(-_LOG_RANGE / 2)))
+def _centred_logs(lengths: Array, log_range: float) -> Array:
+    logs = 2 * np.log(np.maximum(lengths, lengths[0] * math.exp(-log_range / 2)))
     return logs - np.add.reduce(logs) / len(logs)

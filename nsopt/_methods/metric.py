@@ -39,7 +39,7 @@ class Metric:
         self._dilation: FullDilation | LowRankDilation | None = None
         if foreign is None and bands is None and n > 1:
             if n <= (MAX_FULL if separable is None else _MAX_FULL_WITH_TERMS):
-                self._dilation = FullDilation(n, memory)
+                self._dilation = FullDilation(n, memory, state.model.cuts.local)
             elif separable is None:
                 self._dilation = LowRankDilation(n, memory)
         self._learns_units = self._dilation is None or n > _MAX_WITHOUT_DIAGONAL

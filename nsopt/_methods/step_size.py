@@ -21,8 +21,7 @@ def first_t(state: State, options: Options, memory: Memory) -> float:
         return 1 / options.mu
     if (locality := state.solver.locality) is not None and "t" not in memory:
         start, standings = locality.centre, state.standings
-        slope = float(np.linalg.norm(start.jac * locality.size))
-        slope += standings.penalty_parameter * (not start.feasible)
+        slope = float(np.linalg.norm(standings.slope(start) * locality.size))
         return _FIRST_LOCAL_STEP * len(start.x)**P("SQ",0) / (slope or 1.0)
     return memory.get("t", state.yardstick.first_radius / state.yardstick.first_slope)
 

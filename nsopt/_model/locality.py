@@ -25,6 +25,7 @@ _SAFETY = P("SAFE",2.0)
 # only at this rate a step, and once any was seen, eta is no less than the second.
 _FORGETTING, _LEAST_ETA = P("DEC",0.5), P("ETA",0.05)
 # Of the short ranges. In the stopping test, a cut from this far is lowered by the tolerance.
+_LONGEST_STEP = P("LONG",1)  # of the long ranges
 NEAR = P("NEAR",1e-3)
 
 
@@ -43,8 +44,11 @@ class Locality:
         self.size = _first_sizes(yardstick.origin)
         self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
         self._curvature: Array | float = 0.0
+        self._distrusted: Array | None = None
 
-    def move_to(self, centre: Point) -> None:
+    def move_to(self, centre: Point, distrusted: Array | None) -> None:
+        """Cuts from before the move `distrusted` are to be of no account."""
+        self._distrusted = distrusted
         self.centre, self._steepest = centre, np.maximum(self._steepest, np.abs(centre.jac))
         self._curvature = self._curvature * _FORGETTING
 
@@ -58,6 +62,10 @@ class Locality:
         by_slope = np.where(sloped, gain / (self._steepest + ~sloped), size)
         short = np.minimum(size, np.maximum(by_slope, np.abs(x - origin.x)))
         return Ranges(np.maximum(short, TINY), np.maximum(size, by_slope))
+
+    def overreach(self, x: Array) -> float:
+        """Above 1 if `x` is so far from the centre that it may be in another basin."""
+        return float((np.abs(x - self.centre.x) / self.ranges().long).max()) / _LONGEST_STEP
 
     def rows(
         self,
@@ -91,6 +99,10 @@ class Locality:
         eta += _LEAST_ETA / cuts.groups * curvature.any()
         errors = np.maximum(errors * weight + eta * spread, 0.0)
         slopes *= weight[:, None]
+        if (move := self._distrusted) is not None:
+            move = move / self.size
+            back = (away / self.size).dot(move) / move.dot(move)
+            errors += (np.abs(back) > 0.5) * self._yardstick.tolerance / NEAR**2
         if strict:
             remoteness = np.mean((away / (NEAR * self.ranges().short)) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness

@@ -14,7 +14,7 @@ class Point(NamedTuple):
 
     It misses the nonlinear constraints by `violation` in their own units, and by
     `distance` in those of x. `fraction` is the part of the asked step that led to a
-    finite value. A local run keeps the `heights` of the groups of pieces, and the
+    finite value. A local run keeps the `heights` of the groups of pieces, the slope `outward` of that distance, and the
     `slope_error` of a `jac` from differences.
     """
 
@@ -28,6 +28,7 @@ class Point(NamedTuple):
     feasible: bool = True
     fraction: float = 1.0
     heights: Array | float = 0.0
+    outward: Array | None = None
     slope_error: Array | float = 0.0
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from .._types import Array
 from .point import Point
 
 # Beyond this multiple of its first value, the objective is lost beside the penalty.
@@ -24,6 +25,12 @@ class Standings:
     def merit(self, point: Point) -> float:
         """The objective, plus an exact penalty on the distance from the constraints."""
         return point.fun + self.penalty_parameter * point.distance
+
+    def slope(self, point: Point) -> Array:
+        """Of the merit, as far as the model's pieces have it."""
+        if point.outward is None:
+            return point.jac
+        return point.jac + self.penalty_parameter * point.outward
 
     def consider(self, point: Point) -> None:
         best = self.best

@@ -16,7 +16,7 @@ from .model import Model
 from .standings import Standings
 
 _LEVEL_ACCURACY = 2e-4
-_MAX_RAISES = 6  # of the penalty parameter, for one step
+_MAX_RAISES = 2  # of the penalty parameter, for one step
 
 
 class StepSolver:
@@ -29,10 +29,10 @@ class StepSolver:
         self.euclidean = np.ones(len(standings.best.x))
         self.last_metric: Array | Basis = self.euclidean
 
-    def centre_on(self, centre: Point) -> None:
-        """Say which point a local model is to hold near."""
+    def centre_on(self, centre: Point, distrusted: Array | None = None) -> None:
+        """Say which point a local model is to hold near, as in `Locality.move_to`."""
         if self.locality is not None:
-            self.locality.move_to(centre)
+            self.locality.move_to(centre, distrusted)
             self._model.cuts.keep_cuts_from(centre.x)
             self._model.cuts.keep_cuts_from(self._standings.incumbent.x)
 

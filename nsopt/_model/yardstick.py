@@ -21,7 +21,7 @@ _BATCH, _BATCH_ENTRIES = 16, 2**17
 
 class Yardstick:
     def __init__(
-        self, tol: float, origin: Point, penalty_slopes: Array, coupled: bool
+        self, tol: float, origin: Point, penalty_slopes: Array, coupled: bool, local: bool
     ) -> None:
         self._tol = max(tol, 4 * EPS)
         self.origin = origin
@@ -30,7 +30,7 @@ class Yardstick:
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
         self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or total or 1.0
         self._shares = np.maximum(steepness / (total or 1.0), 1e-300)
-        self._coupled = coupled
+        self._coupled, self._local = coupled, local
         # A little of the range that the first call suggests, for a start near the end.
         self._hinted = _HINT * float(steepness.dot(np.abs(origin.x)))
         # A start at 0 has no size, and so takes a small step in one of its flat variables.
@@ -78,6 +78,8 @@ class Yardstick:
         variation = abs(self.origin.fun - best.fun)
         guessed = min(self._guessed, _MOST_GUESSED * variation or math.inf)
         variation = max(variation, self._hinted, guessed)
+        if self._local:  # no bound will show how much of a large fall is still to come
+            variation = min(variation, abs(best.fun) + _HINT * variation)
         self.requested = self._tol * min(1 + abs(best.fun), variation)
         self.rounding = 0.0
         self.resolve(floor(abs(best.fun) + abs(best.loss), single))
