@@ -17,10 +17,10 @@ from .._model.state import State
 from .._types import TINY, Array
 
 _KICK = 0.03  # of the variables' ranges
-# A kick that raises f by less than the tolerance, or by more than this many, is resized.
-_HIGHEST_RISE = 1e5
+# A kick that raises f by a number of tolerances outside this range is resized.
+_LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e5
 _RESIZES, _LONGER = 4, 30.0
-_CLEAR_GAIN = 3.0  # tolerances
+_CLEAR_GAIN = 1.0  # tolerances
 _FLAT = 1e-4  # of a slope's length
 _CORRECTIONS, _MOST_CORRECTIONS = 2, 16
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
@@ -43,15 +43,15 @@ def escape(
     move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
     for side in (1.0, -1.0):
         point = None
-        for _ in range(_RESIZES):
+        for _ in range(_RESIZES if side > 0 else 1):
             kicked = model.project(centre.x + side * move)
             if kicked.miss or np.array_equal(kicked.x, centre.x):
                 break
             height = rise(point := (yield kicked.x))
-            if height < -1 or 1 <= height <= _HIGHEST_RISE:
+            if height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE:
                 break
             shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
-            move = move * (_LONGER if height < 1 else shorter)
+            move = move * (_LONGER if height < _LOWEST_RISE else shorter)
 
         # Where no call has been, the old cuts say nothing, and new ones must find the floor.
         thorough = unexplored and side > 0

@@ -52,7 +52,7 @@ class Stationarity:
             # Do the function's own slopes from near the point cancel?
             waited, proof = 0, (yield from self._surround(step, tolerance))
             if proof is not None and not standings.incumbent.feasible:
-                proof = None if standings.raise_penalty(_STAGE) else proof
+                proof = None if standings.scale_penalty(_STAGE) else proof
 
             # Is it a saddle, or in a flat valley?
             if proof is not None:

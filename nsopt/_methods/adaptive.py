@@ -52,7 +52,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     metric, curvature = Metric(state, memory), Curvature(state, memory)
     inertia, ending = Inertia(many), False
     while True:
-        solver.centre_on(centre)
+        solver.begin_step(centre)
         curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
         while solver.locality and (excess := solver.locality.overreach(step.x)) > 1 and step.feasible and t > within_range(state, 0.0):

@@ -13,17 +13,14 @@ from .._types import Array
 from .cuts import CutStore
 from .standings import Standings
 
-_KEPT = 0.5  # the share of a surplus that is left after one step
 _SATURATED = 0.9  # of the penalty: the multipliers would be larger if they could
 _RAISE = 4.0
 
 
 def follow_multipliers(cuts: CutStore, standings: Standings) -> None:
     used = _share_in_use(cuts, cuts.weights[: cuts.size])
-    if used > 0.5:
-        standings.raise_penalty(2 * used)
-    elif used > 0:
-        standings.cover(used * standings.penalty_parameter, _KEPT)
+    if used > 0:  # up at once, and down by half of the way in decades
+        standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
 
 
 def raised_against(
@@ -34,7 +31,7 @@ def raised_against(
     paid = (rows.offsets[own] + rows.slopes[own].dot(step.x)).max()
     outwards = paid > standings.penalty_parameter * distance
     saturated = outwards and _share_in_use(cuts, step.weights) > _SATURATED
-    return bool(saturated and standings.raise_penalty(_RAISE))
+    return bool(saturated and standings.scale_penalty(_RAISE))
 
 
 def _share_in_use(cuts: CutStore, weights: Array) -> float:

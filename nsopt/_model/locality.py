@@ -26,6 +26,7 @@ _SAFETY = P("SAFE",2.0)
 _FORGETTING, _LEAST_ETA = P("DEC",0.5), P("ETA",0.05)
 # Of the short ranges. In the stopping test, a cut from this far is lowered by the tolerance.
 _LONGEST_STEP = P("LONG",1)  # of the long ranges
+_DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 NEAR = P("NEAR",1e-3)
 
 
@@ -115,16 +116,9 @@ class Locality:
 
 
 def _first_sizes(start: Point) -> Array:
-    """A variable at 0 is taken to be like the others, or at last to be able to zero f."""
+    """A variable at 0 is taken to be like the others, and if all are, to be at most 1."""
     x, slope = np.abs(start.x), np.abs(start.jac)
+    x[(slope > 0) & (x * slope < _DUST * abs(start.fun))] = 0.0
     if x.any():
-        effects = (x * slope)[x * slope > 0]
-        typical = float(np.median(x[x > 0]))
-        effect = float(np.median(effects)) if len(effects) else abs(start.fun)
-    else:
-        typical = abs(start.fun) / np.linalg.norm(slope) if start.fun and slope.any() else 1.0
-        effect = abs(start.fun) / np.sqrt(len(x))
-        if P("Z1",0): typical=min(typical,1.0)
-    guess = np.where((slope > 0) & (effect > 0), effect / (slope + TINY), typical)
-    CL=P("CL",1)
-    return np.where(x > 0, x, np.clip(typical, guess/CL, guess*CL) if CL>1 else typical)
+        return np.where(x > 0, x, np.median(x[x > 0]))
+    return np.full(len(x), min(abs(start.fun) / (np.linalg.norm(slope) + TINY), 1.0) or 1.0)

@@ -46,23 +46,20 @@ class Standings:
             self.incumbent = self.best
         self.f_best = self.merit(self.incumbent)
 
-    def raise_penalty(self, factor: float) -> bool:
-        """False if it is as high as is of any use."""
-        if self.penalty_parameter >= self._highest:
+    def scale_penalty(self, factor: float) -> bool:
+        """False if it is already as high as is of any use."""
+        if factor > 1 and self.penalty_parameter >= self._highest:
             return False
         self.penalty_parameter *= factor
         self.incumbent = min(self.best, self.incumbent, key=self.merit)
         self.f_best = self.merit(self.incumbent)
         return True
 
-    def cover(self, multipliers: float, kept: float = 0.9) -> None:
-        """The penalty is exact while its parameter exceeds the walls' `multipliers`.
-
-        It falls towards twice those, and `kept` is the share of the way that is left.
-        """
+    def cover(self, multipliers: float) -> None:
+        """The penalty is exact while its parameter exceeds the walls' `multipliers`."""
         needed = 2 * multipliers
         if math.isfinite(needed):
             self.penalty_parameter = max(
-                needed, kept * self.penalty_parameter + (1 - kept) * needed
+                needed, 0.9 * self.penalty_parameter + 0.1 * needed
             )
             self.f_best = self.merit(self.incumbent)

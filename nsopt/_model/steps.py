@@ -36,6 +36,12 @@ class StepSolver:
             self._model.cuts.keep_cuts_from(centre.x)
             self._model.cuts.keep_cuts_from(self._standings.incumbent.x)
 
+    def begin_step(self, centre: Point) -> None:
+        """The same, for a method's next step, with a penalty parameter to suit the last."""
+        self.centre_on(centre)
+        if self._model.cuts.elastic:
+            follow_multipliers(self._model.cuts, self._standings)
+
     def true_rows(self) -> Rows:
         """The rows with the function's own slopes, to which the multipliers refer."""
         return self._rows_for(1.0, self.euclidean, strict=True)
@@ -116,8 +122,6 @@ class StepSolver:
     ) -> Step:
         cuts = self._model.cuts
         metric = self.last_metric = self.euclidean if metric is None else metric
-        if cuts.elastic:
-            follow_multipliers(cuts, self._standings)
         step = self.explore(centre, t, metric, accuracy, cuts.starting_weights())
         for _ in range(_MAX_RAISES * cuts.elastic):
             assert self.locality is not None
