@@ -16,6 +16,9 @@ from ._types import EPS, SINGLE_EPS, Array
 _BASE_DISTANCES = (0.0, 0.1, 1.0, 1.0, 10.0)
 _PAIR_DISTANCES = (1e-6, 1e-4, 1e-2, 1.0, 10.0)
 _DIRECTIONS = 4
+_LOCAL_BASE_DISTANCES, _LOCAL_DISTANCES = (0.0, 0.01, 0.1, 0.1, 0.3), (1e-4, 1e-2)
+_CLOSER = 0.01
+_LOCAL_SHARE = 1e-3  # of a rate's terms, which the bends within a step may explain
 
 
 class _Sample(NamedTuple):
@@ -43,6 +46,7 @@ def check_subgradient(
     bounds: Any = None,
     *,
     combine: str | None = None,
+    convex: bool = True,
 ) -> OptimizeResult:
     """Test the subgradient inequality ``f(y) >= f(x) + g(x) @ (y - x)``.
 
@@ -63,6 +67,9 @@ def check_subgradient(
     combine : {'sum', 'max'}, optional
         Says that the function comes in pieces, listed or stacked. Each piece is checked
         by itself, since each gives its own cuts, and the message names the worst.
+    convex : bool, optional
+        If False, the test is local, and holds for any locally Lipschitz function: over a
+        short step, f must change at a rate between those that its two ends give.
 
     Returns
     -------
@@ -97,14 +104,16 @@ def check_subgradient(
     pairs: list[_Pair] = []
     last = None
     rng = np.random.default_rng(0)
-    reach = np.maximum(np.abs(start), 1.0)
-    for distance in _BASE_DISTANCES:
+    reach = np.maximum(np.abs(start), 1.0) if convex else np.abs(start) + (start == 0)
+    for distance in _BASE_DISTANCES if convex else _LOCAL_BASE_DISTANCES:
         base = sample(start + distance * reach * rng.normal(size=len(start)))
-        for offset in _offsets(reach, rng):
+        for offset in _offsets(reach, _PAIR_DISTANCES if convex else _LOCAL_DISTANCES, rng):
             other = sample(base.x + offset)
-            if len(base.values) and len(other.values):
+            closer = other if convex else sample(base.x + _CLOSER * offset)
+            if len(base.values) and len(other.values) and len(closer.values):
                 with np.errstate(all="ignore"):
-                    both = _pair(base, other), _pair(other, base)
+                    both = [_pair(base, other), _pair(other, base)]
+                    both = both if convex else [_local_pair(base, other, closer)]
                 if both[0].finite.any():
                     pairs += both
                     last = other
@@ -114,7 +123,7 @@ def check_subgradient(
             "inside its domain, and bounds."
         )
     with np.errstate(all="ignore"):
-        result = _verdict(pairs, *_rounding(values, last), named=combine is not None)
+        result = _verdict(pairs, *_rounding(values, last), combine is not None, convex)
     result.nfev = len(values)
     return result
 
@@ -130,8 +139,10 @@ def _sample(objective: Objective, x: Array) -> _Sample:
     return _Sample(x, answer.values, answer.slopes)
 
 
-def _offsets(reach: Array, rng: np.random.Generator) -> Iterator[Array]:
-    for distance in _PAIR_DISTANCES:
+def _offsets(
+    reach: Array, distances: tuple[float, ...], rng: np.random.Generator
+) -> Iterator[Array]:
+    for distance in distances:
         for _ in range(_DIRECTIONS):
             offset = distance * reach * rng.normal(size=len(reach))
             yield offset
@@ -148,6 +159,22 @@ def _pair(first: _Sample, second: _Sample) -> _Pair:
     return _Pair(x, y, finite, np.where(finite, excess, -np.inf), size)
 
 
+def _local_pair(base: _Sample, other: _Sample, closer: _Sample) -> _Pair:
+    """A wrong slope is as wrong over a `closer` step, while bends and kinks are not."""
+
+    def missed(end: _Sample) -> tuple[Array, _Pair]:
+        forward, backward = _pair(base, end), _pair(end, base)
+        # Of opposite signs, they put the change of f outside both ends' rates.
+        one, two = forward.excess, backward.excess
+        return np.where(one * two < 0, np.minimum(abs(one), abs(two)), 0.0), forward
+
+    (excess, pair), (closer_excess, _) = missed(other), missed(closer)
+    terms = abs(base.slopes) @ np.abs(other.x - base.x)
+    wrong = (excess > _LOCAL_SHARE * terms) & (closer_excess > 0.5 * _CLOSER * excess)
+    has_nan = pair.excess == np.inf
+    return pair._replace(excess=np.where(has_nan, np.inf, np.where(wrong & pair.finite, excess, 0.0)))
+
+
 def _rounding(values: list[Array], last: _Sample) -> tuple[Array, Array]:
     """By piece, the relative error to allow, and the typical size of the value."""
     shares, typical = [], []
@@ -161,7 +188,7 @@ def _rounding(values: list[Array], last: _Sample) -> tuple[Array, Array]:
 
 
 def _verdict(
-    pairs: list[_Pair], shares: Array, typical: Array, named: bool
+    pairs: list[_Pair], shares: Array, typical: Array, named: bool, convex: bool
 ) -> OptimizeResult:
     def violations(pair: _Pair) -> Array:
         return np.where(pair.excess > shares * (typical + pair.size), pair.excess, 0.0)
@@ -170,11 +197,18 @@ def _verdict(
     amount = float(violations(worst).max())
     if amount == np.inf:
         message = "The subgradient at x contains NaN."
+    elif amount and not convex:
+        message = (
+            f"From x to y, f changes by {amount:.3g} more or less than its subgradients "
+            "at either end allow, so they are wrong."
+        )
     elif amount:
         message = (
             f"The cut from x lies {amount:.3g} above f(y): the subgradient at x is wrong, "
-            "or the function is not convex."
+            "or the function is not convex. To tell which, pass convex=False."
         )
+    elif not convex:
+        message = f"The subgradients matched the values on all {len(pairs)} short steps."
     else:
         message = f"The subgradient inequality held on all {len(pairs)} pairs."
     if amount and named:

@@ -31,7 +31,9 @@ def minimize_nonsmooth(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> OptimizeResult:
-    """Minimise a convex function, smooth or not, from values and subgradients.
+    """Minimise a function, smooth or not, from values and subgradients.
+
+    A convex function is minimised globally, and with ``convex=False`` any other locally.
 
     Parameters
     ----------
@@ -70,6 +72,12 @@ def minimize_nonsmooth(
         A convex term ``h`` that is added to the function and handled exactly. Any object
         with ``h(x)`` and ``h.prox(x, t)`` will do, but then it must be the only penalty,
         with no bounds or constraints. Values, gaps and bounds all concern ``f + h``.
+    convex : bool, optional
+        If False, seek a local minimum of any locally Lipschitz function, with
+        ``'adaptive'``. Constraints may then be nonconvex, equalities too, and a penalty
+        must be `L1` or `Ridge`. Success means that subgradients from near ``x``, with the
+        constraints' normals, combine to nearly zero, and that a few calls around it found
+        nothing lower. `gap` is then a local estimate, and no lower bound is proven.
     tol : float, optional
         Success means that ``f - f*`` is at most ``tol * (1 + |f|)``: proven for up to 50
         variables, and with more, a small ``max_cuts`` or a penalty known only by its prox,

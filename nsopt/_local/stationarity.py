@@ -12,13 +12,13 @@ import numpy as np
 
 from .._certificate.stopping import Request, StoppingTest
 from .._master.data import Step
-from .._model.locality import NEAR, P, Locality
+from .._model.locality import NEAR, Locality
 from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
 from .escape import escape
 
-_PATIENT_STEPS = P("PAT",3)  # that promise nothing, in which the method may yet lengthen its steps
+_PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen its steps
 _STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
 _FURTHER = 4.0
 _REFUTING_GAIN = 10.0  # tolerances, which show that the method had not converged
@@ -36,7 +36,7 @@ class Stationarity:
 
     def test(self) -> StoppingTest:
         model, standings, yardstick, solver = self._state
-        request, waited = Request.STEP, 0
+        request, waited, patience = Request.STEP, 0, _PATIENT_STEPS
         while True:
             step: Step = yield request
             request, centre, best = Request.STEP, self._locality.centre, standings.best
@@ -45,12 +45,15 @@ class Stationarity:
             # Does the method promise nothing, with a slope that is gone or stays?
             tolerance = self._tolerance(centre)
             self._weigh(step)
-            waited = waited + 1 if standings.merit(centre) - step.model <= tolerance else 0
-            if not waited or (self.gap > tolerance and waited <= _PATIENT_STEPS):
+            hopeful = standings.merit(centre) - step.model <= tolerance
+            waited += hopeful
+            if not hopeful or (self.gap > tolerance and waited <= patience):
                 continue
 
             # Do the function's own slopes from near the point cancel?
             waited, proof = 0, (yield from self._surround(step, tolerance))
+            gained = standings.merit(centre) - standings.f_best > _REFUTING_GAIN * tolerance
+            patience = _PATIENT_STEPS if gained else 2 * patience
             if proof is not None and not standings.incumbent.feasible:
                 proof = None if standings.scale_penalty(_STAGE) else proof
 

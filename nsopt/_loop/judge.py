@@ -142,7 +142,8 @@ class Judge:
     def _foreseen(self, state: State) -> bool:
         """Whether the model gave the last value, up to rounding."""
         last = self._ledger.history.entries[-1]
-        return last.model_error <= max(state.yardstick.rounding, 16 * EPS * abs(last.fun))
+        error = last.model_error if self._options.convex else abs(last.model_error)
+        return error <= max(state.yardstick.rounding, 16 * EPS * abs(last.fun))
 
     def _limit(self) -> Ending | None:
         limit = self._limits.reached(self._ledger.points, self._ledger.iterations)

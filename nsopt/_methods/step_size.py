@@ -10,8 +10,8 @@ from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
-from .._model.locality import P
-_FIRST_LOCAL_STEP = P("FIRST",0.1)  # of the variables' sizes: a long one would leave the start's basin
+# Of each variable's size, on average: a long one would leave the basin of the start.
+_FIRST_LOCAL_STEP = 0.07
 ACCURACY = 1e-3  # of the master problems of `adaptive`, against what they promise
 
 
@@ -22,7 +22,7 @@ def first_t(state: State, options: Options, memory: Memory) -> float:
     if (locality := state.solver.locality) is not None and "t" not in memory:
         start, standings = locality.centre, state.standings
         slope = float(np.linalg.norm(standings.slope(start) * locality.size))
-        return _FIRST_LOCAL_STEP * len(start.x)**P("SQ",0) / (slope or 1.0)
+        return _FIRST_LOCAL_STEP * len(start.x) ** 0.5 / (slope or 1.0)
     return memory.get("t", state.yardstick.first_radius / state.yardstick.first_slope)
 
 

@@ -6,7 +6,6 @@ below f at the centre, as in Hare and Sagastizábal's redistributed bundle metho
 looks convex, ``eta`` is 0 and the cuts stay as they are.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +17,15 @@ from .._types import TINY, Array
 from .cuts import CutStore
 from .point import Point
 from .yardstick import Yardstick
-P=lambda k,d: float(os.environ.get(k,d))
+
 # eta is this multiple of the least that would do, as the next call may show more.
-_SAFETY = P("SAFE",2.0)
+_SAFETY = 2.0
 # A cut from afar meets f somewhere, and looks like a kink there. So curvature is forgotten
 # only at this rate a step, and once any was seen, eta is no less than the second.
-_FORGETTING, _LEAST_ETA = P("DEC",0.5), P("ETA",0.05)
-# Of the short ranges. In the stopping test, a cut from this far is lowered by the tolerance.
-_LONGEST_STEP = P("LONG",1)  # of the long ranges
+_FORGETTING, _LEAST_ETA = 0.5, 0.05
+_STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
 _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
-NEAR = P("NEAR",1e-3)
+NEAR = 1e-3  # of the short ranges: a strict cut from this far is lowered by the tolerance
 
 
 class Ranges(NamedTuple):
@@ -44,14 +42,14 @@ class Locality:
         self._yardstick, self._noise, self.centre = yardstick, noise, centre
         self.size = _first_sizes(yardstick.origin)
         self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
-        self._curvature: Array | float = 0.0
+        self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
         self._distrusted: Array | None = None
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
         self._distrusted = distrusted
         self.centre, self._steepest = centre, np.maximum(self._steepest, np.abs(centre.jac))
-        self._curvature = self._curvature * _FORGETTING
+        self._curvatures = self._curvatures * [[_FORGETTING], [_STRICT_FORGETTING]]
 
     def ranges(self) -> Ranges:
         """One is the variable's size. The other is the move that would, at its steepest,
@@ -66,7 +64,7 @@ class Locality:
 
     def overreach(self, x: Array) -> float:
         """Above 1 if `x` is so far from the centre that it may be in another basin."""
-        return float((np.abs(x - self.centre.x) / self.ranges().long).max()) / _LONGEST_STEP
+        return float((np.abs(x - self.centre.x) / self.ranges().long).max())
 
     def rows(
         self,
@@ -93,7 +91,8 @@ class Locality:
         excused += (np.abs(away) * centre.slope_error).sum(axis=1)
         needed = np.zeros(rows.pieces)
         np.maximum.at(needed, owner, (spread > 0) * -(errors + excused) / (spread + TINY))
-        self._curvature = curvature = np.maximum(self._curvature, needed / t)
+        self._curvatures = np.maximum(self._curvatures, needed / t)
+        curvature = self._curvatures[int(strict)]
 
         weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
         eta = _SAFETY * t * curvature[owner] * weight

@@ -2,8 +2,6 @@
 
 import math
 from typing import NamedTuple
-import os
-P=lambda k,d: float(os.environ.get(k,d))
 
 # Bytes of subgradients, unless max_cuts asks for more. A metric may keep a second copy.
 MEMORY_BUDGET = 3 * 2**27
@@ -40,7 +38,7 @@ def for_local_run(sizing: Sizing, n: int, tangents: int, max_cuts: float | None)
     if max_cuts is None:
         walls = max(walls, min(tangents, MAX_TANGENTS))
         calls_worth = _LOCAL_CALLS * (sizing.rows_per_call - 1 + min(tangents, MAX_TANGENTS))
-        capacity = usual = min(int(P("CAP",3) * n) + 20 + calls_worth, usual + 4 * walls * bool(tangents))
+        capacity = usual = min(2 * n + 20 + calls_worth, usual + 4 * walls * bool(tangents))
     return sizing._replace(walls_per_call=walls, capacity=capacity, usual=usual, local=True)
 
 
