@@ -32,8 +32,9 @@ class ProgressWatch:
         """
         value = state.standings.f_best
         if value < self._value - 0.1 * state.yardstick.tolerance or gap < 0.9 * self._gap:
-            # A lower value outdates the old gap, which may have been far too hopeful.
-            self._value, self._gap = min(value, self._value), gap
+            refuted = self._value - value > self._gap  # f fell by more than that gap
+            self._gap = gap if refuted else min(gap, self._gap)
+            self._value = min(value, self._value)
             self.futile = self.quiet = 0
         else:
             self.quiet += 1
