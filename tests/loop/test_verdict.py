@@ -204,7 +204,7 @@ def test_a_run_cut_short_gives_no_unchallenged_estimate_as_its_gap(method):
 def test_a_settled_run_ends_and_says_that_it_is_unconfirmed():
     """A proof takes 61 cuts."""
     problem = max_affine(200, 60)
-    result = problem.solve(tol=1e-2, options={"max_cuts": 6, "maxfev": 3000})
+    result = problem.solve(tol=3e-3, options={"max_cuts": 6, "maxfev": 3000})
     assert result.status == 4 and not result.success
     for words in "has settled", "calls", "probably good, but unconfirmed", "max_cuts":
         assert words in result.message
