@@ -62,8 +62,7 @@ class Ledger:
             point = self._point(x, evaluation.fun, evaluation.jac, separation)
             if not self._options.convex:
                 summed = len(set(evaluation.cuts.owners)) > 1
-                by_group = evaluation.heights or evaluation.cuts.values
-                heights = np.array(by_group) if summed else evaluation.fun
+                heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
                 outward = separation.tangents.slopes[0] if point.distance else None
                 point = point._replace(heights=heights, outward=outward)
                 point = point._replace(slope_error=evaluation.slope_error)
@@ -127,7 +126,10 @@ class Ledger:
         best, single = standings.best, self._gateway.oracle.single
         if point is best or single != model.single or self.state is None:
             model.assess(best.x, yardstick.extent(best.x), single)
-        model.add_cuts(answer.x, cuts, answer.separation.tangents)
+        nudged = answer.evaluation and answer.evaluation.nudged
+        model.add_cuts(answer.x, NO_CUTS if nudged else cuts, answer.separation.tangents)
+        if nudged:
+            model.cuts.add_tangents(*nudged)
         self._fence(state, answer.x, answer.walls, answer.separation)
 
     def _consider(self, state: State, point: Point) -> None:

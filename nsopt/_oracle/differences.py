@@ -18,7 +18,7 @@ from .answers import Values
 from .lengths import Lengths, P
 
 # A change of this many errors of a value is clearly one.
-_CLEAR = 30.0
+_CLEAR = P("CLEAR",10.0)
 # A difference that shows nothing is tried again, so many times longer.
 _LONGER = 30.0
 # A slope is taken anew if it shows that its lengths were off by this factor,
@@ -29,6 +29,11 @@ _ATTEMPTS = 4
 _STATIONS = np.array([1.0, 1.62, 2.49, 3.11, 4.0])
 # A second stretch of the ray lies so far out that it does not meet the same kinks.
 _SECOND_STRETCH = 20.0
+# Of the variables' sizes: several roundings of float32, but too short to show curvature.
+_STRETCH = 1e-6
+
+_RISK, _LEAST_NUDGE, _SHRINKING, _GROWING = P("RISK",0.05), P("LN",5), 0.8, 4.0
+_LEAST_SHARE, _MOST_SHARE, _BEND = P("LS",0.1), 4.0, P("BEND",0.02)
 
 Evaluate = Callable[[Iterable[Array]], Iterator[Values]]
 
@@ -40,6 +45,7 @@ class Tangents(NamedTuple):
     values: Array
     slopes: Array
     error: Array
+    steps: Array
 
 
 class Differences:
@@ -51,6 +57,7 @@ class Differences:
         self._evaluate, self._noise, self._highest = evaluate, noise, highest
         self._lower, self._upper = (-np.inf, np.inf) if box is None else box
         self._random = np.random.default_rng(0)
+        self._share = P("S0",1.0)
         self.lengths: Lengths | None = None
 
     def nudged(self, x: Array, nudge: Array) -> Array:
@@ -70,21 +77,53 @@ class Differences:
         for _ in range(_ATTEMPTS):
             steps, nudge = lengths.at(x, magnitude)
             single = lengths.single
-            base, at_base = (x, at_x) if off_kinks else self._base(x, at_x, steps, nudge)
-            self._note_precision(base, at_base)
-            found = self._at(base, at_base.values, steps)
+            found = self._unmixed(x, at_x, steps, nudge, off_kinks)
             steepness = np.abs(found.slopes[self._counted(found.values)]).sum(axis=0)
             if not np.isfinite(steepness).all():
                 break
             lengths.learn(value, steepness)
             ratios = lengths.at(x, magnitude)[0] / steps
             misjudged = ratios.max() > _MISJUDGED or (first and ratios.min() < 1 / _MISJUDGED)
-            if unchecked and not misjudged and steepness.any():
-                unchecked, misjudged = False, self._proves_rough(x, found)
+            if unchecked and not (misjudged or lengths.single) and steepness.any():
+                unchecked, misjudged = False, self._proves_rough(x, found, nudge)
             if not misjudged and single == lengths.single:
                 break
             off_kinks = False
         return found
+
+    def _unmixed(
+        self, x: Array, at_x: Values, steps: Array, nudge: Array, off_kinks: bool
+    ) -> Tangents:
+        """The shortest nudge blurs least, so it grows only while it fails to clear kinks."""
+        if off_kinks:
+            found = self._at(x, at_x.values, steps)
+            if (steps / nudge).sum() < _RISK or not self._straddles(found):
+                return found
+        for _ in range(_ATTEMPTS):
+            nudge_now = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)
+            base, at_base = self._base(x, at_x, steps, nudge_now)
+            self._note_precision(base, at_base)
+            found = self._at(base, at_base.values, steps)
+            if not self._straddles(found):
+                self._share = max(self._share * _SHRINKING, _LEAST_SHARE)
+                break
+            self._share = min(_GROWING * float((nudge_now / nudge).min()), _MOST_SHARE)
+        return found
+
+    def _straddles(self, found: Tangents) -> bool:
+        """Whether a value on the far side of all the differences refutes their slope."""
+        x, values, slopes, error, steps = found
+        counted, behind = self._counted(values), np.clip(x - steps / 2, self._lower, self._upper)
+        slope = slopes[counted].sum(axis=0)
+        if np.isnan(slope).any() or (behind == x).all():
+            return False
+        change = _changes(next(self._evaluate([behind])), values)
+        if change is None:
+            return False
+        assert self.lengths is not None
+        rounding = (error * np.abs(steps)).max() + error.dot(np.abs(behind - x))
+        allowed = P("RR",1)*rounding + _BEND * self.lengths.change(x, steps)
+        return bool(abs(change[counted].sum() - slope.dot(behind - x)) > allowed)
 
     def _base(
         self, x: Array, at_x: Values, steps: Array, nudge: Array
@@ -119,10 +158,11 @@ class Differences:
         spans = np.where(x + steps != x, np.abs(steps), np.inf)
         error = lengths.error(x, magnitude, np.abs(changes[counted]).sum(axis=0) / spans)
         telling = lengths.telling(x, magnitude)
+        lengths.heard |= np.abs(changes[counted]).sum(axis=0) > _CLEAR * error
         while True:
-            lengths.heard |= np.abs(changes[counted]).sum(axis=0) > _CLEAR * error
+            faint = ~lengths.heard & (np.abs(changes[counted]).sum(axis=0) <= _CLEAR * error)
             longer = self._within(x, _LONGER * steps)
-            faint = ~lengths.heard & (spans < telling) & (np.abs(longer) > 2 * spans)
+            faint &= (spans < telling) & (np.abs(longer) > 2 * spans)
             if not len(again := np.flatnonzero(faint)):
                 break
             taken, anew = self._either_side(x, values, longer, again)
@@ -133,8 +173,7 @@ class Differences:
             kept = again[gradual]
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
             spans[kept] = np.abs(taken[gradual])
-            lengths.enlarge(kept[anew[counted][:, gradual].any(axis=0)], x, _LONGER)
-        return Tangents(x, values, changes / np.copysign(spans, steps), P("SE",1) * error / spans)
+        return Tangents(x, values, changes / np.copysign(spans, steps), P("SE",1) * error / spans, np.nan_to_num(steps))
 
     def _either_side(
         self, x: Array, values: Array, steps: Array, variables: Array
@@ -151,19 +190,18 @@ class Differences:
                     taken[k], changes[:, k] = (ends - x)[variables[k]], change
         return taken, changes
 
-    def _proves_rough(self, x: Array, found: Tangents) -> bool:
+    def _proves_rough(self, x: Array, found: Tangents, nudge: Array) -> bool:
         """Whether values along the nudge scatter by more than was assumed, as they do
         if part of the function is rounded or in float32. If so, allow for that.
         """
         lengths, counted = self.lengths, self._counted(found.values)
         assert lengths is not None
         magnitude, scatters = np.abs(found.values[counted]).sum(), []
+        way = self.nudged(x, np.minimum(nudge, _STRETCH * lengths.extents(x))) - x
         for offset in (0.0, _SECOND_STRETCH):
-            points = x + np.outer(offset + _STATIONS, found.x - x)
-            if (found.x == x).all() or ((points < self._lower) | (points > self._upper)).any():
-                return False
-            changes = [_changes(at, found.values) for at in self._evaluate(points[not offset :])]
-            heights = [0.0] * (not offset) + [c[counted].sum() for c in changes if c is not None]
+            points = np.clip(x + np.outer(offset + _STATIONS, way), self._lower, self._upper)
+            changes = [_changes(at, found.values) for at in self._evaluate(points)]
+            heights = [change[counted].sum() for change in changes if change is not None]
             if len(heights) < len(points):
                 return False
             fit = np.polyval(np.polyfit(_STATIONS, heights, 2), _STATIONS)

@@ -61,11 +61,16 @@ class Lengths:
         if steepness.any():
             wanted = max(self._variation(), min(error / _FINE, steepness.dot(np.abs(x))))
             sizes = sizes / np.maximum(steepness * sizes / (wanted or math.inf), 1.0)
-            variation = float((steepness * sizes).max())
+            variation = max(float((steepness * sizes).max()), P("VW",1)*self._variation())
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
         least = 4 * likely(np.abs(x), self.single)  # or x would not move
         differences = np.maximum(sizes * share**_DIFFERENCE_POWER, least)
         return differences, differences * share ** (_NUDGE_POWER - _DIFFERENCE_POWER)
+
+    def change(self, x: Array, steps: Array) -> float:
+        """The most that one of these `steps` is expected to change a value."""
+        least = self._variation() / self.extents(x)
+        return float(np.abs(steps * np.maximum(self._steepness, least)).max()) if self._steepness.any() else math.inf
 
     def extents(self, x: Array) -> Array:
         return np.maximum(self._units, np.abs(x))
@@ -75,9 +80,6 @@ class Lengths:
         variation = self._steepness.dot(self.extents(x))
         share = self.error(x, magnitude) / (variation or magnitude or 1.0)
         return _LARGEST_UNIT * min(share, _COARSEST) * np.maximum(self.extents(x), 1.0)
-
-    def enlarge(self, variables: Array, x: Array, factor: float) -> None:
-        self._units[variables] = factor * self.extents(x)[variables]
 
     def learn(self, value: float, steepness: Array) -> None:
         """A variable without a slope keeps its steepness: its piece may be inactive."""

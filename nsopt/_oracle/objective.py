@@ -1,7 +1,6 @@
 """The one gateway to the user's objective: it turns a point into cuts."""
 
 import math
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -27,7 +26,6 @@ from .answers import (
     stacked_answers,
 )
 from .differences import Tangents
-from .lengths import P
 from .values_only import ValuesOnly
 from .workers import piece_evaluator, value_evaluator
 
@@ -39,7 +37,7 @@ class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
     of the pieces that are finite. It is `empty` if a violation came without a slope.
 
-    Differences leave a `slope_error`, and cuts that may pass below the groups' `heights`.
+    Differences leave a `slope_error`, and true tangents only at a `nudged` point.
     """
 
     fun: float
@@ -49,7 +47,7 @@ class Evaluation(NamedTuple):
     walls: Walls = NO_WALLS
     empty: bool = False
     slope_error: Array | float = 0.0
-    heights: Sequence[float] | None = None
+    nudged: tuple[Array, Cuts] | None = None
 
 
 class Oracle:
@@ -120,15 +118,10 @@ class Oracle:
             return self._outside(x, at_x.outside)
         pieces = Pieces(at_x.values, near.slopes, None, at_x.typed_single)
         exact = self._combined(x, pieces)._replace(slope_error=near.error)
-        if near.x is x or exact.fault or not P("LOW",1):
+        if near.x is x or exact.fault:
             return exact
-        # Beyond a kink, a tangent passes below the value at x.
-        with np.errstate(all="ignore"):
-            reached = np.minimum(near.values + near.slopes.dot(x - near.x), at_x.values)
-            assert self.sizing is not None
-            grouped = _grouped_sum if self._objective.combine == "sum" else _highest
-            cuts = grouped(pieces._replace(values=reached), self.sizing.rows_per_call).cuts
-        return exact._replace(cuts=cuts, heights=exact.cuts.values)
+        beside = self._combined(near.x, pieces._replace(values=near.values))
+        return exact._replace(nudged=(near.x, beside.cuts))
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
         pieces, outside = stacked_answers(answers, len(x))
