@@ -215,3 +215,34 @@ def test_a_run_that_has_gained_nothing_is_not_called_probably_good():
     problem = max_affine(200, 60)
     result = problem.solve(method="fpcpa", options={"max_cuts": 10, "maxfev": 400})
     assert "probably good" not in result.message or problem.error(result.fun) < 1e-2
+
+
+def test_multipliers_are_nan_until_they_have_converged():
+    """The budget's shadow price is 1, and the start is a minimiser."""
+    budget = {"constraints": LinearConstraint([1, 1], ub=4), "bounds": Bounds(0, 9)}
+    oracle = Distance([1.0, 5.0], [2.0, 1.0])
+    solved = minimize_nonsmooth(oracle, [1, 3], **budget)
+    assert solved.v[0] == pytest.approx([1.0], abs=1e-4)
+    for options in {"maxfev": 1}, {"f_target": 2.0}, {"f_lower": 2 - 1e-9}:
+        result = minimize_nonsmooth(oracle, [1, 3], options=options, **budget)
+        assert result.nfev == 1 and np.isnan(np.concatenate(result.v)).all()
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "ground", "assumed"),
+    [
+        (2, {}, "proves", True),
+        (60, {"max_cuts": 10}, "estimated", True),
+        (2, {"tol": 0}, "rounding", True),
+        (2, {"f_target": 1.5}, "f_target", False),
+    ],
+)
+def test_a_success_that_rests_on_convexity_says_so(n, options, ground, assumed):
+    weights = np.linspace(1, 2, n)
+
+    def oracle(x):
+        return 1 + weights @ x**2, 2 * weights * x
+
+    result = minimize_nonsmooth(oracle, np.ones(n), options=options)
+    assert result.success and ground in result.message
+    assert ("convex" in result.message) == assumed

@@ -6,9 +6,19 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
 import nsopt
 from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
+from nsopt._master.dual_bound import Minorant
+from nsopt._oracle.prox import ForeignPenalty
 
 from ..oracles import Distance, Recorder, never_called
-from .fits import Linear, Squared, assert_solved, minimum, one_of_each_kind, regression
+from .fits import (
+    Absolute,
+    Linear,
+    Squared,
+    assert_solved,
+    minimum,
+    one_of_each_kind,
+    regression,
+)
 
 pyproximal = pytest.importorskip("pyproximal")
 
@@ -238,3 +248,164 @@ def test_an_exception_from_the_prox_carries_the_result_so_far(method):
         minimize_nonsmooth(oracle, np.ones(N), method=method, penalty=OneNorm(prox=failing))
     partial = caught.value.partial_result
     assert partial.fun == pytest.approx(LOSS(partial.x)[0] + np.abs(partial.x).sum())
+
+
+@pytest.mark.parametrize(("spacing", "weight"), [(60, 1e-6), (60, 0.2), (86400, 0.2)])
+def test_raw_time_gives_no_false_bound_and_no_false_success(spacing, weight):
+    ticks = np.arange(20.0)
+    y = 3 + 0.5 * ticks + np.random.default_rng(0).normal(size=20)
+    # The same fit in ticks, whose intercept is the raw one plus 1.7e9 slopes.
+    weights = np.array([weight * (weight < 0.1), weight])
+    raw_from_ticks = np.array([[1, -1.7e9 / spacing], [0, 1 / spacing]])
+    in_ticks = Absolute(np.c_[np.ones(20), ticks], y)
+    least = minimum([in_ticks.as_penalty(), L1(1.0, weights[:, None] * raw_from_ticks)], 2)
+    result = minimize_nonsmooth(
+        Absolute(np.c_[np.ones(20), 1.7e9 + spacing * ticks], y),
+        [0, 0],
+        penalty=pyproximal.L1(weights),
+        options={"maxfev": 25},
+    )
+    assert result.lower_bound <= least + 1e-7
+    assert not result.success or result.fun == pytest.approx(least, rel=1e-5)
+
+
+def test_a_prox_step_that_rounds_away_proves_nothing():
+    """At 1e9, a step of 1e-12 leaves x as it is, as if the penalty were level."""
+    options = {"mu": 1e12, "maxfev": 60}
+    result = minimize_nonsmooth(
+        Distance(3.0), [1e9, 1e9], penalty=OneNorm(0.5), options=options
+    )
+    assert result.lower_bound <= 3 + 1e-6
+    assert not result.success or result.fun == pytest.approx(3, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "best"),
+    [
+        (2.0 * pyproximal.Box(0, 1), [1, 0]),
+        (
+            pyproximal.VStack([pyproximal.L1(0.5), pyproximal.Box(0, 1)], nn=[1, 1]),
+            [2.5, 0],
+        ),
+    ],
+    ids=["scaled", "stacked"],
+)
+def test_an_indicator_whose_value_hides_that_the_start_is_outside(penalty, best):
+    centre = np.array([3.0, -2.0])
+    result = minimize_nonsmooth(Squared(centre), centre, penalty=penalty)
+    assert result.success and result.x == pytest.approx(best, abs=1e-3)
+
+
+def test_a_simplex_for_each_row():
+    """A linear cost puts each row's whole sum on its cheapest entry."""
+    penalty = pyproximal.Simplex(N, 9.0, dims=(2, 3))
+    result = minimize_nonsmooth(Linear([3, 2, 1, 4, 5, 6]), np.zeros(N), penalty=penalty)
+    assert_solved(result, 9 * (1 + 4))
+    assert result.x == pytest.approx([0, 0, 9, 9, 0, 0], abs=1e-3)
+
+
+def test_a_ball_whose_prox_is_a_bisection():
+    signs = 1 - 2 * (np.arange(2**N)[:, None] >> np.arange(N) & 1)
+    least = minimum([LOSS.as_penalty()], N, constraints=[LinearConstraint(signs, ub=1)])
+    result = minimize_nonsmooth(LOSS, np.zeros(N), penalty=pyproximal.L1Ball(N, 1.0))
+    assert result.fun == pytest.approx(least, rel=1e-4)
+    assert np.abs(result.x).sum() <= 1 + 1e-4
+
+
+def test_total_variation_with_few_iterations_is_refused():
+    loss, penalty = Squared(np.repeat([0.0, 1.0], 10)), pyproximal.TV((20,), 0.5)
+    with pytest.raises(ValueError, match="TV contradicts.*more iterations"):
+        minimize_nonsmooth(loss, np.zeros(20), penalty=penalty)
+
+
+def test_total_variation_with_many_iterations_is_solved_to_its_accuracy():
+    """Each level of three samples moves by 0.3 / 3 towards the other."""
+    loss = Squared(np.repeat([0.0, 1.0], 3))
+    penalty = pyproximal.TV((N,), 0.3, niter=100, rtol=0)
+    result = minimize_nonsmooth(loss, np.zeros(N), penalty=penalty, options={"maxfev": 20})
+    assert result.success or "inexact" in result.message
+    assert result.fun == pytest.approx(0.27, abs=1e-6)
+    assert result.lower_bound <= 0.27 + 1e-8
+
+
+class Lazy(OneNorm):
+    """Its prox goes only this `share` of the way, once the step exceeds `beyond`."""
+
+    def __init__(self, share, beyond=0.0):
+        super().__init__()
+        self.share, self.beyond = share, beyond
+
+    def prox(self, x, t):
+        return super().prox(x, t * self.share if t > self.beyond else t)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.999])
+def test_a_run_that_falls_short_names_an_inexact_prox(share):
+    result = minimize_nonsmooth(
+        LOSS, np.full(N, 4.0), penalty=Lazy(share), options={"maxfev": 3}
+    )
+    assert result.status == 1
+    assert ("penalty Lazy is inexact" in result.message) == (share != 1)
+
+
+def _tangent_at(penalty, x, slope, t):
+    """The tangent that is added to a line of height 0: its height at x, slope and blur."""
+    line = Minorant(np.array([x]), 0.0, np.array([slope]), np.abs([slope]), 0.0)
+    total, blur = penalty.add_tangent(line, t)
+    return total.value, total.slope[0] - slope, blur[0]
+
+
+def test_a_tangent_from_a_step_that_rounds_away_admits_its_error():
+    _, slope, blur = _tangent_at(ForeignPenalty(OneNorm(), {}), 1e9, 0.0, 1e-12)
+    assert slope == 0 and blur >= 1  # the true slope
+
+
+@pytest.mark.parametrize(("x", "slope"), [(1.0, -3.0), (5.0, 3.0)])
+def test_a_tangent_from_an_inexact_prox_stays_below_the_penalty(x, slope):
+    """The prox says that the slope of ``|x|`` is 0.5, or 1.5."""
+    penalty = ForeignPenalty(Lazy(0.5 if slope < 0 else 1.5), {})
+    assert _tangent_at(penalty, x, slope, 1.0)[0] <= x
+    assert "inexact" in penalty.inexactness(1e-6) and not penalty.inexactness(10.0)
+
+
+def test_a_prox_that_does_not_come_back_to_its_point_is_inexact():
+    penalty = ForeignPenalty(Lazy(0.999, beyond=0.7), {})
+    _tangent_at(penalty, 5.0, 3.0, 1.0)
+    assert "inexact" in penalty.inexactness(1e-8)
+
+
+def test_a_prox_that_fails_only_on_very_long_steps_is_put_up_with():
+    penalty = ForeignPenalty(Lazy(1e-6, beyond=1e3), {})
+    points = [penalty.prox(np.array([x]), t)[0][0] for x, t in [(5, 1), (9, 1), (20, 1e6)]]
+    assert points == pytest.approx([4, 8, 19])
+
+
+def test_a_prox_that_moves_without_a_step_is_refused_before_the_first_call():
+    with pytest.raises(ValueError, match="contradicts"):
+        minimize_nonsmooth(never_called, [4, 4], penalty=OneNorm(prox=lambda z: z / 2))
+
+
+def test_a_penalty_whose_domain_is_open_moves_the_start_well_inside():
+    class Barrier:
+        def __call__(self, x):
+            return -np.log(x).sum() if (x > 0).all() else np.inf
+
+        def prox(self, x, t):
+            return (x + np.sqrt(x * x + 4 * t)) / 2
+
+    result = minimize_nonsmooth(Linear([1.0]), [-1.0], penalty=Barrier())
+    assert_solved(result, 1.0)
+    assert result.history.fun[0] < 2  # on the very edge it is over 100
+
+
+def test_a_prox_may_not_leave_the_domain_of_a_penalty_that_has_values():
+    penalty = OneNorm(value=lambda v: v if v > 1 else np.inf)
+    with pytest.raises(ValueError, match="infinite at a point that its prox returned"):
+        minimize_nonsmooth(Squared(0.0), [4.0], penalty=penalty)
+
+
+@pytest.mark.parametrize("part", ["value", "prox"])
+def test_a_penalty_runs_under_the_users_errstate(part):
+    penalty = OneNorm(**{part: lambda answer: answer + np.exp(np.log(0.0))})
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        minimize_nonsmooth(LOSS, np.ones(N), penalty=penalty)

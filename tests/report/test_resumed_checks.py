@@ -174,3 +174,38 @@ def test_the_best_point_is_dropped_if_a_constraint_function_now_excludes_it():
     )
     assert result.success and result.maxcv <= 1e-6
     assert result.fun == pytest.approx(6 - 0.2 * np.sqrt(3), rel=1e-5)
+
+
+class _Cube:
+    def __call__(self, x):
+        return 0.0 if np.abs(x).max() <= 0.1 else np.inf
+
+    def prox(self, x, t):
+        return np.clip(x, -0.1, 0.1)
+
+
+_TINY_BALL = NonlinearConstraint(
+    lambda x: 1e-7 * x @ x, -np.inf, 1e-9, jac=lambda x: 2e-7 * x
+)
+
+
+@pytest.mark.parametrize(
+    ("new_set", "largest_sum"),
+    [
+        ({"penalty": _Cube()}, 0.3),
+        ({"constraints": _TINY_BALL}, 0.1 * np.sqrt(3)),
+        ({"constraints": LinearConstraint(1e-12 * np.eye(3), ub=1e-13)}, 0.3),
+    ],
+    ids=["indicator", "ball in small units", "rows in tiny units"],
+)
+def test_the_earlier_best_point_is_held_against_a_smaller_set(new_set, largest_sum):
+    """In each new set, the distance is 5.5 less the sum of x."""
+    oracle = norm_from(np.array([3, 0.5, 2]))
+    first = minimize_nonsmooth(
+        oracle, np.zeros(3), constraints=_ball(2.0), options={"maxfev": 5}
+    )
+    assert first.fun < 5
+    result = minimize_nonsmooth(
+        oracle, np.zeros(3), options={"warm_start": first}, **new_set
+    )
+    assert result.success and result.fun == pytest.approx(5.5 - largest_sum, abs=1e-4)
