@@ -72,8 +72,8 @@ def minimize_nonsmooth(
     tol : float, optional
         Success means that ``f - f*`` is at most ``tol * (1 + |f|)``: proven for up to 50
         variables, and with more, a small ``max_cuts`` or a penalty known only by its prox,
-        proven or estimated. That is tightened where `f` is tiny or rides on a large
-        constant, and floored at what rounding can resolve. It also bounds the violation
+        proven or estimated. The test is tighter where `f` is tiny or includes a large
+        constant, but never finer than rounding. `tol` also bounds the violation
         of nonlinear constraints. The default is 1e-6.
     callback : callable, optional
         Called after each iteration as ``callback(xk)`` with the best point, or, if its
@@ -95,7 +95,8 @@ def minimize_nonsmooth(
             A bound on the error in `f`. Contradictions within it are tolerated, and
             success is to within it. The default is 0.
         max_cuts : int
-            The cap on the bundle, at least 2. Beyond it, cuts are dropped or merged.
+            How many cuts (planes below the function, one from each call) to keep, at
+            least 2. Beyond it, cuts are dropped or merged.
             The default is 300, more for pieces, and never over 512 MiB of subgradients.
         disp : bool
             Print a progress table and a summary.
@@ -144,13 +145,14 @@ def minimize_nonsmooth(
         v
             The multipliers, as from ``trust-constr``: an array for each constraint, then
             one for the bounds if any were given. They are positive at an upper limit and
-            negative at a lower one.
+            negative at a lower one, and NaN unless they have converged.
         history
             Arrays with one entry per call: ``fun``, ``best``, the running estimate
             ``gap``, and of the step that led to the call its ``model_error`` (`f` less
             the model), ``mu``, ``t`` (the sum of the cuts' multipliers), ``centre`` (how
             often the centre had moved) and ``cuts``. The first call has no step, so these
-            are ``inf`` or 0.
+            are ``inf`` or 0. Until a feasible point is found, ``best`` is the value at
+            the least infeasible one, and so may be below the minimum.
         bundle
             What `warm_start` reads, or None if no call gave a cut.
         primal
