@@ -172,7 +172,9 @@ def _local_pair(base: _Sample, other: _Sample, closer: _Sample) -> _Pair:
     terms = abs(base.slopes) @ np.abs(other.x - base.x)
     wrong = (excess > _LOCAL_SHARE * terms) & (closer_excess > 0.5 * _CLOSER * excess)
     has_nan = pair.excess == np.inf
-    return pair._replace(excess=np.where(has_nan, np.inf, np.where(wrong & pair.finite, excess, 0.0)))
+    return pair._replace(
+        excess=np.where(has_nan, np.inf, np.where(wrong & pair.finite, excess, 0.0))
+    )
 
 
 def _rounding(values: list[Array], last: _Sample) -> tuple[Array, Array]:

@@ -30,6 +30,7 @@ class Evidence:
         self.bound, self.estimate = -math.inf, math.inf
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
         self.flat = np.zeros(len(state.standings.best.x))
+        self._last: tuple[Minorant, Array]
         self._t = self._proof_t = 1.0  # step sizes, at which a prox gives its tangent
 
     @property
@@ -79,7 +80,7 @@ class Evidence:
             self._weigh(cuts.normalised(better), None, step.t)
 
     def confirms(self, gap: float) -> bool:
-        """Whether the user's bound or ours, as the audit will find it, is within `gap`."""
+        """Whether the user's bound or ours, worked out anew, is within `gap`."""
         model, standings, yardstick, _ = self._state
         if standings.best.fun - model.f_lower <= yardstick.requested:
             return True

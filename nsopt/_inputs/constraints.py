@@ -41,7 +41,9 @@ def as_list(constraints: Any) -> list[Any]:
     return list(constraints) if several else [constraints]
 
 
-def read_constraints(constraints: list[Any], x: Array, box: Box | None, convex: bool) -> Constraints:
+def read_constraints(
+    constraints: list[Any], x: Array, box: Box | None, convex: bool
+) -> Constraints:
     blocks, places = [], [np.empty(0, dtype=np.intp)]
     affine, nonlinear = [], []
     sizes: list[int] = []

@@ -95,21 +95,36 @@ class Stationarity:
             weights = model.cuts.starting_weights()
             for stage in range(_STAGES):
                 step = solver.explore(
-                    centre.x, t * _STAGE**stage, solver.last_metric, 0.01, weights, strict=True
+                    centre.x,
+                    t * _STAGE**stage,
+                    solver.last_metric,
+                    0.01,
+                    weights,
+                    strict=True,
                 )
                 self._weigh(step, 1.0 if misses else _SHORT_REACH)
                 if self.gap <= tolerance:
                     return step
-                move, promised, weights = step.x - centre.x, before - step.model, step.weights
+                move, promised, weights = (
+                    step.x - centre.x,
+                    before - step.model,
+                    step.weights,
+                )
                 length = math.sqrt(np.mean((move / near) ** 2))
                 if max(promised / tolerance, length) > stride:
                     break
             if not (misses and promised > 0 and length > 0 and step.feasible):
                 return None
             model.cuts.keep_weights(weights, step.pulls)
-            t, share = step.t / _STAGE, min(1.0, stride / max(promised / tolerance, 2 * length))
+            t, share = (
+                step.t / _STAGE,
+                min(1.0, stride / max(promised / tolerance, 2 * length)),
+            )
             point = yield model.known.clip(centre.x + share * move)
-            if point is not None and before - standings.merit(point) > 0.5 * share * promised:
+            if (
+                point is not None
+                and before - standings.merit(point) > 0.5 * share * promised
+            ):
                 stride *= _FURTHER
             elif claimed - standings.f_best > _REFUTING_GAIN * tolerance:
                 return None

@@ -41,7 +41,9 @@ def solve(
     problem: Problem, method: str, options: Options, started: float
 ) -> OptimizeResult:
     """`maxtime` counts from the clock's reading `started`."""
-    saved = read_saved(options.warm_start, len(problem.x0), problem.objective, options.convex)
+    saved = read_saved(
+        options.warm_start, len(problem.x0), problem.objective, options.convex
+    )
     x0, user_errors, foreign = problem.x0, dict(np.geterr()), None
     if saved is not None:
         x0 = resuming_point(saved, problem)
@@ -53,7 +55,9 @@ def solve(
             x0 = foreign.start(x0)
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         oracle = Oracle(problem, options, None if saved is None else saved["groups"])
-        gateway = Gateway(oracle, Separator(problem.constraints, options.convex), user_errors)
+        gateway = Gateway(
+            oracle, Separator(problem.constraints, options.convex), user_errors
+        )
         ledger = Ledger(fixed, options, saved, gateway, limits.effort)
         stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)
         reporter = Reporter(

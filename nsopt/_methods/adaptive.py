@@ -55,7 +55,12 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         solver.begin_step(centre)
         curved = curvature.step(centre, metric.plain)
         step = curved or inertia.step(state, centre, t, metric.current)
-        while solver.locality and (excess := solver.locality.overreach(step.x)) > 1 and step.feasible and t > within_range(state, 0.0):
+        while (
+            solver.locality
+            and (excess := solver.locality.overreach(step.x)) > 1
+            and step.feasible
+            and t > within_range(state, 0.0)
+        ):
             t, curved = t if curved else t / max(excess, 2.0), None
             inertia.stop()
             step = inertia.step(state, centre, t, metric.current)
@@ -66,7 +71,11 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         if cruising:
             memory["t"] = t  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
-        error = solver.cut_error(step, centre) if model.fixed.costly and not model.cuts.elastic else math.nan
+        error = (
+            solver.cut_error(step, centre)
+            if model.fixed.costly and not model.cuts.elastic
+            else math.nan
+        )
         y = yield Trial(step, 1 / (curved.t if curved else t), 1.0, descents)
         if y is None:
             continue

@@ -146,7 +146,10 @@ class CutStore:
                 abs(value) + float(steep.dot(np.abs(x))),
                 value - float(slope.dot(x)),
             )
-            terms, single = float(steep.dot(self._best_extent)), owners[0] < self.groups and self._single[owners[0]]
+            terms, single = (
+                float(steep.dot(self._best_extent)),
+                owners[0] < self.groups and self._single[owners[0]],
+            )
             offset = stated - cut_margin(size, stated, terms, single)
             self._add([(slope, offset, stated, size, owners[0], items[0])])
         elif len(values):

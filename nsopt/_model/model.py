@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .._master.data import Box, Step
+from .._master.data import Box
 from .._master.problem import Effort, Workspace
 from .._master.projection import CONSISTENT, Projection, Region, nearest, project
 from .._types import EPS, Array
 from .cuts import CutStore
 from .fixed import FixedPart
-from .point import Cuts, Point, Walls
+from .point import Cuts, Walls
 from .sizing import Sizing
 
 # The cuts' errors are assessed anew when the best point's size changes this much.

@@ -11,8 +11,8 @@ from .._master.solve import MAX_PASSES, solve_in_basis, solve_master
 from .._types import Array
 from .elastic import follow_multipliers, raised_against
 from .locality import Locality
-from .point import Point
 from .model import Model
+from .point import Point
 from .standings import Standings
 
 _LEVEL_ACCURACY = 2e-4
@@ -22,7 +22,9 @@ _MAX_RAISES = 2  # of the penalty parameter, for one step
 class StepSolver:
     """Each step of a method starts from the multipliers of the last, and leaves its own."""
 
-    def __init__(self, model: Model, standings: Standings, locality: Locality | None) -> None:
+    def __init__(
+        self, model: Model, standings: Standings, locality: Locality | None
+    ) -> None:
         self.locality = locality
         self._last = model.cuts.rows(), model.workspace
         self._model, self._standings = model, standings

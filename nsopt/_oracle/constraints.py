@@ -13,7 +13,6 @@ from .._types import Array
 from .linearised import Linearised
 from .separation import Separation, faulty, merged
 
-
 _INSIDE = Separation()
 
 

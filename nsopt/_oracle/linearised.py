@@ -3,13 +3,11 @@
 Their tangents are no walls, as they may cut feasible points off or contradict each other.
 """
 
-import math
-
 import numpy as np
 
 from .._inexact import Precision, is_single, row_error
 from .._inputs.constraint_function import ConstraintFunction
-from .._model.point import NO_CUTS, NO_WALLS, Cuts, unit_walls
+from .._model.point import NO_WALLS, Cuts, unit_walls
 from .._model.sizing import MAX_TANGENTS
 from .._types import Array
 from .separation import Separation, faulty
@@ -43,12 +41,18 @@ class Linearised:
         sizes = np.abs(values[rows]) + steep.dot(np.abs(x))
         if self._weights is None:
             span = np.abs(excess) + steep.dot(np.abs(x))
-            self._weights = 1 / np.where(span > 0, span, steep.sum(axis=1) + ~steep.any(axis=1))
+            self._weights = 1 / np.where(
+                span > 0, span, steep.sum(axis=1) + ~steep.any(axis=1)
+            )
 
         scaled = excess * self._weights
         kept = np.argsort(-scaled)[:MAX_TANGENTS]
         sources = [
-            {("row", function.first + int(rows[i])): float(self._signs[i] * self._weights[i])}
+            {
+                ("row", function.first + int(rows[i])): float(
+                    self._signs[i] * self._weights[i]
+                )
+            }
             for i in kept
         ]
         tangents = Cuts(
@@ -58,7 +62,16 @@ class Linearised:
         way_in = NO_WALLS
         if len(barring):
             zeros = np.zeros(len(barring))
-            way_in = unit_walls(x, excess[barring], slopes[barring], zeros, [{}] * len(barring))
+            way_in = unit_walls(
+                x, excess[barring], slopes[barring], zeros, [{}] * len(barring)
+            )
         inside = not (excess > row_error(sizes, self._precision.single[rows])).any()
         violation = float(excess.max(initial=0.0))
-        return Separation(violation, NO_WALLS, inside, bool(len(barring)), tangents=tangents, way_in=way_in)
+        return Separation(
+            violation,
+            NO_WALLS,
+            inside,
+            bool(len(barring)),
+            tangents=tangents,
+            way_in=way_in,
+        )

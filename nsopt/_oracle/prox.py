@@ -36,10 +36,9 @@ class ForeignPenalty:
         value = self._stated(x)
         if value == math.inf:
             return self.prox(x, 1.0)[0]
-        near = self.inside(x)
         # No step this short can gain anything, and entering a set never does.
-        self._require_within(value - self._stated(near), ITERATIVE * abs(value))
-        return near
+        self._require_within(value - self._stated(self.inside(x)), ITERATIVE * abs(value))
+        return x
 
     def inside(self, x: Array) -> Array:
         """The value cannot tell: a scaled or stacked indicator turns False into 0."""

@@ -30,7 +30,9 @@ class Separation(NamedTuple):
         """The violation in the units of the penalty parameter."""
         if len(self.tangents.values):
             return max(*self.tangents.values, 0.0)
-        return float(self.walls.depths[0]) if self.walls.sources and not self.inside else 0.0
+        return (
+            float(self.walls.depths[0]) if self.walls.sources and not self.inside else 0.0
+        )
 
 
 def merged(parts: list[Separation]) -> Separation:

@@ -110,7 +110,11 @@ def read_saved(warm_start: Any, n: int, objective: Objective, convex: bool) -> S
     if saved["origin"] and convex != (saved["points"] is None):
         # Neither kind of run can use the other's cuts, or the step size that they led to.
         keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
-        return saved | {key: saved[key][:0] for key in keys} | {"memory": {}, "contradiction": 0.0}
+        return (
+            saved
+            | {key: saved[key][:0] for key in keys}
+            | {"memory": {}, "contradiction": 0.0}
+        )
     return saved
 
 
@@ -146,7 +150,9 @@ def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> Non
     )
     _require_agreement(saved, state, noise, any(single))
     keys = "slopes", "offsets", "sizes", "owner", "primals", "weights"
-    points = np.empty((len(saved["owner"]), 0)) if saved["points"] is None else saved["points"]
+    points = (
+        np.empty((len(saved["owner"]), 0)) if saved["points"] is None else saved["points"]
+    )
     cuts = zip(*(saved[key] for key in keys), points, strict=False)
     for cut in itertools.islice(cuts, model.sizing.capacity):
         model.cuts.add_stored(*cut)
