@@ -23,6 +23,7 @@ _LONGER = 1e3
 _REFUTING_GAIN = 20.0
 # After so many long strides to ever lower values, f has no minimiser to surround.
 _MAX_ESCAPES = 2
+_SAME = 1e-6  # of the move, in each variable
 
 
 class Outcome(Enum):
@@ -37,7 +38,7 @@ def challenge(
     """Yield points to call at, until `misses` of them fell too little."""
     model, standings, yardstick, _ = state
     claimed, depth, stride, escapes = standings.f_best, 1.0, _FIRST_STRIDE, 0
-    refuted = False
+    refuted, last = False, standings.best.x
     while opening := openings(aim := depth * max(yardstick.tolerance, noise)):
         best, before = standings.best, standings.f_best
         promised, move = best.fun - opening[1], opening[0] - best.x
@@ -52,14 +53,15 @@ def challenge(
         wanted, rein = min(0.9 * aim / promised, 1.0), stride * yardstick.reach / length
         share = min(wanted, rein)
         x = opening[0] if share == 1 else model.known.clip(best.x + share * move)
-        if (x == best.x).all():
+        if (x == best.x).all() or (np.abs(x - last) <= _SAME * np.abs(x - best.x)).all():
+            # The last cut changed nothing, so only rounding slopes that way.
+            escapes = _MAX_ESCAPES if rein < wanted else escapes
             break
-        point = yield x
+        point = yield (last := x)
         gained = before - standings.merit(point) if point else -math.inf
 
         unseen = share * promised <= yardstick.rounding
         foreseen = gained >= 0.5 * share * promised - unseen * yardstick.rounding
-        foreseen &= gained > 0 or share < 1  # else there is nothing deeper to try
         misses -= not foreseen
         if rein < wanted:
             escapes += gained > 0 and not foreseen

@@ -53,7 +53,7 @@ def escape(
             shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
             move = move * (_LONGER if height < _LOWEST_RISE else shorter)
 
-        # Where no call has been, the old cuts say nothing, and new ones must find the floor.
+        # Where no call has been, old cuts say nothing, and new ones must find the floor.
         thorough = unexplored and side > 0
         for _ in range(min(2 * n + 2, _MOST_CORRECTIONS) if thorough else _CORRECTIONS):
             if point is None or rise(point) < (-_CLEAR_GAIN if thorough else 1):

@@ -2,7 +2,7 @@
 
 Cuts from near the centre combine to an aggregate with the error e there and the slope p.
 No point within the variables' ranges r is lower on it by more than ``e + |p| @ r``, which
-is the estimate of the gap. Success is a small one, at a point that a few calls cannot leave.
+is the estimate of the gap. Success is a small one, where a few calls find no way down.
 """
 
 import math
@@ -20,7 +20,9 @@ from .escape import escape
 
 _PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen its steps
 _STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
-_FURTHER = 4.0
+# A call that gains as foreseen is followed by a further one. One that does not may have
+# been too far out for its cut to count.
+_FURTHER, _CLOSER = 4.0, 0.8
 _REFUTING_GAIN = 10.0  # tolerances, which show that the method had not converged
 _MOST_MISSES = 110
 # If so many calls do not cancel the slope, it need only be harmless over this share of r.
@@ -66,7 +68,7 @@ class Stationarity:
             request = Request.STEP if standings.incumbent is centre else Request.RESTART
 
     def _tolerance(self, centre: Point) -> float:
-        """Outside the constraints, their penalty need only be stationary to its own size."""
+        """A penalty on constraints need only be stationary to a share of itself."""
         _, standings, yardstick, _ = self._state
         penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
         return max(yardstick.tolerance, self._noise, TINY) + NEAR**2 * penalty
@@ -111,7 +113,7 @@ class Stationarity:
                     step.weights,
                 )
                 length = math.sqrt(np.mean((move / near) ** 2))
-                if max(promised / tolerance, length) > stride:
+                if max(promised / tolerance, length) > max(stride, 1.0):
                     break
             if not (misses and promised > 0 and length > 0 and step.feasible):
                 return None
@@ -129,4 +131,7 @@ class Stationarity:
             elif claimed - standings.f_best > _REFUTING_GAIN * tolerance:
                 return None
             else:
-                stride, misses = max(stride / _FURTHER, 1.0), misses - 1
+                stride, misses = (
+                    max(stride / _FURTHER, min(stride, 1.0) * _CLOSER),
+                    misses - 1,
+                )

@@ -36,7 +36,7 @@ class CutStore:
     error, which `sizes` bound. `weights` are the last step's multipliers,
     `far_weights` those of the last search, and `proof` those of the best bound. `pulls`
     are the multipliers of the sparse rows that go with them. A `local` run keeps the
-    `points` that the cuts are from, and has constraints that are `elastic` as its last piece.
+    `points` that the cuts are from, and has `elastic` constraints as its last piece.
     """
 
     def __init__(

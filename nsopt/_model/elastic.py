@@ -37,7 +37,8 @@ def raised_against(
 def _share_in_use(cuts: CutStore, weights: Array) -> float:
     """The two sides of an equality cancel: they only bend the model along it."""
     net: dict[tuple[str, int], float] = {}
-    for slot in np.flatnonzero(weights * (cuts.owner[: len(weights)] == cuts.pieces - 1)):
+    used = np.flatnonzero(weights * (cuts.owner[: len(weights)] == cuts.pieces - 1))
+    for slot in used.tolist():
         for row, scale in cuts.riders.get(slot, {}).items():
             net[row] = net.get(row, 0.0) + math.copysign(weights[slot], scale)
     return sum(map(abs, net.values()))

@@ -85,7 +85,7 @@ class FixedPart:
             self.known = self.known._replace(bands=bands)
 
     def rows(self, groups: int, x: Array) -> tuple[Rows, Array]:
-        """If the constraints are `elastic`, their violation is the last piece: at least 0."""
+        """The violation of `elastic` constraints is the last piece, and at least 0."""
         rows, weights = self._rows(groups, x)
         if not self.elastic:
             return rows, weights

@@ -49,9 +49,11 @@ class Model:
         self.cuts.next_call()
         self.cuts.add_tangents(x, cuts)
         if count := min(len(of_constraints.values), self.sizing.walls_per_call):
-            values, slopes, _, sources = (part[:count] for part in of_constraints)
+            values, slopes, _, sources = of_constraints
             owners = [self.cuts.pieces - 1] * count
-            self.cuts.add_tangents(x, Cuts(values, slopes, owners, sources))
+            self.cuts.add_tangents(
+                x, Cuts(values[:count], slopes[:count], owners, sources[:count])
+            )
 
     def add_walls(self, walls: Walls) -> None:
         if walls.sources:

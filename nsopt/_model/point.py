@@ -14,8 +14,8 @@ class Point(NamedTuple):
 
     It misses the nonlinear constraints by `violation` in their own units, and by
     `distance` in those of x. `fraction` is the part of the asked step that led to a
-    finite value. A local run keeps the `heights` of the groups of pieces, the slope `outward` of that distance, and the
-    `slope_error` of a `jac` from differences.
+    finite value. A local run keeps the `heights` of the groups of pieces, the slope
+    `outward` of that distance, and the `slope_error` of a `jac` from differences.
     """
 
     x: Array

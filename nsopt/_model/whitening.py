@@ -18,7 +18,8 @@ def principal_moves(
     """Moves ``shape @ z`` as columns, and how steep `slopes` are along each.
 
     Every slope counts the same, whatever its length. Where they are level but for
-    rounding, or to the share `level` of their terms, the steepness is 0, and stretching that move would chase noise.
+    rounding, or to the share `level` of their terms, the steepness is 0, and
+    stretching that move would chase noise.
     """
     seen = slopes @ shape
     lengths = np.linalg.norm(seen, axis=1, keepdims=True) + TINY

@@ -76,4 +76,6 @@ def _of_walls(state: State, weights: Array) -> Sources:
     walls = walls[weights[walls] > 0]
     elastic = cuts.owner[: cuts.size] < cuts.pieces
     weights = weights * np.where(elastic, state.standings.penalty_parameter, 1.0)
-    return added(weights[walls].tolist(), [state.model.cuts.riders[slot] for slot in walls])
+    return added(
+        weights[walls].tolist(), [state.model.cuts.riders[slot] for slot in walls.tolist()]
+    )
