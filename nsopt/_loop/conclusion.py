@@ -6,7 +6,13 @@ from typing import NamedTuple
 from .._certificate.audit import Audit, Grade
 from .verdict import Cause, Ending, Status
 
-_UNCONFIRMED = Cause.SETTLED, Cause.NOT_STATIONARY, Cause.TOO_FEW_CUTS, Cause.STUCK, Cause.ROUNDING
+_UNCONFIRMED = (
+    Cause.SETTLED,
+    Cause.NOT_STATIONARY,
+    Cause.TOO_FEW_CUTS,
+    Cause.STUCK,
+    Cause.ROUNDING,
+)
 # Runs that went as far as they could, and so are a success if the audit finds one.
 _FINISHED = Cause.CONVERGED, *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
 _FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW

@@ -26,7 +26,9 @@ class Examiner:
         self.must_prove = options.convex and self._search.must_prove
         self._gauge: Evidence | Stationarity = self._evidence
         if (locality := state.solver.locality) is None:
-            test = stopping_test(state, self._evidence, self._search, progress, options.noise)
+            test = stopping_test(
+                state, self._evidence, self._search, progress, options.noise
+            )
         else:
             self._gauge = stationarity = Stationarity(state, locality, options.noise)
             test = stationarity.test()

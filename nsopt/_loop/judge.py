@@ -17,7 +17,7 @@ from .._master.problem import OutOfTime
 from .._model.point import Point
 from .._model.state import State
 from .._oracle.constraints import Separator
-from .._types import EPS, Array
+from .._types import EPS
 from .call import Call, Role
 from .conclusion import Conclusion, Setting, conclude
 from .examiner import Examiner
@@ -157,7 +157,9 @@ class Judge:
             return Ending(Cause.TARGET)
         if best.fun < options.f_lower - options.noise - yardstick.tolerance:
             return Ending(Cause.BELOW_F_LOWER, best.fun, options.f_lower)
-        if not options.convex and best.fun < -_UNBOUNDED_FALL * (1 + abs(yardstick.origin.fun)):
+        if not options.convex and best.fun < -_UNBOUNDED_FALL * (
+            1 + abs(yardstick.origin.fun)
+        ):
             return Ending(Cause.UNBOUNDED, best.fun, yardstick.reach)
         far = yardstick.reach > _UNBOUNDED_DISTANCE * yardstick.first_radius
         if far and not model.boxed and options.f_lower == -math.inf:

@@ -9,15 +9,15 @@ from .._inputs.options import Options
 from .._master.problem import Effort
 from .._model.fixed import FixedPart
 from .._model.locality import Locality
-from .._model.sizing import for_local_run
 from .._model.model import Model
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
+from .._model.sizing import for_local_run
 from .._model.standings import Standings
 from .._model.state import State
 from .._model.steps import StepSolver
 from .._model.yardstick import Yardstick
-from .._oracle.separation import Separation
 from .._oracle.gateway import Answer, Gateway
+from .._oracle.separation import Separation
 from .._report import warm_start
 from .._report.history import Entry, History
 from .._types import Array
@@ -169,18 +169,24 @@ class Ledger:
             origin = origin if math.isfinite(origin.fun) else first
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
-        yardstick = Yardstick(options.tol, origin, fixed.steepness(origin), fixed.coupled, not options.convex)
+        yardstick = Yardstick(
+            options.tol, origin, fixed.steepness(origin), fixed.coupled, not options.convex
+        )
         locality, penalty_parameter = None, yardstick.first_slope
         if not options.convex:
             tangents = len(answer.separation.tangents.values)
             sizing = for_local_run(sizing, len(first.x), tangents, options.max_cuts)
             locality = Locality(yardstick, options.noise, first)
-            penalty_parameter = float(np.abs(first.jac).dot(locality.size)) or abs(first.fun) or 1.0
+            penalty_parameter = (
+                float(np.abs(first.jac).dot(locality.size)) or abs(first.fun) or 1.0
+            )
         model = Model(fixed, sizing, f_lower, first.x, self._effort)
         standings = Standings(first, penalty_parameter)
         state = State(model, standings, yardstick, StepSolver(model, standings, locality))
         # No cut can contradict a function that need not be convex.
-        self.convexity = ConvexityWatch(state, options.noise if options.convex else math.inf)
+        self.convexity = ConvexityWatch(
+            state, options.noise if options.convex else math.inf
+        )
         if saved is not None:
             warm_start.restore(state, saved, options.noise, self._gateway.oracle.single)
             self.convexity.inherit(saved["contradiction"])

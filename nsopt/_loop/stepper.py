@@ -136,13 +136,16 @@ class Stepper:
 
     @property
     def deflected(self) -> bool:
-        """Whether the last target broke a constraint that must be kept, and gets another."""
+        """Whether the last target broke a constraint that must be kept, and is moved."""
         return self._deflections > 0
 
     def _deflection(self, call: Call) -> Target | None:
         """The nearest point inside the tangents by half as much as this one was outside."""
         walls = call.answer and call.answer.separation.way_in
-        if not (call.answer and walls and walls.sources) or self._deflections > _MAX_DEFLECTIONS:
+        if (
+            not (call.answer and walls and walls.sources)
+            or self._deflections > _MAX_DEFLECTIONS
+        ):
             return None
         x = call.answer.x
         margins = 0.5 * walls.depths + row_error(np.abs(walls.normals).dot(np.abs(x)))

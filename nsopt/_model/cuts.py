@@ -36,7 +36,7 @@ class CutStore:
     error, which `sizes` bound. `weights` are the last step's multipliers,
     `far_weights` those of the last search, and `proof` those of the best bound. `pulls`
     are the multipliers of the sparse rows that go with them. A `local` run keeps the
-    `points` that the cuts are from, and has constraints that are `elastic` as its last piece.
+    `points` that the cuts are from, and has `elastic` constraints as its last piece.
     """
 
     def __init__(
@@ -146,7 +146,10 @@ class CutStore:
                 abs(value) + float(steep.dot(np.abs(x))),
                 value - float(slope.dot(x)),
             )
-            terms, single = float(steep.dot(self._best_extent)), owners[0] < self.groups and self._single[owners[0]]
+            terms, single = (
+                float(steep.dot(self._best_extent)),
+                owners[0] < self.groups and self._single[owners[0]],
+            )
             offset = stated - cut_margin(size, stated, terms, single)
             self._add([(slope, offset, stated, size, owners[0], items[0])])
         elif len(values):

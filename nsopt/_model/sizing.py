@@ -37,7 +37,9 @@ def for_local_run(sizing: Sizing, n: int, tangents: int, max_cuts: float | None)
     walls, capacity, usual = sizing.walls_per_call, sizing.capacity, sizing.usual
     if max_cuts is None:
         walls = max(walls, min(tangents, MAX_TANGENTS))
-        calls_worth = _LOCAL_CALLS * (sizing.rows_per_call - 1 + min(tangents, MAX_TANGENTS))
+        calls_worth = _LOCAL_CALLS * (
+            sizing.rows_per_call - 1 + min(tangents, MAX_TANGENTS)
+        )
         capacity = usual = min(2 * n + 20 + calls_worth, usual + 4 * walls * bool(tangents))
     return sizing._replace(walls_per_call=walls, capacity=capacity, usual=usual, local=True)
 

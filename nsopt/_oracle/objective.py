@@ -61,7 +61,12 @@ class Oracle:
         self._workers, self._deadline = options.workers, deadline
         self.values_only = ValuesOnly(problem, options, deadline) if problem.values_only else None
         max_calls = min(options.maxfev, options.maxiter + 1)
-        self._limits = options.max_cuts, max_calls, bool(problem.constraints.nonlinear), groups
+        self._limits = (
+            options.max_cuts,
+            max_calls,
+            bool(problem.constraints.nonlinear),
+            groups,
+        )
         self._primal_shapes: dict[int, tuple[int, ...]] = {}
         self._grazed = NO_WALLS
         self.sizing: Sizing | None = None

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from nsopt import minimize_nonsmooth
+from nsopt._loop.examiner import Examiner
 from nsopt._loop.judge import Judge
 from nsopt._loop.stepper import Stepper
 from nsopt._master.problem import Effort
@@ -76,7 +77,7 @@ def test_time_runs_out_in_the_projection_of_x0(method, clock):
 
 
 @pytest.mark.parametrize(
-    "phase", [(Stepper, "trial"), (Judge, "_consult")], ids=["step", "stopping test"]
+    "phase", [(Stepper, "trial"), (Examiner, "consult")], ids=["step", "stopping test"]
 )
 def test_time_runs_out_in_a_master_problem(method, clock, phase):
     clock.runs_out_in(*phase)
