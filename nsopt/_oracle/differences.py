@@ -89,6 +89,9 @@ class Differences:
             if not misjudged and single == lengths.single:
                 break
             off_kinks = False
+        if found.x is not x:
+            tangent = (found.values + found.slopes.dot(x - found.x))[self._counted(found.values)]
+            lengths.adapt(abs(tangent.sum() - value) > found.error.dot(np.abs(x - found.x)))
         return found
 
     def _unmixed(

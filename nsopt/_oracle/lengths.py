@@ -15,13 +15,15 @@ from .._types import EPS, Array
 
 import os
 P=lambda k,d: float(os.environ.get(k,d))
-_DIFFERENCE_POWER, _NUDGE_POWER = P("HP",0.6), P("DP",0.4)
+_DIFFERENCE_POWER, _NUDGE_POWER = P("HP",0.65), P("DP",0.48)
 # With a larger share e, the nudge would leave the point's neighbourhood.
 _COARSEST = 1e-3
+_MOST_STRETCH, _LEAST_STRETCH = P("MS",10.0), P("LST",1.0)
 # Sizes shrink to suit the tolerance only while the share e stays below this.
 _FINE = 1e-10
 # A variable's steepness fades by this for each slope, as one far call may be very steep.
-_FADING = 0.5
+_FADING = P("FADE",0.5)
+_UPHILL = P("UP",100.0)
 # Until f has fallen, it is taken to vary by this share of what the first slope suggests,
 _HINT = 0.1
 # and then by no more than this multiple of its fall, if the start has no size.
@@ -40,6 +42,7 @@ class Lengths:
         self.noise, self.single = noise, False
         self._start, self._first, self._lowest = np.abs(start), value, value
         self._units = np.where(start != 0, self._start, 1.0)
+        self._stretch = _MOST_STRETCH
         self.forget()
 
     def forget(self) -> None:
@@ -59,12 +62,12 @@ class Lengths:
         sizes, steepness = self.extents(x), self._steepness
         error, variation = self.error(x, magnitude), magnitude or 1.0
         if steepness.any():
-            wanted = max(self._variation(), min(error / _FINE, steepness.dot(np.abs(x))))
+            wanted = max(self._variation(), min(error / _FINE, magnitude + steepness.dot(np.abs(x))))
             sizes = sizes / np.maximum(steepness * sizes / (wanted or math.inf), 1.0)
             variation = max(float((steepness * sizes).max()), P("VW",1)*self._variation())
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
         least = 4 * likely(np.abs(x), self.single)  # or x would not move
-        differences = np.maximum(sizes * share**_DIFFERENCE_POWER, least)
+        differences = np.maximum(self._stretch * sizes * share**_DIFFERENCE_POWER, least)
         return differences, differences * share ** (_NUDGE_POWER - _DIFFERENCE_POWER)
 
     def change(self, x: Array, steps: Array) -> float:
@@ -72,19 +75,25 @@ class Lengths:
         least = self._variation() / self.extents(x)
         return float(np.abs(steps * np.maximum(self._steepness, least)).max()) if self._steepness.any() else math.inf
 
+    def adapt(self, blurred: bool) -> None:
+        """Long differences are more exact, and do no harm until their nudge blurs."""
+        stretch = self._stretch * (0.5 if blurred else P("GR",1.4))
+        self._stretch = min(max(stretch, _LEAST_STRETCH), _MOST_STRETCH)
+
     def extents(self, x: Array) -> Array:
         return np.maximum(self._units, np.abs(x))
 
     def telling(self, x: Array, magnitude: float) -> Array:
         """The lengths at which even a variable in the largest unit would be heard."""
         variation = self._steepness.dot(self.extents(x))
-        share = self.error(x, magnitude) / (variation or magnitude or 1.0)
-        return _LARGEST_UNIT * min(share, _COARSEST) * np.maximum(self.extents(x), 1.0)
+        share = _LARGEST_UNIT * self.error(x, magnitude) / variation if variation else 1.0
+        return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 
     def learn(self, value: float, steepness: Array) -> None:
-        """A variable without a slope keeps its steepness: its piece may be inactive."""
-        sloped, first = steepness > 0, not self._steepness.any()
-        self._steepness[sloped] = np.maximum(steepness, _FADING * self._steepness)[sloped]
+        """A wild step far uphill says nothing of the slopes near the best point."""
+        first = not self._steepness.any()
+        if first or value - self._lowest <= _UPHILL * self._variation():
+            self._steepness = np.maximum(steepness, _FADING * self._steepness)
         self._lowest = min(self._lowest, value)
         if first:
             self._hinted = _HINT * float(steepness.dot(self._start))
