@@ -1,4 +1,4 @@
-"""Minimise nonsmooth convex functions from values and subgradients.
+"""Minimise nonsmooth functions from values and subgradients.
 
 Start with `minimize_nonsmooth`.
 """

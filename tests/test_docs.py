@@ -39,6 +39,14 @@ def test_quantile_regression():
     assert names["result"].fun == pytest.approx(optimum, rel=1e-5)
 
 
+def test_robust_peak():
+    names = example("robust_peak")
+    misses = [
+        np.abs(names[fit].x / names["truth"] - 1).max() for fit in ("result", "squares")
+    ]
+    assert misses[0] < 0.1 < 1 < misses[1]
+
+
 def test_penalty_path():
     names = example("penalty_path")
     design, path = names["design"], names["path"]

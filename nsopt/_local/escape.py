@@ -16,6 +16,7 @@ from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
 
+_MOST_KICKS = 3
 _KICK = 0.03  # of the variables' ranges
 # A kick that raises f by a number of tolerances outside this range is resized.
 _LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e5
@@ -30,15 +31,38 @@ _MAX_FULL = 250  # variables, for a basis that holds the kick
 def escape(
     state: State, locality: Locality, tolerance: float
 ) -> Generator[Array, Point | None, bool]:
-    """Yield points to call at, and return whether one was clearly below the centre."""
+    """Yield points to call at, and return whether one was clearly below the centre.
+
+    A kick may just hit a kink that no cut had shown. The next then avoids it.
+    """
+    ranges = locality.ranges().short
+    for tries in range(_MOST_KICKS):
+        direction, unexplored = _flattest(state, ranges)
+        if tries and not unexplored:
+            break
+        if (
+            yield from _kick(
+                state, locality.centre, ranges, direction, unexplored, tolerance
+            )
+        ):
+            return True
+    return False
+
+
+def _kick(
+    state: State,
+    centre: Point,
+    ranges: Array,
+    direction: Array,
+    unexplored: bool,
+    tolerance: float,
+) -> Generator[Array, Point | None, bool]:
     model, standings, _, solver = state
-    centre, ranges = locality.centre, locality.ranges().short
     level, n = standings.merit(centre), len(ranges)
 
     def rise(point: Point | None) -> float:
         return math.inf if point is None else (standings.merit(point) - level) / tolerance
 
-    direction, unexplored = _flattest(state, ranges)
     across = _across(state, direction, ranges)
     move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
     for side in (1.0, -1.0):

@@ -43,21 +43,23 @@ class Locality:
         self.size = _first_sizes(yardstick.origin)
         self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
+        self._extent = np.maximum(self.size, np.abs(centre.x))
         self._distrusted: Array | None = None
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
         self._distrusted = distrusted
         self.centre, self._steepest = centre, np.maximum(self._steepest, np.abs(centre.jac))
+        self._extent = np.maximum(self._extent, np.abs(centre.x))
         self._curvatures = self._curvatures * [[_FORGETTING], [_STRICT_FORGETTING]]
 
     def ranges(self) -> Ranges:
-        """One is the variable's size. The other is the move that would, at its steepest,
+        """One is the largest size that it has had. The other is the move that would, at its steepest,
         gain as much as the run has, which holds in any units and for a start at 0.
         """
         origin, x = self._yardstick.origin, self.centre.x
         gain = max(abs(origin.fun - self.centre.fun), self._yardstick.tolerance / NEAR**2)
-        size, sloped = np.maximum(self.size, np.abs(x)), self._steepest > 0
+        size, sloped = self._extent, self._steepest > 0
         by_slope = np.where(sloped, gain / (self._steepest + ~sloped), size)
         short = np.minimum(size, np.maximum(by_slope, np.abs(x - origin.x)))
         return Ranges(np.maximum(short, TINY), np.maximum(size, by_slope))

@@ -59,6 +59,31 @@ def fenced_run(calls=None, **options):
     return nsopt.minimize_nonsmooth(oracle, [20, 0, -30, -5, -70, -11], options=options)
 
 
+def local_run(**options):
+    """Its first 12 calls are in `version_3.pickle`. The minimum is 2.2, at (0.8, 0.6)."""
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, jac=lambda x: 2 * x)
+    return nsopt.minimize_nonsmooth(
+        lambda x: (np.abs(x - [3, 0.6]), np.diag(np.sign(x - [3, 0.6]))),
+        [-0.6, 0.8],
+        constraints=circle,
+        combine="sum",
+        convex=False,
+        options=options,
+    )
+
+
+def test_version_3_resumes_a_local_run_with_its_cuts():
+    earlier = _stored("version_3")
+    result = local_run(warm_start=earlier)
+    assert not earlier.success and result.success and result.history.cuts[1] > 5
+    assert result.fun == pytest.approx(2.2, abs=1e-5)
+
+
+def test_version_2_resumes_as_a_local_run():
+    result = fenced_run(warm_start=_stored("version_2"), convex=False)
+    assert result.success and result.fun == pytest.approx(3, abs=1e-4)
+
+
 def test_version_1_with_a_metric_and_a_nonlinear_constraint_resumes():
     earlier = _stored("version_1_adaptive")
     state = earlier.bundle.__getstate__()
@@ -89,8 +114,7 @@ def test_version_2_resumes_with_its_feasibility_cuts(source):
 
 
 if __name__ == "__main__":
-    result = fenced_run(maxfev=11)
-    del result["primal"]  # scipy's sparse classes need not unpickle in later versions
+    result = local_run(maxfev=12)
     version = result.bundle.__getstate__()["version"]
     with (STORED / f"version_{version}.pickle").open("xb") as file:
         # NumPy 1.25 does not know the newer name, and later versions know both.
