@@ -19,6 +19,9 @@ _LEAST_CUTS, _MOST_CUTS = 6, 60
 _ALIKE = 0.03  # two unit columns this close are not so by chance
 _NEIGHBOURS = 4
 _PASSES = 20
+# Only if the cuts are this flat some way is the penalty's slope worth correcting so often.
+_FLAT, _ROUNDS = 1e-3, 8
+_WALL = 1e3  # times the cuts' slope, which stands in for the edge of its domain
 _STRETCHES = 1e3, 1e9, 1e15  # the multiples of the depth by which one cut alone would fall
 
 
@@ -42,27 +45,54 @@ def valley(state: State, tilt: Array) -> Openings:
         return lambda _: None
     moves = moves[:, sizes > 0] / sizes[sizes > 0]
 
+    spread = np.linalg.svd(block @ shape, compute_uv=False)
+    rounds = (
+        _ROUNDS
+        if min(spread[-1] / spread[0], sizes[sizes > 0][-1] / sizes[0]) < _FLAT
+        else 1
+    )
+    tilts, wall = [tilt], _WALL * np.abs(cuts.slopes[slots[:_MOST_CUTS]]).max(axis=0)
+
     def opening(depth: float) -> tuple[Array, float] | None:
-        rows, best, origin = cuts.rows(), standings.best, np.zeros(moves.shape[1])
-        own = np.flatnonzero(rows.owner < rows.pieces)
-        slopes = (rows.slopes[np.ix_(own, columns)] + tilt[columns] / rows.pieces) @ moves
-        heights = (rows.offsets + rows.slopes.dot(best.x))[own]
-        norms, weights = np.linalg.norm(slopes, axis=1), cuts.normalised(cuts.weights)[own]
-        within = Rows(slopes, heights, norms, rows.owner[own], rows.pieces, False)
-        unit, x = depth / (weights.dot(norms) ** 2 + TINY), best.x.copy()
-        for stretch in _STRETCHES:
-            t, workspace = stretch * unit, Workspace(model.workspace.effort)
-            master = Master(within, Known(), origin + 1, origin, t, Accuracy(1e-3))
-            step = solve_master(master, weights, workspace, _PASSES)
-            if (fall := best.fun - best.known - step.model) > depth:
+        best = standings.best
+        for _ in range(rounds):
+            move = np.zeros(n)
+            move[columns] = moves.dot(
+                _descent(state, columns, moves, np.array(tilts), depth)
+            )
+            if not move.any() or (found := model.project(best.x + move)).miss:
                 break
-        x[columns] += moves.dot(step.x) * depth / max(fall, depth)
-        if not np.isfinite(x).all() or (projection := model.project(x)).miss:
-            return None
-        value = model.at(projection.x)
-        return (projection.x, value) if value < best.fun - 0.3 * depth else None
+            if (value := model.at(found.x)) < best.fun - 0.3 * depth:
+                return found.x, value
+            tilts.append(model.known.secants(best.x, move, wall))  # the penalty bends
+        return None
 
     return opening
+
+
+def _descent(
+    state: State, columns: Array, moves: Array, tilts: Array, depth: float
+) -> Array:
+    """The mix of `moves` on which the cuts and the highest tilt fall by `depth`, or 0."""
+    cuts, best, origin = state.model.cuts, state.standings.best, np.zeros(moves.shape[1])
+    rows, count = cuts.rows(), len(tilts)
+    own = np.flatnonzero(rows.owner < rows.pieces)
+    slopes = np.vstack([rows.slopes[np.ix_(own, columns)], tilts[:, columns]]) @ moves
+    heights = np.append((rows.offsets + rows.slopes.dot(best.x))[own], np.zeros(count))
+    owner = np.append(rows.owner[own], np.full(count, rows.pieces))
+    weights = np.append(cuts.normalised(cuts.weights)[own], np.arange(count) == 0)
+    within = Rows(
+        slopes, heights, np.linalg.norm(slopes, axis=1), owner, rows.pieces + 1, False
+    )
+    for stretch in _STRETCHES:
+        t = stretch * depth / (weights.dot(within.norms) ** 2 + TINY)
+        master = Master(within, Known(), origin + 1, origin, t, Accuracy(1e-3))
+        step = solve_master(
+            master, weights, Workspace(state.model.workspace.effort), _PASSES
+        )
+        if depth < (fall := best.fun - best.known - step.model) < np.inf:
+            return step.x * (depth / fall)
+    return origin
 
 
 def _alike(slopes: Array) -> Array:

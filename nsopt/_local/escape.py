@@ -7,6 +7,7 @@ that direction then look for the floor, and whether it is lower there.
 
 import math
 from collections.abc import Generator
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .._model.state import State
 from .._types import TINY, Array
 
 _MOST_KICKS = 3
+_BLIND_SCALES = 1.0, 1e-2, 1e-4
 _KICK = 0.03  # of the variables' ranges
 # A kick that raises f by a number of tolerances outside this range is resized.
 _LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e5
@@ -36,15 +38,17 @@ def escape(
     A kick may just hit a kink that no cut had shown. The next then avoids it.
     """
     ranges = locality.ranges().short
+    kick = partial(_kick, state, locality.centre, tolerance)
+    if not state.yardstick.requested:  # a start without a slope says nothing of any scale
+        direction = _flattest(state, ranges)[0]
+        for scale in _BLIND_SCALES:
+            if (yield from kick(scale * ranges, direction, thorough=True, sizes=1)):
+                return True
     for tries in range(_MOST_KICKS):
         direction, unexplored = _flattest(state, ranges)
         if tries and not unexplored:
             break
-        if (
-            yield from _kick(
-                state, locality.centre, ranges, direction, unexplored, tolerance
-            )
-        ):
+        if (yield from kick(ranges, direction, unexplored, _RESIZES)):
             return True
     return False
 
@@ -52,11 +56,15 @@ def escape(
 def _kick(
     state: State,
     centre: Point,
+    tolerance: float,
     ranges: Array,
     direction: Array,
-    unexplored: bool,
-    tolerance: float,
+    thorough: bool,
+    sizes: int,
 ) -> Generator[Array, Point | None, bool]:
+    """Try so many `sizes`. Where no call has been, it takes `thorough` new cuts to find
+    the floor, as the old ones say nothing.
+    """
     model, standings, _, solver = state
     level, n = standings.merit(centre), len(ranges)
 
@@ -67,18 +75,17 @@ def _kick(
     move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
     for side in (1.0, -1.0):
         point = None
-        for _ in range(_RESIZES if side > 0 else 1):
+        for sizes_left in reversed(range(sizes)):
             kicked = model.project(centre.x + side * move)
             if kicked.miss or np.array_equal(kicked.x, centre.x):
                 break
             height = rise(point := (yield kicked.x))
-            if height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE:
+            fits = height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE
+            if fits or not sizes_left:
                 break
             shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
             move = move * (_LONGER if height < _LOWEST_RISE else shorter)
 
-        # Where no call has been, old cuts say nothing, and new ones must find the floor.
-        thorough = unexplored and side > 0
         for _ in range(min(2 * n + 2, _MOST_CORRECTIONS) if thorough else _CORRECTIONS):
             if point is None or rise(point) < (-_CLEAR_GAIN if thorough else 1):
                 break
@@ -88,6 +95,7 @@ def _kick(
                 break
             point = min(point, (yield x), key=rise)
         solver.centre_on(centre)
+        thorough, sizes = False, 1  # the other side is mostly the mirror image
         if rise(standings.incumbent) < -_CLEAR_GAIN:
             return True
     return False

@@ -33,6 +33,18 @@ class Known(NamedTuple):
             total += foreign.value(x)
         return total if bands is None else total + bands.value(x)
 
+    def secants(self, x: Array, move: Array, wall: Array) -> Array:
+        """The slopes from `x` as each variable alone moves, or `wall` where it may not."""
+        slopes, start = np.zeros(len(x)), self.value(x)
+        for j in np.flatnonzero(move):
+            end = x.copy()
+            end[j] += move[j]
+            if abs(self.clip(end)[j] - end[j]) > 0.5 * abs(move[j]):
+                slopes[j] = math.copysign(wall[j], move[j])
+            else:
+                slopes[j] = (self.value(self.clip(end)) - start) / move[j]
+        return slopes
+
     def clip(self, x: Array) -> Array:
         """The nearest point within the bounds, or the domain of a foreign term."""
         if self.foreign is not None:

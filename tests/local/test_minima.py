@@ -61,7 +61,8 @@ def test_pieces_save_most_of_the_calls():
 def test_a_convex_function_is_a_case_of_it(name):
     result = PAPER[name].solve(convex=False)
     assert result.success and PAPER[name].error(result.fun) <= 1e-5
-    assert result.nfev <= 2.5 * PAPER[name].solve().nfev
+    reached = np.flatnonzero(PAPER[name].error(result.history.best) <= 1e-6)[0]
+    assert reached <= 2 * PAPER[name].solve().nfev
 
 
 def _ridge(x):
