@@ -11,11 +11,10 @@ from .._master.problem import OutOfTime
 from .._methods import METHODS
 from .._model.fixed import FixedPart
 from .._oracle.constraints import Separator
-from .._oracle.differences import with_jacobians
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
-from .._oracle.values_only import Flat, OutOfValues
+from .._oracle.values_only import Flat, OutOfValues, with_jacobians
 from .._report.warm_start import read_saved, resuming_point
 from .conclusion import Conclusion
 from .judge import Judge
@@ -57,7 +56,7 @@ def solve(
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         groups = None if saved is None else saved["groups"]
         oracle = Oracle(problem, options, groups, limits.effort.deadline)
-        constraints = with_jacobians(problem.constraints, problem.box)
+        constraints = with_jacobians(problem.constraints, problem.box, limits.effort.deadline)
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, options, saved, gateway, limits.effort)
         stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)

@@ -5,41 +5,41 @@ to none. So they are taken at a point nudged off it, in a seeded direction.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._inexact import Precision, is_single, likely, worst
-from .._inputs.constraint_function import ConstraintFunction
-from .._inputs.constraints import Constraints
+from .._inexact import Precision, likely, worst
 from .._master.data import Box
 from .._types import Array
 from .answers import Values
-from .lengths import Lengths, P
+from .lengths import Lengths
 
 # A change of this many errors of a value is clearly one.
-_CLEAR = P("CLEAR",10.0)
-# A difference that shows nothing is tried again, so many times longer.
-_LONGER = 30.0
-# A slope is taken anew if it shows that its lengths were off by this factor,
-_MISJUDGED = 30.0
-# but no more often than this.
-_ATTEMPTS = 4
-# In nudges along a ray: uneven, so that rounding cannot fall into step with them.
-_STATIONS = np.array([1.0, 1.62, 2.49, 3.11, 4.0])
-# A second stretch of the ray lies so far out that it does not meet the same kinks.
-_SECOND_STRETCH = 20.0
+_CLEAR = 10.0
+# A length that proves wrong by this factor is tried again, but not for ever.
+_WRONG, _ATTEMPTS = 30.0, 4
+# A slope is tested for a straddled kink if the chance of one is at least this.
+_RISK = 0.05
+# In that test, curvature may account for this share of the change over a difference.
+_BEND = 0.02
+# The share of the nudge in use falls slowly while the test is passed, and else rises fast.
+_LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
+_LEAST_NUDGE = 5.0  # differences
+# Along a ray, in strides: uneven, so that rounding cannot fall into step with them. The
+# second stretch lies so far out that it does not meet the same kinks.
+_STATIONS, _STRETCHES = np.array([1.0, 1.62, 2.49, 3.11, 4.0]), (0.0, 20.0)
 # Of the variables' sizes: several roundings of float32, but too short to show curvature.
-_STRETCH = 1e-6
-
-_RISK, _LEAST_NUDGE, _SHRINKING, _GROWING = P("RISK",0.05), P("LN",5), 0.8, 4.0
-_LEAST_SHARE, _MOST_SHARE, _BEND = P("LS",0.1), 4.0, P("BEND",0.02)
+_STRIDE = 1e-6
 
 Evaluate = Callable[[Iterable[Array]], Iterator[Values]]
 
 
 class Tangents(NamedTuple):
-    """The `values` and `slopes` of the pieces at `x`, and the `error` of their slope."""
+    """The `values` and `slopes` of the pieces at `x`, from differences of these `steps`.
+
+    `error` is what rounding and noise leave in each entry of the function's slope.
+    """
 
     x: Array
     values: Array
@@ -57,170 +57,160 @@ class Differences:
         self._evaluate, self._noise, self._highest = evaluate, noise, highest
         self._lower, self._upper = (-np.inf, np.inf) if box is None else box
         self._random = np.random.default_rng(0)
-        self._share = P("S0",1.0)
-        self.lengths: Lengths | None = None
+        self._started, self._share = False, 1.0
 
     def nudged(self, x: Array, nudge: Array) -> Array:
         """Within the bounds, and not on them: ties are common there."""
-        sides = self._random.choice([-1.0, 1.0], len(x))
-        return x + self._random.uniform(0.1, 1.0, len(x)) * self._within(x, sides * nudge)
+        moves = self._within(x, self._random.choice([-1.0, 1.0], len(x)) * nudge)
+        return self._clipped(x + self._random.uniform(0.1, 1.0, len(x)) * moves)
 
     def tangents(self, x: Array, at_x: Values, off_kinks: bool = False) -> Tangents:
         """Near `x`, or at it if it is `off_kinks`. A slope that cannot be had is NaN."""
-        first, counted = self.lengths is None, self._counted(at_x.values)
-        value, magnitude = at_x.values[counted].sum(), np.abs(at_x.values[counted]).sum()
-        if self.lengths is None:
-            self.lengths = Lengths(x, value, self._noise)
-            self._precision = Precision(len(at_x.values))
-        lengths, unchecked = self.lengths, first
+        value, magnitude = self._total(at_x.values)
+        first = untested = not self._started
+        if first:
+            self._started, self._precision = True, Precision(len(at_x.values))
+            self._begin(x, value, self._noise, single=False)
         self._note_precision(x, at_x)
         for _ in range(_ATTEMPTS):
+            lengths, single = self.lengths, self.lengths.single
             steps, nudge = lengths.at(x, magnitude)
-            single = lengths.single
             found = self._unmixed(x, at_x, steps, nudge, off_kinks)
-            steepness = np.abs(found.slopes[self._counted(found.values)]).sum(axis=0)
+            steepness = self._size(found.slopes, found.values)
             if not np.isfinite(steepness).all():
-                break
+                return found
             lengths.learn(value, steepness)
             ratios = lengths.at(x, magnitude)[0] / steps
-            misjudged = ratios.max() > _MISJUDGED or (first and ratios.min() < 1 / _MISJUDGED)
-            if unchecked and not (misjudged or lengths.single) and steepness.any():
-                unchecked, misjudged = False, self._proves_rough(x, found, nudge)
-            if not misjudged and single == lengths.single:
+            wrong = ratios.max() > _WRONG or (first and ratios.min() < 1 / _WRONG)
+            if untested and not (wrong or lengths.single) and steepness.any():
+                untested, wrong = False, self._proves_rough(x, at_x.values, steepness)
+            if not wrong and single == lengths.single:
                 break
             off_kinks = False
         if found.x is not x:
-            tangent = (found.values + found.slopes.dot(x - found.x))[self._counted(found.values)]
-            lengths.adapt(abs(tangent.sum() - value) > found.error.dot(np.abs(x - found.x)))
+            back = x - found.x
+            blur = self._total(found.values + found.slopes.dot(back))[0] - value
+            self.lengths.adapt(abs(blur) > found.error.dot(np.abs(back)))
         return found
+
+    def _begin(self, x: Array, value: float, noise: float, single: bool) -> None:
+        self.lengths = Lengths(x, value, noise, single)
+        self._heard = np.zeros(len(x), dtype=bool)  # whose differences have ever shown
 
     def _unmixed(
         self, x: Array, at_x: Values, steps: Array, nudge: Array, off_kinks: bool
     ) -> Tangents:
-        """The shortest nudge blurs least, so it grows only while it fails to clear kinks."""
+        """A short nudge blurs least, so it grows only while it fails to clear the kinks."""
         if off_kinks:
-            found = self._at(x, at_x.values, steps)
+            found = self._along_axes(x, at_x.values, steps)
             if (steps / nudge).sum() < _RISK or not self._straddles(found):
                 return found
         for _ in range(_ATTEMPTS):
-            nudge_now = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)
-            base, at_base = self._base(x, at_x, steps, nudge_now)
+            used = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)
+            base, at_base = self._base(x, at_x, used)
             self._note_precision(base, at_base)
-            found = self._at(base, at_base.values, steps)
+            found = self._along_axes(base, at_base.values, steps)
             if not self._straddles(found):
                 self._share = max(self._share * _SHRINKING, _LEAST_SHARE)
                 break
-            self._share = min(_GROWING * float((nudge_now / nudge).min()), _MOST_SHARE)
+            self._share = min(_GROWING * float((used / nudge).min()), _MOST_SHARE)
         return found
 
     def _straddles(self, found: Tangents) -> bool:
         """Whether a value on the far side of all the differences refutes their slope."""
         x, values, slopes, error, steps = found
-        counted, behind = self._counted(values), np.clip(x - steps / 2, self._lower, self._upper)
-        slope = slopes[counted].sum(axis=0)
-        if np.isnan(slope).any() or (behind == x).all():
+        counted, behind = self._counted(values), self._clipped(x - steps / 2)
+        if np.isnan(slopes).any() or (behind == x).all():
             return False
-        change = _changes(next(self._evaluate([behind])), values)
-        if change is None:
+        if (change := _change(next(self._evaluate([behind])), values)) is None:
             return False
-        assert self.lengths is not None
+        miss = (change - slopes.dot(behind - x))[counted].sum()
         rounding = (error * np.abs(steps)).max() + error.dot(np.abs(behind - x))
-        allowed = P("RR",1)*rounding + _BEND * self.lengths.change(x, steps)
-        return bool(abs(change[counted].sum() - slope.dot(behind - x)) > allowed)
+        return bool(abs(miss) > rounding + _BEND * self.lengths.change(x, steps))
 
-    def _base(
-        self, x: Array, at_x: Values, steps: Array, nudge: Array
-    ) -> tuple[Array, Values]:
+    def _base(self, x: Array, at_x: Values, nudge: Array) -> tuple[Array, Values]:
         """A nudged point in the domain, or failing that `x`."""
 
         def candidates() -> Iterator[Array]:
             yield (ahead := self.nudged(x, nudge))
-            yield x + self._within(x, x - ahead)
+            yield self._clipped(x + self._within(x, x - ahead))
             # In a corner of the domain, each variable has to find its own way in.
-            free = np.flatnonzero(ahead != x)
-            ways = self._within(x, ahead - x)
+            ways, free = ahead - x, np.flatnonzero(ahead != x)
             ways[free] = self._either_side(x, at_x.values, ways, free)[0]
-            yield np.clip(x + np.nan_to_num(ways) / 2, self._lower, self._upper)
+            yield self._clipped(x + np.nan_to_num(ways) / 2)
 
         for base in candidates():
-            base = np.clip(base, self._lower, self._upper)
-            if (base != x).any():
-                (at_base,) = self._evaluate([base])
-                if _changes(at_base, at_x.values) is not None:
-                    return base, at_base
+            if (base != x).any() and not (at_base := next(self._evaluate([base]))).outside:
+                return base, at_base
         return x, at_x
 
-    def _at(self, x: Array, values: Array, steps: Array) -> Tangents:
-        """Differences that rounding may have swallowed are taken again, longer."""
-        lengths, counted = self.lengths, self._counted(values)
-        assert lengths is not None
+    def _along_axes(self, x: Array, values: Array, steps: Array) -> Tangents:
+        """A difference that rounding may have swallowed is taken again, longer."""
+        magnitude, changes = self._total(values)[1], np.zeros((len(values), len(x)))
         steps = self._within(x, steps * self._random.choice([-1.0, 1.0], len(x)))
-        free = np.flatnonzero(x + steps != x)
-        changes, magnitude = np.zeros((len(values), len(x))), np.abs(values[counted]).sum()
+        free = np.flatnonzero(steps)
         steps[free], changes[:, free] = self._either_side(x, values, steps, free)
-        spans = np.where(x + steps != x, np.abs(steps), np.inf)
-        error = lengths.error(x, magnitude, np.abs(changes[counted]).sum(axis=0) / spans)
-        telling = lengths.telling(x, magnitude)
-        lengths.heard |= np.abs(changes[counted]).sum(axis=0) > _CLEAR * error
+        spans = np.where(steps != 0, np.abs(steps), np.inf)
+        error = self.lengths.error(x, magnitude, self._size(changes, values) / spans)
+        longest = self.lengths.longest(x, magnitude)
+        self._heard |= self._size(changes, values) > _CLEAR * error
         while True:
-            faint = ~lengths.heard & (np.abs(changes[counted]).sum(axis=0) <= _CLEAR * error)
-            longer = self._within(x, _LONGER * steps)
-            faint &= (spans < telling) & (np.abs(longer) > 2 * spans)
-            if not len(again := np.flatnonzero(faint)):
-                break
+            sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)
+            faint = ~self._heard & (sizes <= _CLEAR * error)
+            again = np.flatnonzero(faint & (spans < longest) & (np.abs(longer) > 2 * spans))
+            if not len(again):
+                slopes = changes / np.copysign(spans, steps)
+                return Tangents(x, values, slopes, error / spans, steps)
             taken, anew = self._either_side(x, values, longer, again)
-            # A change out of all proportion comes from a kink or a jump on the way.
-            before = np.abs(changes[counted][:, again]).sum(axis=0) + error
-            gradual = np.abs(anew[counted]).sum(axis=0) <= _LONGER**2 * before
-            lengths.heard[again[~gradual]] = True
-            kept = again[gradual]
+            # More than curvature could give comes from a kink or a jump on the way.
+            gradual = self._size(anew, values) <= _WRONG**2 * (sizes[again] + error)
+            gradual &= np.abs(taken) > 2 * spans[again]
+            self._heard[again[~gradual]], kept = True, again[gradual]
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
-            spans[kept] = np.abs(taken[gradual])
-        return Tangents(x, values, changes / np.copysign(spans, steps), P("SE",1) * error / spans, np.nan_to_num(steps))
+            spans[kept] = np.abs(steps[kept])
 
     def _either_side(
         self, x: Array, values: Array, steps: Array, variables: Array
     ) -> tuple[Array, Array]:
-        """The steps taken in `variables` and the changes, or NaN if no side has a value."""
+        """The steps taken in `variables` and the changes: NaN if no side has a value."""
         taken = np.full(len(variables), np.nan)
         changes = np.full((len(values), len(variables)), np.nan)
         for side in (1.0, -1.0):
-            ends = np.clip(x + side * steps, self._lower, self._upper)
-            open_ = np.flatnonzero(np.isnan(taken) & (ends != x)[variables])
-            points = (_moved(x, i, ends[i]) for i in variables[open_])
-            for k, answer in zip(open_, self._evaluate(points), strict=True):
-                if (change := _changes(answer, values)) is not None:
-                    taken[k], changes[:, k] = (ends - x)[variables[k]], change
+            ends = self._clipped(x + side * steps)
+            wanted = np.flatnonzero(np.isnan(taken) & (ends != x)[variables])
+            points = (_moved(x, i, ends[i]) for i in variables[wanted])
+            for k, answer in zip(wanted, self._evaluate(points), strict=True):
+                if (change := _change(answer, values)) is not None:
+                    taken[k], changes[:, k] = ends[variables[k]] - x[variables[k]], change
         return taken, changes
 
-    def _proves_rough(self, x: Array, found: Tangents, nudge: Array) -> bool:
-        """Whether values along the nudge scatter by more than was assumed, as they do
-        if part of the function is rounded or in float32. If so, allow for that.
+    def _proves_rough(self, x: Array, values: Array, steepness: Array) -> bool:
+        """Whether values near `x` scatter by more than was assumed. If so, begin anew.
+
+        They do if some term is rounded, noisy or in float32, whatever the result's type.
         """
-        lengths, counted = self.lengths, self._counted(found.values)
-        assert lengths is not None
-        magnitude, scatters = np.abs(found.values[counted]).sum(), []
-        way = self.nudged(x, np.minimum(nudge, _STRETCH * lengths.extents(x))) - x
-        for offset in (0.0, _SECOND_STRETCH):
-            points = np.clip(x + np.outer(offset + _STATIONS, way), self._lower, self._upper)
-            changes = [_changes(at, found.values) for at in self._evaluate(points)]
-            heights = [change[counted].sum() for change in changes if change is not None]
-            if len(heights) < len(points):
+        (value, magnitude), lengths, scatter = self._total(values), self.lengths, 0.0
+        stride = self.nudged(x, _STRIDE * lengths.extents(x)) - x
+        for stretch in _STRETCHES:
+            points = x + np.outer(stretch + _STATIONS, stride)
+            if (points != self._clipped(points)).any():
                 return False
-            fit = np.polyval(np.polyfit(_STATIONS, heights, 2), _STATIONS)
-            scatters.append(4 * float(np.abs(heights - fit).max()))
-            if scatters[-1] <= _CLEAR * lengths.error(x, magnitude):
+            answers = [answer for answer in self._evaluate(points) if not answer.outside]
+            if len(answers) < len(points):
                 return False
-        terms = magnitude + np.abs(found.slopes[counted]).sum(axis=0).dot(np.abs(x))
-        if not lengths.single and likely(terms, True) / _CLEAR < max(scatters) <= worst(terms, True):
-            lengths.single = True
-        else:
-            lengths.noise = max(scatters)
-        lengths.forget()
+            rises = np.array([self._total(answer.values)[0] - value for answer in answers])
+            fit = np.polyval(np.polyfit(_STATIONS, rises, 2), _STATIONS)
+            # So few residuals of a fit understate the errors behind them.
+            seen = 4 * float(np.abs(rises - fit).max())
+            if seen <= _CLEAR * lengths.error(x, magnitude):
+                return False
+            scatter = max(scatter, seen)
+        terms = magnitude + steepness.dot(np.abs(x))
+        single = bool(likely(terms, True) / _CLEAR < scatter <= worst(terms, True))
+        self._begin(x, value, lengths.noise if single else scatter, single)
         return True
 
     def _note_precision(self, x: Array, answer: Values) -> None:
-        assert self.lengths is not None
         if not self._precision.settled:
             self._precision.observe(answer.values, x, answer.typed_single)
             self.lengths.single |= bool(self._precision.single.any())
@@ -229,10 +219,20 @@ class Differences:
         top = int(values.argmax())
         return slice(top, top + 1) if self._highest else slice(None)
 
+    def _total(self, values: Array) -> tuple[float, float]:
+        """The function's value, and its magnitude."""
+        counted = values[self._counted(values)]
+        return float(counted.sum()), float(np.abs(counted).sum())
+
+    def _size(self, by_piece: Array, values: Array) -> Array:
+        return np.abs(by_piece[self._counted(values)]).sum(axis=0)
+
+    def _clipped(self, x: Array) -> Array:
+        return np.clip(x, self._lower, self._upper)
+
     def _within(self, x: Array, moves: Array) -> Array:
-        """`moves`, turned round at a bound if there is more room on the other side."""
-        ahead = np.clip(x + moves, self._lower, self._upper) - x
-        behind = np.clip(x - moves, self._lower, self._upper) - x
+        """`moves`, turned round at a bound if there is much more room on the other side."""
+        ahead, behind = self._clipped(x + moves) - x, self._clipped(x - moves) - x
         return np.where(np.abs(behind) > 2 * np.abs(ahead), behind, ahead)
 
 
@@ -242,35 +242,9 @@ def _moved(x: Array, variable: int, to: float) -> Array:
     return point
 
 
-def _changes(answer: Values, before: Array) -> Array | None:
+def _change(answer: Values, before: Array) -> Array | None:
     """None outside the domain. A piece of a maximum may be -inf, and then has no slope."""
     if answer.outside:
         return None
     finite = np.isfinite(answer.values) & np.isfinite(before)
     return np.subtract(answer.values, before, out=np.zeros(len(before)), where=finite)
-
-
-def with_jacobians(constraints: Constraints, box: Box | None) -> Constraints:
-    """Give one from differences to each nonlinear constraint that has none."""
-    nonlinear = [
-        (function._replace(jac=function.jac or _jacobian_of(function, box)), rows)
-        for function, rows in constraints.nonlinear
-    ]
-    return constraints._replace(nonlinear=nonlinear)
-
-
-def _jacobian_of(function: ConstraintFunction, box: Box | None) -> Callable[..., Array]:
-    def evaluate(points: Iterable[Array]) -> Iterator[Values]:
-        for point in points:
-            with np.errstate(**user_errors):
-                answer = function.call(point)
-            yield Values.of(function.read(answer), is_single(answer))
-
-    def jacobian(x: Array, *_: object) -> Array:
-        user_errors.update(np.geterr())
-        with np.errstate(all="ignore"):
-            return differences.tangents(x, next(evaluate([x]))).slopes
-
-    user_errors: dict[str, Any] = {}
-    differences = Differences(evaluate, box, 0.0, highest=False)
-    return jacobian

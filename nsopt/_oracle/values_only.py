@@ -1,4 +1,4 @@
-"""An objective that gives values alone: its count, its limits, and where it is flat."""
+"""The user's functions without slopes: the count, the limits, and where f is flat."""
 
 import math
 import time
@@ -7,17 +7,20 @@ from itertools import islice
 
 import numpy as np
 
+from .._inexact import is_single
+from .._inputs.constraint_function import ConstraintFunction
+from .._inputs.constraints import Constraints
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._master.data import Box
 from .._master.problem import OutOfTime
 from .._types import Array
 from .answers import Values, require_same_count
 from .differences import Differences, Tangents
-from .lengths import P
 from .workers import Batches
 
 # A point that lies so many nudges from the best one loses nothing by being nudged itself.
-_FAR = P("FAR",100.0)
+_FAR = 100.0
 # Of the variables' sizes: how far around a point without a slope a lower value is sought.
 _LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
 
@@ -49,11 +52,10 @@ class ValuesOnly:
 
     def placed(self, x: Array) -> Array:
         """`x` itself nudged if that does no harm, which saves a value."""
-        lengths, (lower, upper) = self._differences.lengths, self._box
-        if lengths is None or self._best is None or self._fenced or not self._plain:
+        if self._best is None or self._fenced or not self._plain:
             return x
-        best, value = self._best
-        nudge = lengths.at(x, abs(value))[1]
+        (best, value), (lower, upper) = self._best, self._box
+        nudge = self._differences.lengths.at(x, abs(value))[1]
         on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
         if on_bound.any() or (np.abs(x - best) <= _FAR * nudge).all():
             return x
@@ -91,8 +93,7 @@ class ValuesOnly:
     def _require_plateau(self, x: Array, value: float) -> None:
         """A plateau that slopes have led to is a minimum, unless it is one of many steps."""
         lengths, options = self._differences.lengths, self._options
-        assert lengths is not None
-        if value <= max(options.f_target, options.f_lower):
+        if self._plain and value <= max(options.f_target, options.f_lower):
             return
         if not self._sloped and self._plain:
             raise Flat
@@ -132,3 +133,31 @@ class ValuesOnly:
 
     def _total(self, answer: Values) -> float:
         return float(answer.values.max() if self._highest else answer.values.sum())
+
+
+def with_jacobians(constraints: Constraints, box: Box | None, deadline: float) -> Constraints:
+    """Give one from differences to each nonlinear constraint that has none."""
+    nonlinear = []
+    for function, rows in constraints.nonlinear:
+        jac = _Jacobian(function, box, deadline) if function.jac is None else function.jac
+        nonlinear.append((function._replace(jac=jac), rows))
+    return constraints._replace(nonlinear=nonlinear)
+
+
+class _Jacobian:
+    def __init__(self, function: ConstraintFunction, box: Box | None, deadline: float) -> None:
+        self._function, self._deadline = function, deadline
+        self._differences = Differences(self._values, box, 0.0, highest=False)
+
+    def __call__(self, x: Array, *_: object) -> Array:
+        self._user_errors = np.geterr()
+        with np.errstate(all="ignore"):
+            return self._differences.tangents(x, next(self._values([x]))).slopes
+
+    def _values(self, points: Iterable[Array]) -> Iterator[Values]:
+        for x in points:
+            if time.perf_counter() > self._deadline:
+                raise OutOfTime
+            with np.errstate(**self._user_errors):
+                answer = self._function.call(x)
+            yield Values.of(self._function.read(answer), is_single(answer))
