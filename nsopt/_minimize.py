@@ -21,7 +21,7 @@ def minimize_nonsmooth(
     args: Any = (),
     method: str | None = "adaptive",
     *,
-    jac: bool | Callable[..., Any] = True,
+    jac: bool | str | Callable[..., Any] | None = True,
     bounds: Any = None,
     constraints: Any = (),
     combine: str | None = None,
@@ -51,10 +51,11 @@ def minimize_nonsmooth(
         ``'adaptive'`` (the default), ``'fpcpa'``, ``'fla'``, ``'fdsa'``, ``'fpba'`` or
         ``'cpba'``, in any letter case. The four that start with ``f`` take the suffix
         ``1`` for Nesterov's momentum or ``2`` for Güler's.
-    jac : True or callable, optional
+    jac : bool, callable, '2-point' or None, optional
         With a callable, the function returns ``f`` alone and ``jac(x, *args)``
-        returns ``g``. Finite differences are not offered: across a kink they give
-        invalid cuts.
+        returns ``g``. With ``'2-point'``, None or False it returns ``f`` alone, and
+        slopes come from differences, at about ``n + 1`` values each. The run is then a
+        local one, as with ``convex=False``.
     bounds : scipy.optimize.Bounds or sequence of (min, max), optional
         ``None`` in a pair means no bound. The function is never called outside them.
     constraints : constraint or sequence of constraints, optional
@@ -112,6 +113,7 @@ def minimize_nonsmooth(
         workers : int or map-like callable
             Evaluate a sequence of pieces in so many processes (-1 for one per core),
             or by ``workers(function, pieces)``. No effect on a single function.
+            With values only, they share out the points of each slope instead.
         warm_start : OptimizeResult
             Resume from an earlier result for the same function, in place of `x0`. The
             bounds, constraints, penalty and method may differ.
@@ -143,7 +145,8 @@ def minimize_nonsmooth(
             callback, or by an exception.
         nit, nfev, njev
             Iterations, and points at which the function was called. All pieces at one
-            point count once.
+            point count once. With values only, `nfev` counts values, as `maxfev` does,
+            and `njev` counts slopes.
         maxcv
             The largest violation of a constraint at `x`.
         gap
