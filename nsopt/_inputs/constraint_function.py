@@ -115,7 +115,7 @@ class AffineRows(NamedTuple):
             )
         raise ValueError(
             f"{name} is not affine, so it needs a Jacobian: pass a callable jac that "
-            "returns a subgradient of each row, or pass convex=False to have it differenced."
+            "returns a subgradient of each row, or pass convex=False for differences."
         )
 
 

@@ -56,7 +56,9 @@ def solve(
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         groups = None if saved is None else saved["groups"]
         oracle = Oracle(problem, options, groups, limits.effort.deadline)
-        constraints = with_jacobians(problem.constraints, problem.box, limits.effort.deadline)
+        constraints = with_jacobians(
+            problem.constraints, problem.box, limits.effort.deadline
+        )
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, options, saved, gateway, limits.effort)
         stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)

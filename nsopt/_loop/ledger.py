@@ -103,7 +103,9 @@ class Ledger:
     def counts(self) -> tuple[int, int]:
         """Of the objective's values, and of its slopes."""
         values_only, calls = self._gateway.oracle.values_only, len(self.history)
-        return (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
+        return (
+            (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
+        )
 
     def or_spare(self, point: Point) -> Point:
         """`point`, or a better one whose value came without a slope."""

@@ -77,7 +77,8 @@ def _bare_values(answer: Any, stacked: bool) -> Array:
         _require_scalar(values)
     elif not values.size or values.squeeze().ndim > 1:
         raise ValueError(
-            f"With combine, the function must return values of shape (K,), not {values.shape}."
+            "With combine, the function must return values of shape (K,), "
+            f"not {values.shape}."
         )
     return values.ravel()
 

@@ -55,7 +55,7 @@ class Differences:
         self, evaluate: Evaluate, box: Box | None, noise: float, highest: bool
     ) -> None:
         self._evaluate, self._noise, self._highest = evaluate, noise, highest
-        self._lower, self._upper = (-np.inf, np.inf) if box is None else box
+        self._box = box
         self._random = np.random.default_rng(0)
         self._started, self._share = False, 1.0
 
@@ -228,7 +228,7 @@ class Differences:
         return np.abs(by_piece[self._counted(values)]).sum(axis=0)
 
     def _clipped(self, x: Array) -> Array:
-        return np.clip(x, self._lower, self._upper)
+        return x if self._box is None else np.clip(x, *self._box)
 
     def _within(self, x: Array, moves: Array) -> Array:
         """`moves`, turned round at a bound if there is much more room on the other side."""

@@ -59,7 +59,9 @@ class Oracle:
         """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective, self._n = problem.objective, len(problem.x0)
         self._workers, self._deadline = options.workers, deadline
-        self.values_only = ValuesOnly(problem, options, deadline) if problem.values_only else None
+        self.values_only = (
+            ValuesOnly(problem, options, deadline) if problem.values_only else None
+        )
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = (
             options.max_cuts,

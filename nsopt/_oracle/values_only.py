@@ -40,7 +40,9 @@ class ValuesOnly:
         self._options, self._deadline = options, deadline
         self._highest = problem.objective.combine == "max"
         self._box = (-np.inf, np.inf) if problem.box is None else problem.box
-        self._differences = Differences(self._values, problem.box, options.noise, self._highest)
+        self._differences = Differences(
+            self._values, problem.box, options.noise, self._highest
+        )
         # Then any point within the bounds will do, and its value is the whole objective.
         self._plain = not (problem.constraints.sizes or problem.penalty.given)
         self._best: tuple[Array, float] | None = None
@@ -135,7 +137,9 @@ class ValuesOnly:
         return float(answer.values.max() if self._highest else answer.values.sum())
 
 
-def with_jacobians(constraints: Constraints, box: Box | None, deadline: float) -> Constraints:
+def with_jacobians(
+    constraints: Constraints, box: Box | None, deadline: float
+) -> Constraints:
     """Give one from differences to each nonlinear constraint that has none."""
     nonlinear = []
     for function, rows in constraints.nonlinear:
@@ -145,7 +149,9 @@ def with_jacobians(constraints: Constraints, box: Box | None, deadline: float) -
 
 
 class _Jacobian:
-    def __init__(self, function: ConstraintFunction, box: Box | None, deadline: float) -> None:
+    def __init__(
+        self, function: ConstraintFunction, box: Box | None, deadline: float
+    ) -> None:
         self._function, self._deadline = function, deadline
         self._differences = Differences(self._values, box, 0.0, highest=False)
 

@@ -30,7 +30,9 @@ def value_evaluator(
 ) -> AbstractContextManager[Batches]:
     at_point = partial(call_for_values, objective)
     if callable(workers):
-        return nullcontext(Batches(_MAP_BATCH, partial(_mapped, workers, at_point, "points")))
+        return nullcontext(
+            Batches(_MAP_BATCH, partial(_mapped, workers, at_point, "points"))
+        )
     if (count := process_count(workers, n)) > 1:
         return _values_by_pool(at_point, count, deadline)
     return nullcontext(Batches(1, lambda points: [at_point(x) for x in points]))
@@ -100,7 +102,9 @@ def _by_map(
     return _mapped(mapper, partial(call_piece, x=x, args=args), "pieces", functions)
 
 
-def _mapped(mapper: Any, task: Callable[[Any], Any], noun: str, items: list[Any]) -> list[Any]:
+def _mapped(
+    mapper: Any, task: Callable[[Any], Any], noun: str, items: list[Any]
+) -> list[Any]:
     answers = list(mapper(partial(_call_under, np.geterr(), task), list(items)))
     if len(answers) != len(items):
         raise ValueError(

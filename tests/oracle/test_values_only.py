@@ -1,0 +1,280 @@
+"""Runs on values only, whose slopes come from differences."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, minimize
+
+import nsopt
+from nsopt import FeasibilityCut, minimize_nonsmooth
+from nsopt._oracle import values_only
+from nsopt._oracle.answers import Values
+from nsopt._oracle.differences import Differences
+
+TARGET = np.array([1.0, -2.0, 3.0])
+ZERO = np.zeros(3)
+
+
+def distance(x):
+    return np.abs(x - TARGET).sum()
+
+
+def tied(x):
+    return np.abs(x - 1).max()
+
+
+def solve(fun, x0=ZERO, **keywords):
+    return minimize_nonsmooth(fun, x0, jac="2-point", **keywords)
+
+
+class Recorded:
+    def __init__(self, fun):
+        self.fun, self.points, self.values = fun, [], []
+
+    def __call__(self, x):
+        self.points.append(x.copy())
+        self.values.append(self.fun(x))
+        return self.values[-1]
+
+
+def differences_of(fun):
+    def evaluate(points):
+        return (Values.of(np.array([fun(x)], float), False) for x in points)
+
+    differences = Differences(evaluate, None, 0.0, highest=False)
+    return lambda x: differences.tangents(x, next(evaluate([x]))).slopes[0]
+
+
+def test_every_spelling_gives_the_same_local_run():
+    state = np.random.get_state()[1].copy()
+    first, *others = [
+        *(minimize_nonsmooth(distance, ZERO, jac=jac) for jac in ("2-point", None, False)),
+        minimize(distance, ZERO, method=nsopt.adaptive),
+    ]
+    assert first.success and first.x == pytest.approx(TARGET, abs=1e-5)
+    assert first.lower_bound == -np.inf and "local" in first.message
+    for other in others:
+        assert other.nfev == first.nfev and (other.x == first.x).all()
+    assert (np.random.get_state()[1] == state).all()
+
+
+def test_values_and_slopes_are_counted_apart():
+    result = solve(fun := Recorded(distance))
+    assert result.nfev == len(fun.values) and result.njev == len(result.history.fun)
+    assert (fun.points[0] == ZERO).all() and result.fun == distance(result.x)
+
+
+def test_a_slope_far_from_the_best_point_takes_no_extra_value():
+    x0 = [50.0, 60.0, -70.0]
+    counts = [solve(distance, x0, options={"maxiter": k}).nfev for k in (1, 2)]
+    assert counts[1] - counts[0] == len(x0) + 1
+
+
+@pytest.mark.parametrize("n", [2, 30])
+def test_a_slope_on_a_tie_is_that_of_one_side(n):
+    slope_at = differences_of(tied)
+    for _ in range(100):
+        assert np.sort(slope_at(np.zeros(n))) == pytest.approx(-np.eye(n)[0], abs=0.05)
+
+
+@pytest.mark.parametrize("bounds", [None, [(0, None)] * 3])
+@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
+@pytest.mark.parametrize("constant", [0.0, 1e6])
+def test_a_start_on_a_tie_in_any_units(bounds, unit, constant):
+    result = solve(lambda x: tied(x / unit) + constant, bounds=bounds)
+    assert result.success and tied(result.x / unit) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: np.float32(distance(x.astype(np.float32))),
+        lambda x: float(np.float32(distance(x))),
+        lambda x: float(np.float32(distance(x))) + 1e-3 * np.sum((x - 0.3) ** 2),
+        lambda x: round(distance(x), 10),
+    ],
+    ids=["typed", "untyped", "one term", "rounded"],
+)
+def test_inexact_values_are_recognised(fun):
+    result = solve(fun, [0.3, 0.4, 0.7], options={"maxfev": 600})
+    assert distance(result.x) < 1e-3
+
+
+def test_a_variable_in_large_units_is_heard_in_float32():
+    units = np.array([1.0, 1e4, 1.0])
+    slope = differences_of(lambda x: np.float32(distance(x / units) + 0.1))(ZERO)
+    assert slope * units == pytest.approx(-np.sign(TARGET), rel=0.2)
+
+
+def test_noise_lengthens_the_differences():
+    result = solve(lambda x: round(distance(x), 5), options={"noise": 1e-5, "maxfev": 600})
+    assert distance(result.x) < 1e-2
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [lambda x: np.sum(x < TARGET), lambda x: round(distance(x), 2)],
+    ids=["count", "rounded"],
+)
+def test_a_flat_function_is_no_success(fun):
+    result = solve(fun, [0.1, 0.2, 0.3])
+    assert result.status == 4 and "flat" in result.message
+
+
+def test_a_plateau_with_a_step_down_nearby_is_no_minimum():
+    def stairs(x):
+        return x[0] if x[0] > 10 else np.ceil(100 * x[0]) / 100
+
+    assert "flat" in solve(stairs, [11.0]).message
+
+
+def test_a_plateau_or_a_zero_slope_at_the_minimum_is_a_success():
+    def hinge(x):
+        return np.maximum(1 - x, 0).sum()
+
+    assert solve(hinge).success and solve(lambda x: 1 + x @ x).success
+    assert not solve(hinge, ZERO + 5).success
+    assert solve(hinge, ZERO + 5, options={"f_lower": 0}).success
+    assert solve(hinge, ZERO + 5, penalty=nsopt.L1(0.1)).x == pytest.approx(1, abs=1e-4)
+
+
+def test_bounds_hold_at_every_call():
+    lower, upper = np.array([0, -1e-12, 4]), np.array([0.5, 0, 9])
+    result = solve(fun := Recorded(distance), bounds=list(zip(lower, upper, strict=True)))
+    assert (lower <= fun.points).all() and (fun.points <= upper).all()
+    assert result.success and result.x[[0, 2]].tolist() == [0.5, 4]
+
+
+def test_a_fixed_variable_costs_nothing():
+    def cost(n):
+        bounds = [(None, None)] * 3 + [(2, 2)] * (n - 3)
+        fun, x0 = lambda x: distance(x[:3]), np.full(n, 2.0)
+        return solve(fun, x0, bounds=bounds, options={"maxiter": 0}).nfev
+
+    assert cost(40) == cost(3)
+    assert solve(distance, bounds=[(1, 1)] * 3).nfev == 1
+
+
+@pytest.mark.parametrize("outside", ["nan", "inf", "cut"])
+def test_a_start_in_a_corner_of_the_domain(outside):
+    def fun(x):
+        if x.min() >= 0:
+            return tied(x)
+        slope = -np.eye(len(x))[x.argmin()]
+        return FeasibilityCut(-x.min(), slope) if outside == "cut" else float(outside)
+
+    result = solve(fun, np.zeros(8))
+    assert result.success and result.fun < 1e-5
+
+
+def test_a_domain_without_room_for_a_difference():
+    result = solve(lambda x: np.nan if x.any() else 1.0)
+    assert result.status == 5 and result.fun == 1
+
+
+@pytest.mark.parametrize("combine", ["sum", "max"])
+def test_pieces_listed_or_stacked(combine):
+    pieces = [lambda x, i=i: abs(x[i] - TARGET[i]) for i in range(3)]
+    listed = solve(pieces, combine=combine)
+    stacked = solve(lambda x: np.abs(x - TARGET), combine=combine)
+    assert listed.success and listed.fun < 1e-5
+    assert listed.nfev == stacked.nfev and (listed.x == stacked.x).all()
+
+
+def test_a_piece_of_a_maximum_may_be_minus_infinity():
+    assert solve([distance, lambda x: -np.inf], combine="max").fun < 1e-5
+
+
+@pytest.mark.parametrize("bare", [True, False])
+def test_a_nonlinear_constraint_needs_no_jac(bare):
+    ball = NonlinearConstraint(square := Recorded(lambda x: x @ x), 1, 1)
+    fun = np.sum if bare else lambda x: (x.sum(), np.ones(2))
+    bounds = [(-0.6, 2), (-2, 2)]
+    result = minimize_nonsmooth(
+        fun, [0, -2], jac=not bare, convex=False, constraints=ball, bounds=bounds
+    )
+    assert result.success and result.x == pytest.approx([-0.6, -0.8], abs=1e-5)
+    assert (np.array(square.points) >= [-0.6, -2]).all()
+
+
+@pytest.mark.parametrize("workers", [1, map])
+@pytest.mark.parametrize("maxfev", [1, 2, 4, 11, 12, 13, 20])
+def test_maxfev_holds_in_the_middle_of_a_slope(maxfev, workers):
+    result = solve(
+        fun := Recorded(distance), options={"maxfev": maxfev, "workers": workers}
+    )
+    assert result.status == 1 and result.nfev == len(fun.values) == maxfev
+    assert result.fun == min(fun.values) == distance(result.x)
+
+
+def test_a_value_without_a_slope_keeps_its_penalty():
+    penalty = nsopt.L1(0.1)
+    spent = solve(distance, penalty=penalty, options={"maxiter": 0}).nfev
+    result = solve(distance, penalty=penalty, options={"maxfev": spent + 1})
+    assert result.fun == pytest.approx(distance(result.x) + penalty(result.x))
+    assert result.fun < distance(ZERO) and np.isnan(result.jac).all()
+
+
+def test_maxtime_is_felt_in_the_middle_of_a_slope(monkeypatch):
+    fun = Recorded(tied)
+    clock = SimpleNamespace(perf_counter=lambda: np.inf if len(fun.values) >= 5 else 0.0)
+    monkeypatch.setattr(values_only, "time", clock)
+    result = solve(fun, np.zeros(50), options={"maxtime": 1e6})
+    assert "maxtime" in result.message and result.nfev == 5
+    assert result.fun == min(fun.values)
+
+
+@pytest.mark.parametrize("calls", [3, 13])
+def test_an_interrupt_keeps_the_best_point(calls):
+    def interrupted(x):
+        if len(fun.values) == calls:
+            raise KeyboardInterrupt
+        return distance(x)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(fun := Recorded(interrupted))
+    result = caught.value.partial_result
+    assert result.fun == min(fun.values) and result.nfev == calls
+
+
+def test_a_run_that_was_cut_short_resumes():
+    for maxfev in (2, 22):
+        first = solve(distance, options={"maxfev": maxfev})
+        assert solve(distance, options={"warm_start": first}).fun < 1e-5
+
+
+def test_workers_give_the_serial_result():
+    batches = []
+
+    def mapper(function, points):
+        batches.append(len(points))
+        return map(function, points)
+
+    serial = solve(distance)
+    for workers in (2, mapper):
+        result = solve(distance, options={"workers": workers})
+        assert result.nfev == serial.nfev and (result.x == serial.x).all()
+    assert batches.count(len(ZERO)) >= serial.njev
+
+
+def test_a_bare_value_is_told_both_ways_on():
+    with pytest.raises(TypeError, match=r"\(f, g\).*jac='2-point'"):
+        minimize_nonsmooth(distance, ZERO)
+
+
+@pytest.mark.parametrize(
+    ("fun", "keywords", "message"),
+    [
+        (lambda x: (distance(x), x), {}, "jac=True"),
+        (lambda x: (x, np.eye(3)), {"combine": "sum"}, "jac=True"),
+        (lambda x: x, {}, "scalar"),
+        (lambda x: None, {}, "real numbers"),
+        (lambda x: np.eye(3), {"combine": "sum"}, r"shape \(K,\)"),
+        (lambda x: np.ones(2 + x.any()), {"combine": "sum"}, "must not change"),
+        (distance, {"method": "fpba"}, "adaptive"),
+    ],
+)
+def test_what_cannot_work_is_refused(fun, keywords, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        solve(fun, **keywords)
