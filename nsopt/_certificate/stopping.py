@@ -56,8 +56,6 @@ def stopping_test(
         if outcome is not Outcome.REFUTED and (search.few or evidence.estimated):
             openings = search.openings(step, worth_calls)
             outcome = yield from challenge(state, openings, misses, noise)
-            if outcome is Outcome.ESCAPED:
-                search.weigh_last()
             survived = outcome is Outcome.SURVIVED and not search.must_prove
             stands = survived or outcome is Outcome.ESCAPED
             if stands and evidence.estimated and not evidence.proven:
@@ -88,7 +86,8 @@ def _hopeful_step(
         evidence.glance(step)
         if evidence.confirms(state.yardstick.requested):
             break
-        promised = min(evidence.gap, state.standings.best.fun - step.model)
-        if promised <= state.yardstick.tolerance and waited >= pause:
+        # Momentum can overshoot, and then promises nothing on a step that is still long.
+        promised = max(state.standings.best.fun - step.model, step.proximal)
+        if min(promised, evidence.gap) <= state.yardstick.tolerance and waited >= pause:
             return step
     return None

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds
 
-from benchmarks.paper import calls_as_published
+from benchmarks.paper import calls_as_published, run_as_published
 from benchmarks.problems.generated import epigraph_lp
 from nsopt import minimize_nonsmooth
 
@@ -49,6 +49,12 @@ def test_the_problems_start_at_their_published_values(name):
 def test_all_15_are_solved_within_budget(method, budget):
     calls = calls_as_published(method)
     assert None not in calls and sum(calls) <= budget
+
+
+def test_an_overshoot_of_the_momentum_is_not_taken_for_convergence():
+    """A challenge at that point follows the Hilbert matrix's null space out to 1e10."""
+    result = run_as_published(PAPER["MxHilb"], "fpcpa1")
+    assert PAPER["MxHilb"].reached(result.fun) and np.abs(result.x).max() < 1e3
 
 
 def test_cpba_solves_at_least_14():
