@@ -39,7 +39,6 @@ class Search:
         # A proof takes n + 1 cuts, and one more for each further piece.
         self.must_prove = self.few and model.sizing.capacity > n + model.sizing.groups + 1
         self._stretch = _SHORTEST
-        self._last: Step | None = None
 
     def for_estimate(self, step: Step) -> None:
         """A step as long as the radius has nearly the multipliers of least gap."""
@@ -65,15 +64,11 @@ class Search:
         def opening(depth: float) -> tuple[Array, float] | None:
             if futile or (evidence.proven and not at_floor):
                 return None
-            self._last = last = self.for_proof(depth, first.pop() if first else None)
+            last = self.for_proof(depth, first.pop() if first else None)
             due = (calls or evidence.estimated) and (at_floor or not evidence.proven)
             return (last.x, last.model) if due and last and last.feasible else None
 
         return opening
-
-    def weigh_last(self) -> None:
-        if self._last is not None:
-            self._evidence.weigh(self._last)
 
     def for_proof(self, depth: float, step: Step | None = None) -> Step | None:
         """The first step that falls `depth` below the best value, or else the last.

@@ -33,7 +33,7 @@ def valley(state: State, tilt: Array) -> Openings:
     slots = slots[cuts.norms[slots] > 0]
     if n > FEW_VARIABLES and len(slots):
         most = max(min(_MOST_CUTS, 2**22 // n), _LEAST_CUTS)
-        sample = cuts.slopes[slots[:: -(-len(slots) // most)]] / yardstick.scale(1e-200)
+        sample = cuts.slopes[slots[:: -(-len(slots) // most)]]
         columns = _alike(sample)[: len(sample) // 2]
     if len(columns) < 2 or len(slots) < 2:
         return lambda _: None
@@ -100,7 +100,9 @@ def _alike(slopes: Array) -> Array:
 
     Sorting by one projection puts them next to each other, so the cost is linear.
     """
-    slopes = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
+    # A cut's geometric mean, unlike its length, is not ruled by the columns sought.
+    logs = np.log(np.abs(slopes), out=np.zeros_like(slopes), where=slopes != 0)
+    slopes = slopes / np.exp(logs.sum(axis=1) / np.count_nonzero(slopes, axis=1))[:, None]
     used = np.flatnonzero(np.count_nonzero(slopes, axis=0) >= _LEAST_CUTS)
     unit = (slopes[:, used] / np.linalg.norm(slopes, axis=0)[used]).T
     marks = unit.dot(np.sin(1.0 + np.arange(len(slopes)) ** 2))

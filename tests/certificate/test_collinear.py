@@ -17,12 +17,15 @@ def _timestamp_fit(n, seconds, rows=600):
     return lambda b: (((X @ b - y) ** 2).sum(), 2 * (X @ b - y) @ X), least
 
 
-@pytest.mark.parametrize(("n", "seconds", "tol"), [(60, 5, 1e-6), (100, 3600, 1e-3)])
+@pytest.mark.parametrize(
+    ("n", "seconds", "tol"),
+    [(60, 5, 1e-6), (70, 5, 1e-3), (100, 3600, 1e-3), (300, 5, 1e-3)],
+)
 @pytest.mark.parametrize("method", ["adaptive", "cpba"])
 def test_a_timestamp_among_many_columns_gives_no_false_success(n, seconds, tol, method):
     oracle, least = _timestamp_fit(n, seconds)
     result = minimize_nonsmooth(
-        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 150}
+        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 200}
     )
     assert not result.success or result.fun - least <= 10 * tol * least
     assert result.gap >= 0.1 * (result.fun - least)

@@ -47,7 +47,7 @@ def test_searches_get_rarer_as_they_fail(monkeypatch):
 
 def test_a_valley_among_hundreds_of_variables_is_challenged():
     oracle, least = _timestamp_fit(300, 3600)
-    result = minimize_nonsmooth(oracle, np.zeros(300), tol=1e-3, options={"maxfev": 120})
+    result = minimize_nonsmooth(oracle, np.zeros(300), tol=1e-3, options={"maxfev": 200})
     assert result.fun <= 1.5 * least  # across the valley alone, over three times
     assert not result.success or result.fun <= 1.01 * least
 

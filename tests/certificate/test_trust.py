@@ -1,6 +1,5 @@
 """`success` means solved, and `lower_bound` is a proof."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
