@@ -44,10 +44,12 @@ def escape(
         for scale in _BLIND_SCALES:
             if (yield from kick(scale * ranges, direction, thorough=True, sizes=1)):
                 return True
-    for tries in range(_MOST_KICKS):
+    last = None
+    for _ in range(_MOST_KICKS):
         direction, unexplored = _flattest(state, ranges)
-        if tries and not unexplored:
+        if last is not None and (not unexplored or np.array_equal(direction, last)):
             break
+        last = direction
         if (yield from kick(ranges, direction, unexplored, _RESIZES)):
             return True
     return False

@@ -54,8 +54,9 @@ class Locality:
         self._curvatures = self._curvatures * [[_FORGETTING], [_STRICT_FORGETTING]]
 
     def ranges(self) -> Ranges:
-        """One is the largest size that it has had. The other is the move that would, at its steepest,
-        gain as much as the run has, which holds in any units and for a start at 0.
+        """Two ranges for each variable. One is the largest size that it has had. The other
+        is the move that would, at its steepest, gain as much as the run has, which holds
+        in any units and for a start at 0.
         """
         origin, x = self._yardstick.origin, self.centre.x
         gain = max(abs(origin.fun - self.centre.fun), self._yardstick.tolerance / NEAR**2)
