@@ -27,6 +27,7 @@ class Setting(NamedTuple):
     resumed: bool
     nonconvex_constraint: str
     inexact_prox: str
+    outlook: str
 
 
 class Conclusion(NamedTuple):
@@ -56,6 +57,8 @@ def conclude(ending: Ending, audit: Audit, setting: Setting, fun: float) -> Conc
     elif cause in (Cause.CONVERGED, Cause.ROUNDING):
         ending = Ending(Cause.ROUNDING, audit.gap)
     message, gap, bound = ending.message, audit.gap, audit.bound
+    if cause is Cause.LIMIT:
+        message += setting.outlook
     if ending.cause in (*_FROM_SCALING, Cause.AT_ROUNDING) and setting.inexact_prox:
         message += " " + setting.inexact_prox
     elif ending.cause in _FROM_SCALING and not setting.learns_scaling:

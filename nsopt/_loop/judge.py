@@ -221,5 +221,6 @@ class Judge:
             bool(ledger.saved),
             self._separator.nonconvex,
             inexact,
+            ledger.history.outlook() if fun < math.inf else "",
         )
         return conclude(ending, found, setting, fun)

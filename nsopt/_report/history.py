@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+_RECENT_PART = 5  # a fifth of a run evens out its null steps
+
 
 class Entry(NamedTuple):
     fun: float
@@ -27,6 +29,18 @@ class History:
     def note_gap(self, gap: float) -> None:
         """The last call's gap, which is known only once the next step is."""
         self._gaps[len(self.entries)] = gap
+
+    def outlook(self) -> str:
+        """What more calls might gain, for a run that was cut short."""
+        calls = max(len(self) // _RECENT_PART, 1)
+        if len(self) <= calls:
+            return ""
+        fall = self.entries[-1 - calls].best - self.entries[-1].best
+        gap = self._gaps[max(self._gaps)] if self._gaps else np.inf
+        if not 0 <= fall < np.inf:
+            return ""
+        estimate = f", and an estimate of the gap is {gap:.1e}" if gap < np.inf else ""
+        return f" In the last {calls} of {len(self)} calls f fell by {fall:.1e}{estimate}."
 
     def __len__(self) -> int:
         return len(self.entries)

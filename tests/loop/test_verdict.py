@@ -246,3 +246,17 @@ def test_a_success_that_rests_on_convexity_says_so(n, options, ground, assumed):
     result = minimize_nonsmooth(oracle, np.ones(n), options=options)
     assert result.success and ground in result.message
     assert ("convex" in result.message) == assumed
+
+
+@pytest.mark.parametrize("convex", [True, False])
+def test_a_run_that_is_cut_short_says_how_f_was_falling(convex):
+    problem = PAPER["Maxquad"]
+    result = minimize_nonsmooth(
+        problem.oracle, problem.x0, options={"maxfev": 20, "convex": convex}
+    )
+    best, gap = result.history.best, result.history.gap[-1]
+    assert result.status == 1 and best[-5] > best[-1]
+    assert (
+        f"In the last 4 of 20 calls f fell by {best[-5] - best[-1]:.1e}" in result.message
+    )
+    assert (f"an estimate of the gap is {gap:.1e}" in result.message) == np.isfinite(gap)
