@@ -94,7 +94,7 @@ class Differences:
         return found
 
     def _begin(self, x: Array, value: float, noise: float, single: bool) -> None:
-        self.lengths = Lengths(x, value, noise, single)
+        self.lengths, self._rough = Lengths(x, value, noise, single), single
         self._heard = np.zeros(len(x), dtype=bool)  # whose differences have ever shown
 
     def _unmixed(
@@ -162,8 +162,10 @@ class Differences:
                 slopes = changes / np.copysign(spans, steps)
                 return Tangents(x, values, slopes, error / spans, steps)
             taken, anew = self._either_side(x, values, longer, again)
-            # More than curvature could give comes from a kink or a jump on the way.
-            gradual = self._size(anew, values) <= _WRONG**2 * (sizes[again] + error)
+            # A change out of proportion comes from a kink or a jump on the way. But with
+            # no slope at all, x may be a smooth minimum, where it grows as the square.
+            growth = 2 * _WRONG if self._heard.any() else _WRONG**2
+            gradual = self._size(anew, values) <= growth * (sizes[again] + error)
             gradual &= np.abs(taken) > 2 * spans[again]
             self._heard[again[~gradual]], kept = True, again[gradual]
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
@@ -213,7 +215,7 @@ class Differences:
     def _note_precision(self, x: Array, answer: Values) -> None:
         if not self._precision.settled:
             self._precision.observe(answer.values, x, answer.typed_single)
-            self.lengths.single |= bool(self._precision.single.any())
+            self.lengths.single = self._rough or bool(self._precision.single.any())
 
     def _counted(self, values: Array) -> slice:
         top = int(values.argmax())

@@ -129,14 +129,19 @@ def test_a_plateau_with_a_step_down_nearby_is_no_minimum():
     assert "flat" in solve(stairs, [11.0]).message
 
 
-def test_a_plateau_or_a_zero_slope_at_the_minimum_is_a_success():
+def test_a_plateau_at_the_minimum_is_a_success():
     def hinge(x):
         return np.maximum(1 - x, 0).sum()
 
-    assert solve(hinge).success and solve(lambda x: 1 + x @ x).success
+    assert solve(hinge).success
     assert not solve(hinge, ZERO + 5).success
     assert solve(hinge, ZERO + 5, options={"f_lower": 0}).success
     assert solve(hinge, ZERO + 5, penalty=nsopt.L1(0.1)).x == pytest.approx(1, abs=1e-4)
+
+
+def test_a_start_at_a_smooth_minimum_is_not_called_flat():
+    result = solve(lambda x: 1e6 + x @ x, options={"maxfev": 200})
+    assert "flat" not in result.message and result.fun == 1e6
 
 
 def test_bounds_hold_at_every_call():
