@@ -88,7 +88,7 @@ class ValuesOnly:
             self._best = x, value
         if tangents.slopes.any():
             self._sloped = True
-        elif (lowest or not self._sloped) and tangents.error.any():
+        elif (lowest or not self._sloped) and tangents.steps.any():
             self._require_plateau(x, value)
         return at_x, tangents
 
