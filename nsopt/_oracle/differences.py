@@ -159,6 +159,8 @@ class Differences:
             faint = ~self._heard & (sizes <= _CLEAR * error)
             again = np.flatnonzero(faint & (spans < longest) & (np.abs(longer) > 2 * spans))
             if not len(again):
+                # The method would take rounding for the slope of a variable in tiny units.
+                changes[:, np.abs(changes).sum(axis=0) <= error] = 0.0
                 slopes = changes / np.copysign(spans, steps)
                 return Tangents(x, values, slopes, error / spans, steps)
             taken, anew = self._either_side(x, values, longer, again)

@@ -107,6 +107,11 @@ def test_a_variable_in_large_units_is_heard_in_float32():
     assert slope * units == pytest.approx(-np.sign(TARGET), rel=0.2)
 
 
+def test_rounding_is_not_taken_for_a_slope():
+    slope_at = differences_of(lambda x: (x[0] + x[1]) - x[1])
+    assert not any(slope_at(np.array([0.7, y]))[1] for y in np.linspace(0.1, 0.6, 30))
+
+
 def test_noise_lengthens_the_differences():
     result = solve(lambda x: round(distance(x), 5), options={"noise": 1e-5, "maxfev": 600})
     assert distance(result.x) < 1e-2
