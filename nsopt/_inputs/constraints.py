@@ -58,7 +58,8 @@ def read_constraints(
             function = _read_function(item, name, first, x)
             lower, upper = function.lower, function.upper
             limited = np.isfinite(lower) | np.isfinite(upper)
-            flat = limited if function.jac is None else lower == upper
+            # Probes may miss a kink, which a local run would then have to refuse.
+            flat = limited & convex if function.jac is None else lower == upper
             found = _affine_part(function, np.flatnonzero(flat), x, box, convex)
             rows = np.flatnonzero(flat & (found is not None))
             if found is not None:

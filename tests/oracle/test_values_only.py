@@ -208,6 +208,18 @@ def test_a_nonlinear_constraint_needs_no_jac(bare):
     assert (np.array(square.points) >= [-0.6, -2]).all()
 
 
+def test_a_constraint_that_looks_affine_near_the_start():
+    capped = NonlinearConstraint(lambda x: abs(x[0] - 2000), -np.inf, 3000)
+    result = solve(lambda x: -x[0], [0.0], constraints=capped)
+    assert result.success and result.x == pytest.approx(5000)
+
+
+def test_linear_constraints_as_dicts():
+    rows = [{"type": "eq", "fun": np.sum}, {"type": "ineq", "fun": lambda x: x[1] + 2}]
+    result = minimize(distance, ZERO, method=nsopt.adaptive, constraints=rows)
+    assert result.success and result.fun == pytest.approx(2, abs=1e-5)
+
+
 @pytest.mark.parametrize("workers", [1, map])
 @pytest.mark.parametrize("maxfev", [1, 2, 4, 11, 12, 13, 20])
 def test_maxfev_holds_in_the_middle_of_a_slope(maxfev, workers):
