@@ -93,7 +93,7 @@ class ValuesOnly:
         return at_x, tangents
 
     def _require_plateau(self, x: Array, value: float) -> None:
-        """A plateau that slopes have led to is a minimum, unless it is one of many steps."""
+        """A plateau that slopes have led to is a minimum, unless it is one of many."""
         lengths, options = self._differences.lengths, self._options
         if self._plain and value <= max(options.f_target, options.f_lower):
             return

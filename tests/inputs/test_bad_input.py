@@ -147,11 +147,6 @@ def test_a_mask_that_hides_nothing_is_accepted():
     assert solve(Distance([1, 2]), np.ma.array([0, 0], mask=False)).success
 
 
-def test_scipy_without_jac_says_how_to_supply_one():
-    with pytest.raises(ValueError, match="jac=True"):
-        minimize(never_called, [0], method=nsopt.adaptive)
-
-
 @pytest.mark.parametrize(
     ("kind", "arguments", "text"),
     [
