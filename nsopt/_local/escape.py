@@ -21,8 +21,8 @@ _MOST_KICKS = 3
 _BLIND_SCALES = 1.0, 1e-2, 1e-4
 _KICK = 0.03  # of the variables' ranges
 # A kick that raises f by a number of tolerances outside this range is resized.
-_LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e5
-_RESIZES, _LONGER = 4, 30.0
+_LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e4
+_RESIZES, _LONGER = 7, 30.0  # a variable that never left 0 may have any unit
 _CLEAR_GAIN = 1.0  # tolerances
 _FLAT = 1e-4  # of a slope's length
 _CORRECTIONS, _MOST_CORRECTIONS = 2, 16
@@ -126,16 +126,17 @@ def _flattest(state: State, ranges: Array) -> tuple[Array, bool]:
     cuts = state.model.cuts
     seeded = np.random.default_rng(0).normal(size=len(ranges))
 
-    def left_by(slots: Array) -> Array:
+    def left_by(slots: Array, way: Array) -> Array:
         slopes = cuts.slopes[slots] * ranges
         slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + TINY
         _, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
-        return seeded - (axes.dot(seeded) * sizes**2 / (sizes**2 + _FLAT**2)).dot(axes)
+        return way - (axes.dot(way) * sizes**2 / (sizes**2 + _FLAT**2)).dot(axes)
 
-    direction = left_by(np.arange(cuts.size))
+    direction = left_by(every := np.arange(cuts.size), seeded)
     if np.abs(direction).max() > _FLAT:
-        return direction, True
-    return left_by(np.flatnonzero(cuts.weights[: cuts.size])), False
+        # A long kick magnifies what one pass leaves of the steep directions.
+        return left_by(every, direction), True
+    return left_by(np.flatnonzero(cuts.weights[: cuts.size]), seeded), False
 
 
 def _across(state: State, direction: Array, ranges: Array) -> Array | Basis:

@@ -93,7 +93,7 @@ class Stationarity:
         while True:
             centre, before = standings.incumbent, standings.f_best
             solver.centre_on(centre)
-            near = NEAR * self._locality.ranges().short
+            near = self._locality.near()
             weights = model.cuts.starting_weights()
             for stage in range(_STAGES):
                 step = solver.explore(

@@ -25,7 +25,8 @@ _SAFETY = 2.0
 _FORGETTING, _LEAST_ETA = 0.5, 0.05
 _STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
 _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
-NEAR = 1e-3  # of the short ranges: a strict cut from this far is lowered by the tolerance
+_BENDING = 0.1  # of what the run has gained: how much f may bend over the short ranges
+NEAR = 1e-3  # of the short ranges: the furthest that a cut counts as from the centre
 
 
 class Ranges(NamedTuple):
@@ -59,11 +60,19 @@ class Locality:
         in any units and for a start at 0.
         """
         origin, x = self._yardstick.origin, self.centre.x
-        gain = max(abs(origin.fun - self.centre.fun), self._yardstick.tolerance / NEAR**2)
         size, sloped = self._extent, self._steepest > 0
-        by_slope = np.where(sloped, gain / (self._steepest + ~sloped), size)
+        by_slope = np.where(sloped, self._gain() / (self._steepest + ~sloped), size)
         short = np.minimum(size, np.maximum(by_slope, np.abs(x - origin.x)))
         return Ranges(np.maximum(short, TINY), np.maximum(size, by_slope))
+
+    def near(self) -> Array:
+        """The moves over which f may bend by the tolerance, unseen by any cut."""
+        share = (self._yardstick.tolerance / (_BENDING * self._gain())) ** 0.5
+        return self.ranges().short * min(share or NEAR, NEAR)
+
+    def _gain(self) -> float:
+        fall = abs(self._yardstick.origin.fun - self.centre.fun)
+        return max(fall, self._yardstick.tolerance / NEAR**2, TINY)
 
     def overreach(self, x: Array) -> float:
         """Above 1 if `x` is so far from the centre that it may be in another basin."""
@@ -107,7 +116,7 @@ class Locality:
             back = (away / self.size).dot(move) / move.dot(move)
             errors += (np.abs(back) > 0.5) * self._yardstick.tolerance / NEAR**2
         if strict:
-            remoteness = np.mean((away / (NEAR * self.ranges().short)) ** 2, axis=1)
+            remoteness = np.mean((away / self.near()) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness
         else:
             slopes += eta[:, None] * pull

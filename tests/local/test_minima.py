@@ -102,7 +102,11 @@ def test_an_inflection_is_left_on_its_lower_side(sign):
         pytest.param(48, id="a start that is projected to 1e-27"),
         pytest.param(105, id="a saddle under a penalty that had grown"),
         pytest.param(145, id="a saddle in a variable of unknown units"),
+        pytest.param(469, id="a saddle whose unit is ten million times the others'"),
         pytest.param(639, id="a far cut that looks like a kink"),
+        pytest.param(926, id="a near cut that passes above a sharp minimum"),
+        pytest.param(1357, id="a long kick that must keep off steep walls"),
+        pytest.param(2444, id="a first kick that overshoots the valley"),
     ],
 )
 def test_a_hard_seed_gets_a_true_verdict(seed):
