@@ -17,7 +17,7 @@ from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
 
-_MOST_KICKS = 3
+_MOST_KICKS = 5
 _BLIND_SCALES = 1.0, 1e-2, 1e-4
 _KICK = 0.03  # of the variables' ranges
 # A kick that raises f by a number of tolerances outside this range is resized.
