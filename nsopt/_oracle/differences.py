@@ -194,7 +194,8 @@ class Differences:
         They do if some term is rounded, noisy or in float32, whatever the result's type.
         """
         (value, magnitude), lengths, scatter = self._total(values), self.lengths, 0.0
-        stride = self.nudged(x, _STRIDE * lengths.extents(x)) - x
+        nudge = lengths.at(x, magnitude)[1]  # which knows the units of a start at 0
+        stride = self.nudged(x, np.minimum(_STRIDE * lengths.extents(x), 4 * nudge)) - x
         for stretch in _STRETCHES:
             points = x + np.outer(stretch + _STATIONS, stride)
             if (points != self._clipped(points)).any():

@@ -112,6 +112,11 @@ def test_rounding_is_not_taken_for_a_slope():
     assert not any(slope_at(np.array([0.7, y]))[1] for y in np.linspace(0.1, 0.6, 30))
 
 
+def test_curvature_in_small_units_is_not_taken_for_noise():
+    slope = differences_of(lambda x: np.exp(1e5 * x).sum())(ZERO)
+    assert slope == pytest.approx(1e5, rel=1e-5)
+
+
 def test_noise_lengthens_the_differences():
     result = solve(lambda x: round(distance(x), 5), options={"noise": 1e-5, "maxfev": 600})
     assert distance(result.x) < 1e-2
