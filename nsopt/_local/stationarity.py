@@ -77,7 +77,7 @@ class Stationarity:
         centre = self._locality.centre
         merit = self._state.standings.merit(centre)
         error = float(merit - step.floor - step.slope.dot(centre.x - step.x))
-        slope = np.maximum(np.abs(step.slope) - centre.slope_error, 0.0)
+        slope = np.abs(step.slope)
         self.gap = max(error, 0.0) + reach * float(slope.dot(self._locality.ranges().long))
 
     def _surround(

@@ -27,6 +27,9 @@ _STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
 _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 _BENDING = 0.1  # of what the run has gained: how much f may bend over the short ranges
 NEAR = 1e-3  # of the short ranges: the furthest that a cut counts as from the centre
+# Tolerances by which a differenced slope may have drifted on its way to the centre, as
+# even that of the centre itself was taken a little off it.
+_DRIFT = 3.0
 
 
 class Ranges(NamedTuple):
@@ -100,7 +103,8 @@ class Locality:
         heights[: cuts.groups] = centre.heights
         errors = heights[owner] - rows.offsets[own] - slopes.dot(centre.x)
         excused = floor(cuts.sizes[own]) + 2 * self._noise * (owner < cuts.groups)
-        excused += (np.abs(away) * centre.slope_error).sum(axis=1)
+        drift = (np.abs(away) * centre.slope_error).sum(axis=1)
+        excused += drift
         needed = np.zeros(rows.pieces)
         np.maximum.at(needed, owner, (spread > 0) * -(errors + excused) / (spread + TINY))
         self._curvatures = np.maximum(self._curvatures, needed / t)
@@ -118,6 +122,7 @@ class Locality:
         if strict:
             remoteness = np.mean((away / self.near()) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness
+            errors += np.maximum(drift - _DRIFT * self._yardstick.tolerance, 0.0)
         else:
             slopes += eta[:, None] * pull
         rows = Rows(rows.slopes.copy(), rows.offsets.copy(), rows.norms.copy(), *rows[3:])
