@@ -60,11 +60,11 @@ def minimize_nonsmooth(
         ``None`` in a pair means no bound. The function is never called outside them.
     constraints : constraint or sequence of constraints, optional
         `scipy.optimize.LinearConstraint`, `scipy.optimize.NonlinearConstraint` or
-        scipy's dicts, describing a convex set. Equalities must be affine. Constraints
-        that are not affine need a ``jac``, which may return subgradients: a callable,
-        or True if the function returns value and Jacobian together. Trial points may
-        violate them, but with ``keep_feasible`` the objective is not called there. Large
-        sparse matrices need the extra ``sparse``.
+        scipy's dicts. A ``jac`` may return subgradients, and is a callable, or True if
+        the function returns value and Jacobian together. Unless the run is local, the
+        set must be convex, equalities affine, and other constraints affine or with a
+        ``jac``. Trial points may violate them, but with ``keep_feasible`` the objective
+        is not called there. Large sparse matrices need the extra ``sparse``.
     combine : {'sum', 'max'}, optional
         The objective is the sum or the maximum of K pieces, given as a sequence of K
         functions, or as one that returns values of shape (K,), subgradients of shape

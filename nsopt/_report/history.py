@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-_RECENT_PART = 5  # a fifth of a run evens out its null steps
-
 
 class Entry(NamedTuple):
     fun: float
@@ -32,7 +30,7 @@ class History:
 
     def outlook(self) -> str:
         """What more calls might gain, for a run that was cut short."""
-        calls = max(len(self) // _RECENT_PART, 1)
+        calls = max(len(self) // 5, 1)  # a fifth evens out the null steps
         if len(self) <= calls:
             return ""
         fall = self.entries[-1 - calls].best - self.entries[-1].best
@@ -40,7 +38,7 @@ class History:
         if not 0 <= fall < np.inf:
             return ""
         estimate = f", and an estimate of the gap is {gap:.1e}" if gap < np.inf else ""
-        return f" In the last {calls} of {len(self)} calls f fell by {fall:.1e}{estimate}."
+        return f" In the last fifth of the run f fell by {fall:.1e}{estimate}."
 
     def __len__(self) -> int:
         return len(self.entries)
