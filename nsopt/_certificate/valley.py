@@ -35,7 +35,7 @@ def valley(state: State, tilt: Array) -> Openings:
         most = max(min(_MOST_CUTS, 2**22 // n), _LEAST_CUTS)
         sample = cuts.slopes[slots[:: -(-len(slots) // most)]]
         columns = _alike(sample)[: len(sample) // 2]
-    if len(columns) < 2 or len(slots) < 2:
+    if len(columns) < 2 or not len(slots):
         return lambda _: None
     block = cuts.slopes[np.ix_(slots, columns)]
     units = np.abs(block).max(axis=0)

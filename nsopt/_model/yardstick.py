@@ -40,7 +40,8 @@ class Yardstick:
             if len(sloped)
             else 0.0
         )
-        self._guessed = _HINT * min(_HINT * float(flat), abs(origin.fun) or math.inf)
+        guessed = _HINT * min(_HINT * float(flat), abs(origin.fun) or math.inf)
+        self._guessed = 0.0 if self._hinted else guessed
         self.requested = self.rounding = self.tolerance = 0.0
         self.reach = self.first_radius  # the distance travelled
         self._measured: Point | None = None

@@ -28,6 +28,17 @@ def test_rounding_excuses_no_gap_while_calls_still_lower_f(seed):
     assert result.success and verdict.faults == []
 
 
+def test_a_tiny_start_is_not_taken_for_one_without_a_size():
+    """A guess at how far f can fall would make the tolerance 1e5 times too loose."""
+    _, result, verdict = rerun(30992, "units")
+    assert result.success and verdict.faults == []
+
+
+@pytest.mark.parametrize("seed", [34339, 34637])
+def test_one_cut_against_the_wall_of_a_prox_is_challenged_in_its_own_units(seed):
+    assert rerun(seed, "raw-prox")[2].faults == []
+
+
 def test_a_method_that_keeps_promising_little_is_challenged_without_an_estimate():
     result = minimize_nonsmooth(_decay, [1.0], method="cpba", options={"maxfev": 150})
     assert result.success and result.fun <= 1e-6
