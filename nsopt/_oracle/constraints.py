@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inexact import Precision, is_single, likely, row_error, worst
+from .._inexact import Precision, likely, row_error, worst
 from .._inputs.constraint_function import ConstraintFunction
 from .._inputs.constraints import Constraints
 from .._model.point import unit_walls
 from .._model.sizing import MAX_WALLS
 from .._types import Array
 from .linearised import Linearised
-from .separation import Separation, faulty, merged
+from .separation import Separation, faulty, merged, values_or_fault
 
 _INSIDE = Separation()
 
@@ -66,12 +66,9 @@ class _Convex:
 
     def separate(self, x: Array) -> Separation:
         function = self.function
-        answer = function.call(x)
-        values = function.read(answer)
-        if not np.isfinite(values).all():
-            return faulty(function, f"NaN or infinity for {function.name}")
-        if not self._precision.settled:
-            self._precision.observe(values, x, is_single(answer))
+        values = values_or_fault(function, x, self._precision)
+        if isinstance(values, Separation):
+            return values
         self._largest = np.maximum(self._largest, np.abs(values))
         excess = np.maximum(values - function.upper, function.lower - values)
         rows = np.flatnonzero((excess > 0) & (function.lower < function.upper))

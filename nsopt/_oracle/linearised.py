@@ -5,12 +5,12 @@ Their tangents are no walls, as they may cut feasible points off or contradict e
 
 import numpy as np
 
-from .._inexact import Precision, is_single, row_error
+from .._inexact import Precision, row_error
 from .._inputs.constraint_function import ConstraintFunction
 from .._model.point import NO_WALLS, Cuts, unit_walls
 from .._model.sizing import MAX_TANGENTS
 from .._types import Array
-from .separation import Separation, faulty
+from .separation import Separation, faulty, values_or_fault
 
 
 class Linearised:
@@ -28,12 +28,9 @@ class Linearised:
 
     def separate(self, x: Array) -> Separation:
         function, rows = self.function, self._rows[self._sides]
-        answer = function.call(x)
-        values = function.read(answer)
-        if not np.isfinite(values).all():
-            return faulty(function, f"NaN or infinity for {function.name}")
-        if not self._precision.settled:
-            self._precision.observe(values, x, is_single(answer))
+        values = values_or_fault(function, x, self._precision)
+        if isinstance(values, Separation):
+            return values
         slopes = function.jacobian(x, self._rows)[self._sides] * self._signs[:, None]
         if not np.isfinite(slopes).all():
             return faulty(function, f"NaN or infinity in the Jacobian of {function.name}")

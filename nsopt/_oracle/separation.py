@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._inexact import Precision, is_single
 from .._inputs.constraint_function import ConstraintFunction
 from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, joined
+from .._types import Array
 
 
 class Separation(NamedTuple):
@@ -56,3 +58,16 @@ def merged(parts: list[Separation]) -> Separation:
 
 def faulty(function: ConstraintFunction, fault: str) -> Separation:
     return Separation(math.inf, inside=False, barred=bool(function.kept.any()), fault=fault)
+
+
+def values_or_fault(
+    function: ConstraintFunction, x: Array, precision: Precision
+) -> Array | Separation:
+    """Finite values also tell `precision` whether they are in float32."""
+    answer = function.call(x)
+    values = function.read(answer)
+    if not np.isfinite(values).all():
+        return faulty(function, f"NaN or infinity for {function.name}")
+    if not precision.settled:
+        precision.observe(values, x, is_single(answer))
+    return values
