@@ -17,6 +17,7 @@ from .._model.state import State
 from .._types import EPS, Array
 
 _HIDDEN_TOLERANCES = 10.0
+_AMONG_KINKS = 20  # cuts in use, per piece: a smooth function's steps rest on a few
 
 
 class Evidence:
@@ -56,6 +57,10 @@ class Evidence:
 
     def glance(self, step: Step) -> None:
         """Take the estimate that a step claims for itself, at no cost."""
+        cuts, yardstick = self._state.model.cuts, self._state.yardstick
+        if yardstick.large:
+            in_use = np.count_nonzero(step.weights[cuts.fixed :])
+            yardstick.note_step(in_use > _AMONG_KINKS * cuts.groups)
         self.estimate, self._t = self._within_radius(step.floor, step.slope, step.x), step.t
 
     def tilt(self) -> Array:

@@ -13,6 +13,7 @@ from .._master.basis import Basis, FullBasis
 from .._master.data import Step
 from .._model.state import State
 from .._model.whitening import principal_moves
+from .._model.yardstick import FLATTEST
 from .._types import TINY, Array
 from .challenge import Openings
 from .evidence import Evidence
@@ -77,7 +78,7 @@ class Search:
         """
         model, standings, yardstick, _ = self._state
         evidence, best, last = self._evidence, standings.best, None
-        for last in self._steps(step, self._metric(1e-20, whiten=self.few)):
+        for last in self._steps(step, self._metric(FLATTEST, whiten=self.few)):
             model.cuts.keep_far_weights(last.weights)
             promised = best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.

@@ -6,13 +6,14 @@ many, a proof is taken if there is one, and else an estimate that survives its c
 """
 
 import itertools
+import math
 from collections.abc import Generator
 from enum import Enum
 from typing import Any
 
 from .._master.data import Step
 from .._model.state import State
-from .._types import Array
+from .._types import TINY, Array
 from .challenge import Outcome, challenge
 from .evidence import Evidence
 from .progress import ProgressWatch
@@ -22,7 +23,7 @@ from .valley import valley
 _QUIET_STEPS = 16
 # After so many attempts, waiting for the method is no better than a challenge.
 _PATIENT_ATTEMPTS = 2
-_NEAR_MISS, _RARER = 30.0, 10  # tolerances, beyond which searches are this much rarer
+_MOST_HALVINGS = 8  # of the gap, that lengthen a pause
 
 
 class Request(Enum):
@@ -40,7 +41,9 @@ def stopping_test(
 ) -> StoppingTest:
     n, attempts, pause, request = len(evidence.flat), 0, 0, Request.STEP
     misses = 10 * n + 30 if search.must_prove else n + 3 if search.few else 1
-    while step := (yield from _hopeful_step(state, evidence, progress, request, pause)):
+    while step := (
+        yield from _hopeful_step(state, evidence, progress, request, pause, search.few)
+    ):
         # What do the step's multipliers show, and those of longer steps?
         evidence.weigh_anew(step)
         if not (search.few or evidence.estimated):
@@ -69,14 +72,21 @@ def stopping_test(
             break
         request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
         attempts += request is Request.STEP
-        # Searches cost time, so the more have failed, the more steps are let pass.
-        near = search.few or evidence.gap < _NEAR_MISS * state.yardstick.tolerance
-        pause = attempts * (1 if near else _RARER) // 3
+        # Searches cost time, so a pause grows with their failures and with the gap.
+        halvings = math.log2(max(evidence.gap / (state.yardstick.tolerance + TINY), 1.0))
+        pause = (
+            attempts // 3 if search.few else int(attempts * min(halvings, _MOST_HALVINGS))
+        )
     return None
 
 
 def _hopeful_step(
-    state: State, evidence: Evidence, progress: ProgressWatch, request: Request, pause: int
+    state: State,
+    evidence: Evidence,
+    progress: ProgressWatch,
+    request: Request,
+    pause: int,
+    few: bool,
 ) -> Generator[Request, Step, Step | None]:
     """The next step that promises less than the tolerance, or None if the run is done."""
     for waited in itertools.count():
@@ -88,6 +98,7 @@ def _hopeful_step(
             break
         # Momentum can overshoot, and then promises nothing on a step that is still long.
         promised = max(state.standings.best.fun - step.model, step.proximal)
-        if min(promised, evidence.gap) <= state.yardstick.tolerance and waited >= pause:
+        due = waited >= pause or (evidence.estimated and not few)
+        if due and min(promised, evidence.gap) <= state.yardstick.tolerance:
             return step
     return None

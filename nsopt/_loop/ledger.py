@@ -93,7 +93,7 @@ class Ledger:
             if state is None or target.trial is None:
                 self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0))
             else:
-                error, (_, mu, t, centre) = (
+                error, (_, mu, t, centre, _) = (
                     fun - max(predicted, state.model.f_lower),
                     target.trial,
                 )
@@ -171,9 +171,7 @@ class Ledger:
             origin = origin if math.isfinite(origin.fun) else first
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
-        yardstick = Yardstick(
-            options.tol, origin, fixed.steepness(origin), fixed.coupled, not options.convex
-        )
+        yardstick = Yardstick(options.tol, origin, fixed, not options.convex)
         locality, penalty_parameter = None, yardstick.first_slope
         if not options.convex:
             tangents = len(answer.separation.tangents.values)

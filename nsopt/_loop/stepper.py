@@ -62,7 +62,7 @@ class Stepper:
         if self._failures:
             return self._step_back(state)
         trial = self.trial()
-        x = trial.step.x
+        x = trial.step.x if trial.short is None else trial.short
         if not math.isfinite(trial.step.model):
             return Ending(Cause.OVERFLOW)
         if not trial.step.feasible or (

@@ -8,8 +8,8 @@ interpolation after very good or very bad steps. A penalty is exact, so its part
 has no say in ``t``.
 
 Among many variables that balance holds at almost any ``t``, as a longer step just gathers
-more cuts, in ever longer runs of null steps. There each null step shortens ``t`` too, and
-momentum makes up for the shorter steps.
+more cuts, in ever longer runs of null steps. There each null step shortens the stride too.
+Momentum makes up for that, and `look_ahead` keeps the short strides from jamming.
 """
 
 import math
@@ -23,6 +23,7 @@ from .._model.state import State
 from .._types import Array
 from .curvature import Curvature
 from .inertia import Inertia
+from .look_ahead import least_t, share_taken
 from .metric import Metric
 from .protocol import Memory, Steps, Trial
 from .step_size import first_t, lengthening, too_short, within_range
@@ -37,7 +38,7 @@ _BALANCE_AFTER_DESCENT = 0.17
 _BALANCE_AFTER_NULL = 0.06
 _STRETCH_AFTER_NULL = 0.65
 _SHRINK = 0.32
-_DECAY = 0.24
+_DECAY = 0.6
 # With no more variables, null steps soon complete the model, and so are never wasted.
 _FEW = 20
 _CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
@@ -50,7 +51,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     t, n = first_t(state, options, memory), len(centre.x)
     many = max(1 - _FEW / n, 0.0)
     metric, curvature = Metric(state, memory), Curvature(state, memory)
-    inertia, ending = Inertia(many), False
+    inertia, ending, share = Inertia(many), False, 1.0
     while True:
         solver.begin_step(centre)
         curved = curvature.step(centre, metric.plain)
@@ -69,14 +70,18 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         # Long steps gain little, and certify fast only if f is well within the tolerance.
         ending = too_short(state, below_best) or (ending and not cruising)
         if cruising:
-            memory["t"] = t  # the long last steps would not suit a changed problem
+            memory["t"] = t * share  # the long last steps would not suit a changed problem
         memory["null_steps"] = null_steps
         error = (
             solver.cut_error(step, centre)
             if model.fixed.costly and not model.cuts.elastic
             else math.nan
         )
-        y = yield Trial(step, 1 / (curved.t if curved else t), 1.0, descents)
+        taken = share if step.feasible and not curved else 1.0
+        short = None
+        if taken < 1:
+            short = model.known.clip(centre.x + taken * (step.x - centre.x))
+        y = yield Trial(step, 1 / (curved.t if curved else t), 1.0, descents, short)
         if y is None:
             continue
 
@@ -84,6 +89,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         curvature.observe(centre, y, cornered=active > 1 + n / _FEW)
         factor, missed = 1.0, standings.merit(y) - step.model
         promised = by_cuts = standings.merit(centre) - step.model
+        missed += (1 - taken) * (missed - promised) / taken  # were f straight to the end
         along = step.proximal
         if curved or inertia.moving:  # the step started beside the centre
             along = float(step.slope.dot(centre.x - step.x))
@@ -95,31 +101,41 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             if missed <= (1 - _DESCENT * y.fraction) * promised:
                 smooth = error <= 0.01 * step.proximal
                 factor = _after_descent(missed / by_cuts, balance, null_steps, smooth)
-                inertia.after_descent(y.x - centre.x, step.slope)
+                inertia.after_descent((y.x - centre.x) / taken, step.slope)
                 centre, descents, null_steps = y, descents + 1, 0
             else:
-                null_steps, remote = null_steps + 1, _remoteness(centre, y, promised)
+                null_steps, remote = (
+                    null_steps + 1,
+                    _remoteness(centre, y, taken * promised),
+                )
                 factor = min(
                     _after_null_step(missed / promised, balance, null_steps),
                     math.exp(-_DECAY * many * remote / math.sqrt(active)),
                 )
                 inertia.after_null_step(remote)
 
+        stride, ahead = t * share * factor, many * (active > 1 and not solver.locality)
+        last_steps = ending and below_best < yardstick.tolerance
+        held_up = null_steps > 0 or taken < 1
+        unclear = promised - yardstick.rounding <= 0.5 * step.proximal
         if y.fraction < 1:
-            factor = y.fraction
+            t *= y.fraction
         elif curved:
-            factor = 1.0  # t had no part in it
+            pass  # t had no part in it
         elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
-            factor = 0.25  # too long for the master problem to be solved
-        elif ending and below_best < yardstick.tolerance and not _at_vertex(step, y.jac):
-            unclear = promised - yardstick.rounding <= 0.5 * step.proximal
-            # Short steps that keep descending flatten the slope faster than long ones.
-            if null_steps or unclear:
-                factor = _near_the_end(state, step, below_best)
+            t *= 0.25  # too long for the master problem to be solved
+        # Short steps that keep descending flatten the slope faster than long ones.
+        elif last_steps and (held_up or unclear) and not _at_vertex(step, y.jac):
+            t *= _near_the_end(state, step, below_best)
+        elif ahead:
+            t = max(stride, least_t(state, centre, t, metric.current, promised, ahead))
+        else:
+            t = stride
+        t = within_range(state, t)
+        share = share_taken(stride, t) if ahead else 1.0
         # Momentum makes up for steps that kinks keep short, and would blur the last ones.
         if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
-        t = within_range(state, t * factor)
         metric.observe(standings.slope(y), promised, missed, curved is not None)
 
 

@@ -7,18 +7,21 @@ from .._inputs.options import Options
 from .._master.data import Step
 from .._model.point import Point
 from .._model.state import State
+from .._types import Array
 
 
 class Trial(NamedTuple):
     """A step to evaluate, taken from centre number `centre` with parameter `mu`.
 
-    `t` is the sum of the cuts' multipliers, as in the paper.
+    `t` is the sum of the cuts' multipliers, as in the paper. The call may be made at a
+    point `short` of the step's end.
     """
 
     step: Step
     mu: float
     t: float
     centre: int
+    short: Array | None = None
 
 
 # Numbers and arrays that a method keeps current, and finds again on a warm start.
