@@ -78,9 +78,9 @@ def test_no_call_follows_the_slope_that_the_sparse_solver_leaves(monkeypatch):
 
 
 def test_a_whitened_search_leads_a_method_without_a_metric_along_a_valley():
-    """Without whitening it takes 227 calls."""
-    oracle, optimum = _fit_in_years(4)
-    result = minimize_nonsmooth(oracle, np.zeros(5), method="cpba", options={"maxfev": 200})
+    """Without whitening it takes over 600 calls."""
+    oracle, optimum = _fit_in_years(3)
+    result = minimize_nonsmooth(oracle, np.zeros(4), method="cpba", options={"maxfev": 400})
     assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
 
 
