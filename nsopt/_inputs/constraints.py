@@ -42,7 +42,7 @@ def as_list(constraints: Any) -> list[Any]:
 
 
 def read_constraints(
-    constraints: list[Any], x: Array, box: Box | None, convex: bool, values_only: bool
+    constraints: list[Any], x: Array, box: Box | None, convex: bool
 ) -> Constraints:
     blocks, places = [], [np.empty(0, dtype=np.intp)]
     affine, nonlinear = [], []
@@ -59,7 +59,7 @@ def read_constraints(
             lower, upper = function.lower, function.upper
             limited = np.isfinite(lower) | np.isfinite(upper)
             # Probes may miss a kink, which would end the run with an error.
-            flat = limited & (not values_only) if function.jac is None else lower == upper
+            flat = limited & convex if function.jac is None else lower == upper
             found = _affine_part(function, np.flatnonzero(flat), x, box, convex)
             rows = np.flatnonzero(flat & (found is not None))
             if found is not None:

@@ -53,7 +53,7 @@ def read_problem(
             "A penalty known only by its prox needs a convex function with a subgradient. "
             "Use nsopt.L1, nsopt.Ridge, bounds or constraints, or add it to the function."
         )
-    checked = read_constraints(listed, inside, box, convex, values_only)
+    checked = read_constraints(listed, inside, box, convex)
     sparse = kept_sparse(checked.linear, terms.bands)
     notify = _read_callback(callback)
     bounded = bounds is not None

@@ -25,7 +25,7 @@ _LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e4
 _RESIZES, _LONGER = 7, 30.0  # a variable that never left 0 may have any unit
 _CLEAR_GAIN = 1.0  # tolerances
 _FLAT = 1e-4  # of a slope's length
-_CORRECTIONS, _MOST_CORRECTIONS = 2, 16
+_MOST_CORRECTIONS = 16
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
 _MAX_FULL = 250  # variables, for a basis that holds the kick
 
@@ -44,6 +44,10 @@ def escape(
         for scale in _BLIND_SCALES:
             if (yield from kick(scale * ranges, direction, thorough=True, sizes=1)):
                 return True
+    if (quiet := locality.quiet()).any():
+        seeded = np.random.default_rng(0).normal(size=len(ranges))
+        if (yield from kick(ranges, seeded * quiet, True, _RESIZES)):
+            return True
     last = None
     for _ in range(_MOST_KICKS):
         direction, unexplored = _flattest(state, ranges)
@@ -88,7 +92,7 @@ def _kick(
             shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
             move = move * (_LONGER if height < _LOWEST_RISE else shorter)
 
-        for _ in range(min(2 * n + 2, _MOST_CORRECTIONS) if thorough else _CORRECTIONS):
+        for _ in range(min(2 * n + 2, _MOST_CORRECTIONS)):
             if point is None or rise(point) < (-_CLEAR_GAIN if thorough else 1):
                 break
             solver.centre_on(point, distrusted=move if thorough else None)

@@ -38,7 +38,7 @@ class Stationarity:
 
     def test(self) -> StoppingTest:
         model, standings, yardstick, solver = self._state
-        request, waited, patience = Request.STEP, 0, _PATIENT_STEPS
+        request, waited, patience, last = Request.STEP, 0, _PATIENT_STEPS, None
         while True:
             step: Step = yield request
             request, centre, best = Request.STEP, self._locality.centre, standings.best
@@ -48,6 +48,7 @@ class Stationarity:
             tolerance = self._tolerance(centre)
             self._weigh(step)
             hopeful = standings.merit(centre) - step.model <= tolerance
+            hopeful, last = hopeful or np.array_equal(step.x, last), step.x
             waited += hopeful
             if not hopeful or (self.gap > tolerance and waited <= patience):
                 continue
@@ -115,7 +116,7 @@ class Stationarity:
                 length = math.sqrt(np.mean((move / near) ** 2))
                 if max(promised / tolerance, length) > max(stride, 1.0):
                     break
-            if not (misses and promised > 0 and length > 0 and step.feasible):
+            if not (misses and promised > 0 and step.feasible):
                 return None
             model.cuts.keep_weights(weights, step.pulls)
             t, share = (

@@ -121,23 +121,25 @@ class Ledger:
     ) -> None:
         model, standings, yardstick, _ = state
         assert self.convexity is not None
-        cuts = NO_CUTS if answer.evaluation is None else answer.evaluation.cuts
+        evaluation = answer.evaluation
+        cuts = NO_CUTS if evaluation is None else evaluation.lowered or evaluation.cuts
         if point is not None:
             self.convexity.observe(point, predicted, self._gateway.oracle.may_be_single)
             self._consider(state, point)
         best, single = standings.best, self._gateway.oracle.single
         if point is best or single != model.single or self.state is None:
             model.assess(best.x, yardstick.extent(best.x), single)
-        nudged = answer.evaluation and answer.evaluation.nudged
-        model.add_cuts(answer.x, NO_CUTS if nudged else cuts, answer.separation.tangents)
-        if nudged:
-            model.cuts.add_tangents(*nudged)
+        model.add_cuts(answer.x, cuts, answer.separation.tangents)
         self._fence(state, answer.x, answer.walls, answer.separation)
 
     def _consider(self, state: State, point: Point) -> None:
         state.standings.consider(point)
         single = True in self._gateway.oracle.single
         state.yardstick.observe(point, state.standings.incumbent, single)
+        if state.solver.locality is not None:
+            state.solver.locality.observe(point)
+        if values_only := self._gateway.oracle.values_only:
+            values_only.follow(state.yardstick, state.standings.incumbent)
 
     def _fence(self, state: State, x: Array, walls: Walls, separation: Separation) -> None:
         state.model.add_walls(walls.first(state.model.sizing.walls_per_call))

@@ -30,6 +30,8 @@ NEAR = 1e-3  # of the short ranges: the furthest that a cut counts as from the c
 # Tolerances by which a differenced slope may have drifted on its way to the centre, as
 # even that of the centre itself was taken a little off it.
 _DRIFT = 3.0
+_GUARD = 0.1
+_QUIET = 30.0
 
 
 class Ranges(NamedTuple):
@@ -46,9 +48,13 @@ class Locality:
         self._yardstick, self._noise, self.centre = yardstick, noise, centre
         self.size = _first_sizes(yardstick.origin)
         self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
+        self._seen = self._steepest  # at any call
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
         self._extent = np.maximum(self.size, np.abs(centre.x))
         self._distrusted: Array | None = None
+
+    def observe(self, point: Point) -> None:
+        self._seen = np.maximum(self._seen, np.abs(point.jac))
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
@@ -63,10 +69,16 @@ class Locality:
         in any units and for a start at 0.
         """
         origin, x = self._yardstick.origin, self.centre.x
-        size, sloped = self._extent, self._steepest > 0
-        by_slope = np.where(sloped, self._gain() / (self._steepest + ~sloped), size)
+        # On a tie, a variable may slope only beside the centre.
+        steepest = np.where(self._steepest > 0, self._steepest, self._seen)
+        size, sloped = self._extent, steepest > 0
+        by_slope = np.where(sloped, self._gain() / (steepest + ~sloped), size)
         short = np.minimum(size, np.maximum(by_slope, np.abs(x - origin.x)))
         return Ranges(np.maximum(short, TINY), np.maximum(size, by_slope))
+
+    def quiet(self) -> Array:
+        """The variables that have had next to no slope at any centre."""
+        return _QUIET * self._steepest * self._extent < self._gain()
 
     def near(self) -> Array:
         """The moves over which f may bend by the tolerance, unseen by any cut."""
@@ -122,6 +134,7 @@ class Locality:
         if strict:
             remoteness = np.mean((away / self.near()) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness
+            drift += _GUARD * np.sum(self.near() * centre.slope_error)
             errors += np.maximum(drift - _DRIFT * self._yardstick.tolerance, 0.0)
         else:
             slopes += eta[:, None] * pull

@@ -25,12 +25,14 @@ _RISK = 0.05
 _BEND = 0.02
 # The share of the nudge in use falls slowly while the test is passed, and else rises fast.
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
+_TYPICAL = 0.5
 _LEAST_NUDGE = 5.0  # differences
 # Along a ray, in strides: uneven, so that rounding cannot fall into step with them. The
 # second stretch lies so far out that it does not meet the same kinks.
 _STATIONS, _STRETCHES = np.array([1.0, 1.62, 2.49, 3.11, 4.0]), (0.0, 20.0)
 # Of the variables' sizes: several roundings of float32, but too short to show curvature.
 _STRIDE = 1e-6
+_FORESEEN = 1e-3
 
 Evaluate = Callable[[Iterable[Array]], Iterator[Values]]
 
@@ -79,19 +81,21 @@ class Differences:
             steepness = self._size(found.slopes, found.values)
             if not np.isfinite(steepness).all():
                 return found
-            lengths.learn(value, steepness)
+            lengths.learn(x, value, steepness)
             ratios = lengths.at(x, magnitude)[0] / steps
-            wrong = ratios.max() > _WRONG or (first and ratios.min() < 1 / _WRONG)
+            wrong = ratios.max() > _WRONG or ratios.min() < 1 / _WRONG
             if untested and not (wrong or lengths.single) and steepness.any():
-                untested, wrong = False, self._proves_rough(x, at_x.values, steepness)
+                untested, wrong = False, self._proves_rough(found)
             if not wrong and single == lengths.single:
                 break
             off_kinks = False
-        if found.x is not x:
-            back = x - found.x
-            blur = self._total(found.values + found.slopes.dot(back))[0] - value
-            self.lengths.adapt(abs(blur) > found.error.dot(np.abs(back)))
-        return found
+        if found.x is x:
+            return found
+        back = x - found.x
+        drift = _TYPICAL * np.linalg.norm(found.error * back)
+        misses = np.abs(np.nan_to_num(found.values + found.slopes.dot(back) - at_x.values))
+        self.lengths.adapt(self._size(misses, at_x.values) > drift + self.lengths.tolerance)
+        return found._replace(x=x, values=at_x.values - np.maximum(misses - drift, 0.0))
 
     def _begin(self, x: Array, value: float, noise: float, single: bool) -> None:
         self.lengths, self._rough = Lengths(x, value, noise, single), single
@@ -119,14 +123,20 @@ class Differences:
     def _straddles(self, found: Tangents) -> bool:
         """Whether a value on the far side of all the differences refutes their slope."""
         x, values, slopes, error, steps = found
-        counted, behind = self._counted(values), self._clipped(x - steps / 2)
+        behind = self._clipped(x - steps / 2)
         if np.isnan(slopes).any() or (behind == x).all():
             return False
-        if (change := _change(next(self._evaluate([behind])), values)) is None:
-            return False
-        miss = (change - slopes.dot(behind - x))[counted].sum()
+        miss = self._miss(found, behind)
         rounding = (error * np.abs(steps)).max() + error.dot(np.abs(behind - x))
-        return bool(abs(miss) > rounding + _BEND * self.lengths.change(x, steps))
+        largest = float((self._size(slopes, values) * np.abs(steps)).max())
+        return bool(miss > rounding + _BEND * max(self.lengths.change(x, steps), largest))
+
+    def _miss(self, found: Tangents, at: Array) -> float:
+        """By how much the tangents miss the value `at` a point, if it has one."""
+        if (change := _change(next(self._evaluate([at])), found.values)) is None:
+            return 0.0
+        misses = change - found.slopes.dot(at - found.x)
+        return abs(float(misses[self._counted(found.values)].sum()))
 
     def _base(self, x: Array, at_x: Values, nudge: Array) -> tuple[Array, Values]:
         """A nudged point in the domain, or failing that `x`."""
@@ -188,14 +198,19 @@ class Differences:
                     taken[k], changes[:, k] = ends[variables[k]] - x[variables[k]], change
         return taken, changes
 
-    def _proves_rough(self, x: Array, values: Array, steepness: Array) -> bool:
+    def _proves_rough(self, found: Tangents) -> bool:
         """Whether values near `x` scatter by more than was assumed. If so, begin anew.
 
         They do if some term is rounded, noisy or in float32, whatever the result's type.
         """
+        x, values, slopes, _, _ = found
+        steepness = self._size(slopes, values)
         (value, magnitude), lengths, scatter = self._total(values), self.lengths, 0.0
         nudge = lengths.at(x, magnitude)[1]  # which knows the units of a start at 0
         stride = self.nudged(x, np.minimum(_STRIDE * lengths.extents(x), 4 * nudge)) - x
+        far = self._clipped(x + _STATIONS[-1] * stride)
+        if self._miss(found, far) <= _FORESEEN * steepness.dot(np.abs(far - x)):
+            return False
         for stretch in _STRETCHES:
             points = x + np.outer(stretch + _STATIONS, stride)
             if (points != self._clipped(points)).any():

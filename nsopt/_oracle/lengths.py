@@ -19,15 +19,15 @@ _DIFFERENCE_POWER, _NUDGE_POWER = 0.65, 0.48
 _MOST_STRETCH, _STRETCHING, _SHORTENING = 10.0, 1.4, 0.5
 # With a larger share e, the nudge would leave the point's neighbourhood.
 _COARSEST = 1e-3
+_LEAST_STRETCH = 0.1
 # Sizes shrink to suit the tolerance only while the share e stays below this.
 _FINE = 1e-10
 # A variable's steepness fades by this with each slope, as its piece may be inactive.
 _FADING = 0.5
 # A call this many variations of f above the best says nothing of the slopes there.
 _UPHILL = 100.0
-# f varies by at least this share of what the first slope suggests. If that is a guess from
-# a start without a size, it counts for no more than the second multiple of f's fall.
-_HINT, _MOST_GUESSED = 0.1, 100.0
+# Until told better, f varies by this share of what the first slope suggests.
+_HINT = 0.1
 # A variable's unit may be this many times its size, or than 1.
 _LARGEST_UNIT = 1e5
 
@@ -40,10 +40,9 @@ class Lengths:
 
     def __init__(self, start: Array, value: float, noise: float, single: bool) -> None:
         self.noise, self.single = noise, single
-        self._start, self._first, self._lowest = np.abs(start), value, value
-        self._units = np.where(start != 0, self._start, 1.0)
+        self._units, self._lowest = np.where(start != 0, np.abs(start), 1.0), value
         self._steepness = np.zeros(len(start))
-        self._hinted = self._guessed = 0.0
+        self.variation = self.tolerance = 0.0
         self._stretch = _MOST_STRETCH
 
     def at(self, x: Array, magnitude: float) -> tuple[Array, Array]:
@@ -54,9 +53,9 @@ class Lengths:
             # A start at 0, or far out, overstates a size: no variable needs to move
             # further than would change f by its whole variation.
             terms = magnitude + steepness.dot(np.abs(x))
-            enough = max(self._variation(), min(error / _FINE, terms)) or math.inf
+            enough = max(self.variation, min(error / _FINE, terms)) or math.inf
             sizes = sizes / np.maximum(steepness * sizes / enough, 1.0)
-            variation = max(float((steepness * sizes).max()), self._variation())
+            variation = max(float((steepness * sizes).max()), self.variation)
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
         stretch = min(self._stretch, (_COARSEST / share) ** _NUDGE_POWER)
         least = 4 * likely(np.abs(x), self.single)  # or x would not move
@@ -66,12 +65,12 @@ class Lengths:
     def error(self, x: Array, magnitude: float, steepness: Array | None = None) -> float:
         """Of a value whose terms may have cancelled."""
         terms = (self._steepness if steepness is None else steepness).dot(np.abs(x))
-        hidden = EPS * self._variation()
+        hidden = EPS * self.variation
         return float(likely(magnitude + terms, self.single) + hidden + self.noise)
 
     def change(self, x: Array, steps: Array) -> float:
         """The most that one of these `steps` is expected to change a value."""
-        steepness = np.maximum(self._steepness, self._variation() / self.extents(x))
+        steepness = np.maximum(self._steepness, self.variation / self.extents(x))
         return float(np.abs(steps * steepness).max()) or math.inf
 
     def extents(self, x: Array) -> Array:
@@ -83,22 +82,15 @@ class Lengths:
         share = _LARGEST_UNIT * self.error(x, magnitude) / variation if variation else 1.0
         return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 
-    def learn(self, value: float, steepness: Array) -> None:
-        first = not self._steepness.any()
-        if first or value - self._lowest <= _UPHILL * self._variation():
-            self._steepness = np.maximum(steepness, _FADING * self._steepness)
-        self._lowest = min(self._lowest, value)
-        if first:
-            self._hinted = _HINT * float(steepness.dot(self._start))
+    def learn(self, x: Array, value: float, steepness: Array) -> None:
+        if not self._steepness.any():
             over_units = float((steepness * self._units).max())
-            self._guessed = _HINT * min(over_units, abs(self._first) or math.inf)
+            self.variation = _HINT * min(over_units, abs(value) or math.inf)
+        elif value - self._lowest > _UPHILL * self.variation:
+            return
+        self._steepness = np.maximum(steepness, _FADING * self._steepness)
+        self._units, self._lowest = self.extents(x), min(self._lowest, value)
 
     def adapt(self, blurred: bool) -> None:
         stretch = self._stretch * (_SHORTENING if blurred else _STRETCHING)
-        self._stretch = min(max(stretch, 1.0), _MOST_STRETCH)
-
-    def _variation(self) -> float:
-        """The change in f of which the tolerance is a share."""
-        fall = self._first - self._lowest
-        guessed = min(self._guessed, _MOST_GUESSED * fall or math.inf)
-        return min(1 + abs(self._lowest), max(fall, self._hinted, guessed))
+        self._stretch = min(max(stretch, _LEAST_STRETCH), _MOST_STRETCH)

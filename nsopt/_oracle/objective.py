@@ -47,7 +47,7 @@ class Evaluation(NamedTuple):
     walls: Walls = NO_WALLS
     empty: bool = False
     slope_error: Array | float = 0.0
-    nudged: tuple[Array, Cuts] | None = None
+    lowered: Cuts | None = None
 
 
 class Oracle:
@@ -125,10 +125,8 @@ class Oracle:
             return self._outside(x, at_x.outside)
         pieces = Pieces(at_x.values, near.slopes, None, at_x.typed_single)
         exact = self._combined(x, pieces)._replace(slope_error=near.error)
-        if near.x is x or exact.fault:
-            return exact
-        beside = self._combined(near.x, pieces._replace(values=near.values))
-        return exact._replace(nudged=(near.x, beside.cuts))
+        lowered = self._combined(x, pieces._replace(values=near.values)).cuts
+        return exact._replace(lowered=lowered)
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
         pieces, outside = stacked_answers(answers, len(x))

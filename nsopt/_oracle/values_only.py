@@ -14,13 +14,16 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._master.data import Box
 from .._master.problem import OutOfTime
-from .._types import Array
+from .._model.point import Point
+from .._model.yardstick import Yardstick
+from .._types import EPS, Array
 from .answers import Values, require_same_count
 from .differences import Differences, Tangents
 from .workers import Batches
 
 # A point that lies so many nudges from the best one loses nothing by being nudged itself.
 _FAR = 100.0
+_RES = 6
 # Of the variables' sizes: how far around a point without a slope a lower value is sought.
 _LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
 
@@ -51,6 +54,19 @@ class ValuesOnly:
         self._nudged: Array | None = None
         self.spare: tuple[Array, float] | None = None
         self.nfev = self.njev = 0
+        self._change = self._first_change = self._blur = 0.0
+
+    def follow(self, yardstick: Yardstick, best: Point) -> None:
+        lengths, tol = self._differences.lengths, max(self._options.tol, 4 * EPS)
+        variation, resolution = yardstick.requested / tol, 0.0
+        around = min(self._first_change, 1 + abs(best.fun))
+        if abs(yardstick.origin.fun - best.fun) <= tol * around:
+            variation, resolution = max(variation, around), min(self._blur * 3, tol * around)
+        if around:
+            lengths.variation = variation
+        resolution += _RES * (lengths.error(best.x, abs(best.loss)) - lengths.noise) + lengths.noise
+        yardstick.resolve(max(yardstick.rounding, resolution))
+        lengths.tolerance = yardstick.tolerance
 
     def placed(self, x: Array) -> Array:
         """`x` itself nudged if that does no harm, which saves a value."""
@@ -60,6 +76,8 @@ class ValuesOnly:
         nudge = self._differences.lengths.at(x, abs(value))[1]
         on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
         if on_bound.any() or (np.abs(x - best) <= _FAR * nudge).all():
+            return x
+        if self._change <= _FAR * self._differences.lengths.change(x, nudge):
             return x
         self._nudged = self._differences.nudged(x, nudge)
         return self._nudged
@@ -83,6 +101,10 @@ class ValuesOnly:
         self.njev += 1
         if self._best is None:
             self._first = value
+        else:
+            self._change = abs(value - self._best[1])
+            self._first_change = self._first_change or self._change
+        self._blur = value - self._total(at_x._replace(values=tangents.values))
         lowest = self._best is None or value <= self._best[1]
         if lowest:
             self._best = x, value
