@@ -161,8 +161,9 @@ class Differences:
         free = np.flatnonzero(steps)
         steps[free], changes[:, free] = self._either_side(x, values, steps, free)
         spans = np.where(steps != 0, np.abs(steps), np.inf)
-        error = self.lengths.error(x, magnitude, self._size(changes, values) / spans)
-        longest = self.lengths.longest(x, magnitude)
+        steepness = self._size(changes, values) / spans
+        error = self.lengths.error(x, magnitude, steepness)
+        longest = self.lengths.longest(x, error, steepness)
         self._heard |= self._size(changes, values) > _CLEAR * error
         while True:
             sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)

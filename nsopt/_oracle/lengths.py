@@ -76,10 +76,10 @@ class Lengths:
     def extents(self, x: Array) -> Array:
         return np.maximum(self._units, np.abs(x))
 
-    def longest(self, x: Array, magnitude: float) -> Array:
+    def longest(self, x: Array, error: float, steepness: Array) -> Array:
         """The lengths at which even a variable in the largest unit would show."""
-        variation = self._steepness.dot(self.extents(x))
-        share = _LARGEST_UNIT * self.error(x, magnitude) / variation if variation else 1.0
+        variation = np.maximum(self._steepness, steepness).dot(self.extents(x))
+        share = _LARGEST_UNIT * error / variation if variation else 1.0
         return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 
     def learn(self, x: Array, value: float, steepness: Array) -> None:

@@ -22,7 +22,7 @@ from .differences import Differences, Tangents
 from .workers import Batches
 
 # A point that lies so many nudges from the best one loses nothing by being nudged itself.
-_FAR = 100.0
+_FAR = 10.0
 _RES = 6
 # Of the variables' sizes: how far around a point without a slope a lower value is sought.
 _LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
@@ -54,7 +54,7 @@ class ValuesOnly:
         self._nudged: Array | None = None
         self.spare: tuple[Array, float] | None = None
         self.nfev = self.njev = 0
-        self._change = self._first_change = self._blur = 0.0
+        self._change, self._first_change, self._blur = math.inf, 0.0, 0.0
 
     def follow(self, yardstick: Yardstick, best: Point) -> None:
         lengths, tol = self._differences.lengths, max(self._options.tol, 4 * EPS)
@@ -64,7 +64,7 @@ class ValuesOnly:
             variation, resolution = max(variation, around), min(self._blur * 3, tol * around)
         if around:
             lengths.variation = variation
-        resolution += _RES * (lengths.error(best.x, abs(best.loss)) - lengths.noise) + lengths.noise
+        resolution += min(_RES * (lengths.error(best.x, abs(best.loss)) - lengths.noise), 5 * tol * (1 + abs(best.fun))) + lengths.noise
         yardstick.resolve(max(yardstick.rounding, resolution))
         lengths.tolerance = yardstick.tolerance
 
