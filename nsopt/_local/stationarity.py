@@ -38,7 +38,8 @@ class Stationarity:
 
     def test(self) -> StoppingTest:
         model, standings, yardstick, solver = self._state
-        request, waited, patience, last = Request.STEP, 0, _PATIENT_STEPS, None
+        request, waited, patience = Request.STEP, 0, _PATIENT_STEPS
+        last = np.empty(0)
         while True:
             step: Step = yield request
             request, centre, best = Request.STEP, self._locality.centre, standings.best
@@ -47,8 +48,9 @@ class Stationarity:
             # Does the method promise nothing, with a slope that is gone or stays?
             tolerance = self._tolerance(centre)
             self._weigh(step)
-            hopeful = standings.merit(centre) - step.model <= tolerance
-            hopeful, last = hopeful or np.array_equal(step.x, last), step.x
+            # A step that repeats gets no call, and a blurred cut can leave it its promise.
+            stuck, last = np.array_equal(step.x, last), step.x
+            hopeful = stuck or standings.merit(centre) - step.model <= tolerance
             waited += hopeful
             if not hopeful or (self.gap > tolerance and waited <= patience):
                 continue

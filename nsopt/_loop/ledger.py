@@ -8,7 +8,7 @@ from .._certificate.convexity import ConvexityWatch
 from .._inputs.options import Options
 from .._master.problem import Effort
 from .._model.fixed import FixedPart
-from .._model.locality import Locality
+from .._model.locality import Locality, as_centre
 from .._model.model import Model
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.sizing import for_local_run
@@ -61,11 +61,9 @@ class Ledger:
         if evaluation is not None and not fault:
             point = self._point(x, evaluation.fun, evaluation.jac, separation)
             if not self._options.convex:
-                summed = len(set(evaluation.cuts.owners)) > 1
-                heights = np.array(evaluation.cuts.values) if summed else evaluation.fun
-                outward = separation.tangents.slopes[0] if point.distance else None
-                point = point._replace(heights=heights, outward=outward)
-                point = point._replace(slope_error=evaluation.slope_error)
+                point = as_centre(
+                    point, evaluation.cuts, separation.tangents, evaluation.slope_error
+                )
         elif not separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
@@ -179,9 +177,7 @@ class Ledger:
             tangents = len(answer.separation.tangents.values)
             sizing = for_local_run(sizing, len(first.x), tangents, options.max_cuts)
             locality = Locality(yardstick, options.noise, first)
-            penalty_parameter = (
-                float(np.abs(first.jac).dot(locality.size)) or abs(first.fun) or 1.0
-            )
+            penalty_parameter = locality.first_penalty_parameter()
         model = Model(fixed, sizing, f_lower, first.x, self._effort)
         standings = Standings(first, penalty_parameter)
         state = State(model, standings, yardstick, StepSolver(model, standings, locality))

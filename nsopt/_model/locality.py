@@ -15,7 +15,7 @@ from .._master.basis import Basis
 from .._master.data import Rows
 from .._types import TINY, Array
 from .cuts import CutStore
-from .point import Point
+from .point import Cuts, Point
 from .yardstick import Yardstick
 
 # eta is this multiple of the least that would do, as the next call may show more.
@@ -27,11 +27,10 @@ _STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
 _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 _BENDING = 0.1  # of what the run has gained: how much f may bend over the short ranges
 NEAR = 1e-3  # of the short ranges: the furthest that a cut counts as from the centre
-# Tolerances by which a differenced slope may have drifted on its way to the centre, as
-# even that of the centre itself was taken a little off it.
-_DRIFT = 3.0
-_GUARD = 0.1
-_QUIET = 30.0
+# The error of a differenced slope may add up to so many tolerances: on its way to the
+# centre, and over this share of what is near. Coarser slopes could cancel by chance.
+_DRIFT, _LEAST_WAY = 3.0, 0.1
+_QUIET = 0.03  # of the gain: a variable that is worth less over its size has hardly sloped
 
 
 class Ranges(NamedTuple):
@@ -52,6 +51,10 @@ class Locality:
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
         self._extent = np.maximum(self.size, np.abs(centre.x))
         self._distrusted: Array | None = None
+
+    def first_penalty_parameter(self) -> float:
+        """What f varies over the sizes, as the constraints are scaled to vary by 1."""
+        return float(np.abs(self.centre.jac).dot(self.size)) or abs(self.centre.fun) or 1.0
 
     def observe(self, point: Point) -> None:
         self._seen = np.maximum(self._seen, np.abs(point.jac))
@@ -78,7 +81,7 @@ class Locality:
 
     def quiet(self) -> Array:
         """The variables that have had next to no slope at any centre."""
-        return _QUIET * self._steepest * self._extent < self._gain()
+        return self._steepest * self._extent < _QUIET * self._gain()
 
     def near(self) -> Array:
         """The moves over which f may bend by the tolerance, unseen by any cut."""
@@ -134,7 +137,7 @@ class Locality:
         if strict:
             remoteness = np.mean((away / self.near()) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness
-            drift += _GUARD * np.sum(self.near() * centre.slope_error)
+            drift += _LEAST_WAY * np.sum(self.near() * centre.slope_error)
             errors += np.maximum(drift - _DRIFT * self._yardstick.tolerance, 0.0)
         else:
             slopes += eta[:, None] * pull
@@ -142,6 +145,17 @@ class Locality:
         rows.slopes[own], rows.norms[own] = slopes, np.linalg.norm(slopes, axis=1)
         rows.offsets[own] = heights[owner] * weight - errors - slopes.dot(centre.x)
         return rows
+
+
+def as_centre(
+    point: Point, cuts: Cuts, of_constraints: Cuts, slope_error: Array | float
+) -> Point:
+    """`point`, with what the model needs to know to be centred on it."""
+    return point._replace(
+        heights=np.array(cuts.values) if len(set(cuts.owners)) > 1 else point.loss,
+        outward=of_constraints.slopes[0] if point.distance else None,
+        slope_error=slope_error,
+    )
 
 
 def _first_sizes(start: Point) -> Array:

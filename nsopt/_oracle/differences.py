@@ -25,13 +25,14 @@ _RISK = 0.05
 _BEND = 0.02
 # The share of the nudge in use falls slowly while the test is passed, and else rises fast.
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
-_TYPICAL = 0.5
+_TYPICAL = 0.5  # of a slope's `error`, which is a bound
 _LEAST_NUDGE = 5.0  # differences
 # Along a ray, in strides: uneven, so that rounding cannot fall into step with them. The
 # second stretch lies so far out that it does not meet the same kinks.
 _STATIONS, _STRETCHES = np.array([1.0, 1.62, 2.49, 3.11, 4.0]), (0.0, 20.0)
 # Of the variables' sizes: several roundings of float32, but too short to show curvature.
 _STRIDE = 1e-6
+# Values are not rough if a slope foresees the change over a few strides to this share.
 _FORESEEN = 1e-3
 
 Evaluate = Callable[[Iterable[Array]], Iterator[Values]]
@@ -67,10 +68,12 @@ class Differences:
         return self._clipped(x + self._random.uniform(0.1, 1.0, len(x)) * moves)
 
     def tangents(self, x: Array, at_x: Values, off_kinks: bool = False) -> Tangents:
-        """Near `x`, or at it if it is `off_kinks`. A slope that cannot be had is NaN."""
+        """From near `x`, or from it if it is `off_kinks`. A missing slope is NaN.
+
+        Their values are lower than those `at_x` by as much as they miss them, either way.
+        """
         value, magnitude = self._total(at_x.values)
-        first = untested = not self._started
-        if first:
+        if untested := not self._started:
             self._started, self._precision = True, Precision(len(at_x.values))
             self._begin(x, value, self._noise, single=False)
         self._note_precision(x, at_x)
@@ -167,7 +170,9 @@ class Differences:
         self._heard |= self._size(changes, values) > _CLEAR * error
         while True:
             sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)
-            faint = ~self._heard & (sizes <= _CLEAR * error)
+            faint = sizes <= _CLEAR * error
+            if not faint.all():  # no slope at all would pass for a minimum
+                faint &= ~self._heard
             again = np.flatnonzero(faint & (spans < longest) & (np.abs(longer) > 2 * spans))
             if not len(again):
                 # The method would take rounding for the slope of a variable in tiny units.
@@ -181,6 +186,7 @@ class Differences:
             gradual = self._size(anew, values) <= growth * (sizes[again] + error)
             gradual &= np.abs(taken) > 2 * spans[again]
             self._heard[again[~gradual]], kept = True, again[gradual]
+            longest[again[~gradual]] = 0.0
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
             spans[kept] = np.abs(steps[kept])
 

@@ -15,13 +15,13 @@ from .._types import EPS, Array
 
 # In float64, these give a slope 5 to 6 digits, and a nudge of about 500 differences.
 _DIFFERENCE_POWER, _NUDGE_POWER = 0.65, 0.48
-# Both are stretched by up to this factor while the nudge blurs nothing, and slowly again.
-_MOST_STRETCH, _STRETCHING, _SHORTENING = 10.0, 1.4, 0.5
+# Both are shortened while the nudge blurs more than the tolerance, and else stretched.
+_LEAST_STRETCH, _MOST_STRETCH, _SHORTENING, _STRETCHING = 0.1, 10.0, 0.5, 1.4
 # With a larger share e, the nudge would leave the point's neighbourhood.
 _COARSEST = 1e-3
-_LEAST_STRETCH = 0.1
 # Sizes shrink to suit the tolerance only while the share e stays below this.
 _FINE = 1e-10
+_WIDEST = 30.0  # of a variable's extent: the largest size that a gentle slope gives it
 # A variable's steepness fades by this with each slope, as its piece may be inactive.
 _FADING = 0.5
 # A call this many variations of f above the best says nothing of the slopes there.
@@ -35,13 +35,14 @@ _LARGEST_UNIT = 1e5
 class Lengths:
     """`single` and `noise` say how inexact the values are.
 
-    A `magnitude` is that of a value, or of its pieces together.
+    The `tolerance` is a share of f's `variation`. A `magnitude` is that of a value, or of
+    its pieces together.
     """
 
     def __init__(self, start: Array, value: float, noise: float, single: bool) -> None:
         self.noise, self.single = noise, single
         self._units, self._lowest = np.where(start != 0, np.abs(start), 1.0), value
-        self._steepness = np.zeros(len(start))
+        self._steepness = self._steepest = np.zeros(len(start))
         self.variation = self.tolerance = 0.0
         self._stretch = _MOST_STRETCH
 
@@ -54,6 +55,8 @@ class Lengths:
             # further than would change f by its whole variation.
             terms = magnitude + steepness.dot(np.abs(x))
             enough = max(self.variation, min(error / _FINE, terms)) or math.inf
+            # One that has never been steep needs longer differences to show at all.
+            sizes = np.clip(enough / self._steepest, sizes, _WIDEST * sizes)
             sizes = sizes / np.maximum(steepness * sizes / enough, 1.0)
             variation = max(float((steepness * sizes).max()), self.variation)
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
@@ -63,10 +66,13 @@ class Lengths:
         return steps, steps * share ** (_NUDGE_POWER - _DIFFERENCE_POWER)
 
     def error(self, x: Array, magnitude: float, steepness: Array | None = None) -> float:
+        return self.rounding(x, magnitude, steepness) + self.noise
+
+    def rounding(self, x: Array, magnitude: float, steepness: Array | None = None) -> float:
         """Of a value whose terms may have cancelled."""
         terms = (self._steepness if steepness is None else steepness).dot(np.abs(x))
         hidden = EPS * self.variation
-        return float(likely(magnitude + terms, self.single) + hidden + self.noise)
+        return float(likely(magnitude + terms, self.single) + hidden)
 
     def change(self, x: Array, steps: Array) -> float:
         """The most that one of these `steps` is expected to change a value."""
@@ -89,6 +95,7 @@ class Lengths:
         elif value - self._lowest > _UPHILL * self.variation:
             return
         self._steepness = np.maximum(steepness, _FADING * self._steepness)
+        self._steepest = np.maximum(steepness, self._steepest)
         self._units, self._lowest = self.extents(x), min(self._lowest, value)
 
     def adapt(self, blurred: bool) -> None:

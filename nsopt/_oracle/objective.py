@@ -37,7 +37,7 @@ class Evaluation(NamedTuple):
     """The objective at a point. Outside its domain there may be `walls`, and the `cuts`
     of the pieces that are finite. It is `empty` if a violation came without a slope.
 
-    Differences leave a `slope_error`, and true tangents only at a `nudged` point.
+    Differences leave a `slope_error`, and give the model `lowered` cuts, from nearby.
     """
 
     fun: float
@@ -124,9 +124,9 @@ class Oracle:
         if near is None:
             return self._outside(x, at_x.outside)
         pieces = Pieces(at_x.values, near.slopes, None, at_x.typed_single)
-        exact = self._combined(x, pieces)._replace(slope_error=near.error)
+        exact = self._combined(x, pieces)
         lowered = self._combined(x, pieces._replace(values=near.values)).cuts
-        return exact._replace(lowered=lowered)
+        return exact._replace(slope_error=near.error, lowered=lowered)
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
         pieces, outside = stacked_answers(answers, len(x))

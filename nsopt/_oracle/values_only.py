@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._inexact import is_single
+from .._inexact import floor, is_single
 from .._inputs.constraint_function import ConstraintFunction
 from .._inputs.constraints import Constraints
 from .._inputs.options import Options
@@ -21,9 +21,11 @@ from .answers import Values, require_same_count
 from .differences import Differences, Tangents
 from .workers import Batches
 
-# A point that lies so many nudges from the best one loses nothing by being nudged itself.
+# A point loses nothing by being nudged while the steps are worth so many nudges.
 _FAR = 10.0
-_RES = 6
+# Rounding inside f excuses a gap of up to so many times tol, and no more.
+_COARSEST_SUCCESS = 5.0
+_BLURS = 3.0  # the cuts around a smooth minimum are each lowered by about one
 # Of the variables' sizes: how far around a point without a slope a lower value is sought.
 _LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
 
@@ -54,30 +56,35 @@ class ValuesOnly:
         self._nudged: Array | None = None
         self.spare: tuple[Array, float] | None = None
         self.nfev = self.njev = 0
-        self._change, self._first_change, self._blur = math.inf, 0.0, 0.0
+        # How far the last value and the second were from the best before them.
+        self._change, self._first_change = math.inf, 0.0
+        self._blur = 0.0  # by which the last cut was lowered
 
     def follow(self, yardstick: Yardstick, best: Point) -> None:
+        """Suit the differences to the tolerance, and floor it at what they resolve."""
         lengths, tol = self._differences.lengths, max(self._options.tol, 4 * EPS)
-        variation, resolution = yardstick.requested / tol, 0.0
-        around = min(self._first_change, 1 + abs(best.fun))
-        if abs(yardstick.origin.fun - best.fun) <= tol * around:
-            variation, resolution = max(variation, around), min(self._blur * 3, tol * around)
-        if around:
-            lengths.variation = variation
-        resolution += min(_RES * (lengths.error(best.x, abs(best.loss)) - lengths.noise), 5 * tol * (1 + abs(best.fun))) + lengths.noise
+        variation, size = yardstick.requested / tol, 1 + abs(best.fun)
+        rounding = floor(lengths.rounding(best.x, abs(best.loss)) / EPS)
+        resolution = min(rounding, _COARSEST_SUCCESS * tol * size) + lengths.noise
+        # From a start at the minimum f never falls, and only its rise shows its scale.
+        rise = min(self._first_change, size)
+        if abs(yardstick.origin.fun - best.fun) <= tol * rise:
+            variation = max(variation, rise)
+            resolution += min(_BLURS * self._blur, tol * rise)
         yardstick.resolve(max(yardstick.rounding, resolution))
-        lengths.tolerance = yardstick.tolerance
+        if rise:
+            lengths.variation, lengths.tolerance = variation, yardstick.tolerance
 
     def placed(self, x: Array) -> Array:
         """`x` itself nudged if that does no harm, which saves a value."""
         if self._best is None or self._fenced or not self._plain:
             return x
         (best, value), (lower, upper) = self._best, self._box
-        nudge = self._differences.lengths.at(x, abs(value))[1]
+        lengths = self._differences.lengths
+        nudge = lengths.at(x, abs(value))[1]
         on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
-        if on_bound.any() or (np.abs(x - best) <= _FAR * nudge).all():
-            return x
-        if self._change <= _FAR * self._differences.lengths.change(x, nudge):
+        near = (np.abs(x - best) <= _FAR * nudge).all()
+        if on_bound.any() or near or self._change <= _FAR * lengths.change(x, nudge):
             return x
         self._nudged = self._differences.nudged(x, nudge)
         return self._nudged
