@@ -23,6 +23,8 @@ _WRONG, _ATTEMPTS = 30.0, 4
 _RISK = 0.05
 # In that test, curvature may account for this share of the change over a difference.
 _BEND = 0.02
+# It covers each piece of a maximum that this many differences could make the highest.
+_CONTENDING = 100.0
 # The share of the nudge in use falls slowly while the test is passed, and else rises fast.
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
 _TYPICAL = 0.5  # of a slope's `error`, which is a bound
@@ -139,7 +141,10 @@ class Differences:
         if (change := _change(next(self._evaluate([at])), found.values)) is None:
             return 0.0
         misses = change - found.slopes.dot(at - found.x)
-        return abs(float(misses[self._counted(found.values)].sum()))
+        if not self._highest:
+            return abs(float(misses.sum()))
+        reach = _CONTENDING * np.abs(found.slopes).dot(np.abs(found.steps))
+        return float(np.abs(misses[found.values + reach >= found.values.max()]).max())
 
     def _base(self, x: Array, at_x: Values, nudge: Array) -> tuple[Array, Values]:
         """A nudged point in the domain, or failing that `x`."""

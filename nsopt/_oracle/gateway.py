@@ -34,9 +34,9 @@ class Gateway:
         self._separation = Separation()
 
     def evaluate(self, x: Array) -> Answer:
-        """With values only, the answer's point may lie a little off `x`."""
-        x = self.oracle.placed(x)
+        """With values only, the answer's point may differ from `x`."""
         with np.errstate(**self.user_errors):
+            x = self.oracle.placed(x)
             separation = self.separator(x)
             if separation.hopeless or separation.barred:
                 fault = separation.fault or "a violated constraint"

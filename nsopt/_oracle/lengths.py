@@ -55,8 +55,9 @@ class Lengths:
             # further than would change f by its whole variation.
             terms = magnitude + steepness.dot(np.abs(x))
             enough = max(self.variation, min(error / _FINE, terms)) or math.inf
-            # One that has never been steep needs longer differences to show at all.
-            sizes = np.clip(enough / self._steepest, sizes, _WIDEST * sizes)
+            # One that has only ever sloped gently needs longer differences.
+            gentle = np.clip(enough / self._steepest, sizes, _WIDEST * sizes)
+            sizes = np.where(self._steepest > 0, gentle, sizes)
             sizes = sizes / np.maximum(steepness * sizes / enough, 1.0)
             variation = max(float((steepness * sizes).max()), self.variation)
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)

@@ -89,11 +89,11 @@ class Oracle:
 
     def placed(self, x: Array) -> Array:
         """Where to call for `x`."""
-        return x if self.values_only is None else self.values_only.placed(x)
+        return x if self.values_only is None else self.values_only.placed(x, self._evaluator)
 
     def __call__(self, x: Array) -> Evaluation:
         if self.values_only is not None:
-            return self._differenced(x, *self.values_only(x, self._evaluator))
+            return self._differenced(x, *self.values_only(x))
         functions, args, combine, listed = self._objective
         if listed:
             return self._from_list(x, self._evaluator(x))

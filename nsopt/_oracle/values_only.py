@@ -23,6 +23,9 @@ from .workers import Batches
 
 # A point loses nothing by being nudged while the steps are worth so many nudges.
 _FAR = 10.0
+# A step that gains this share of its linear forecast is stretched, but by no more than
+# the method would stretch its next one.
+_STRAIGHT, _MOST_GROWTH = 0.9, 10.0
 # Rounding inside f excuses a gap of up to so many times tol, and no more.
 _COARSEST_SUCCESS = 5.0
 _BLURS = 3.0  # the cuts around a smooth minimum are each lowered by about one
@@ -50,10 +53,10 @@ class ValuesOnly:
         )
         # Then any point within the bounds will do, and its value is the whole objective.
         self._plain = not (problem.constraints.sizes or problem.penalty.given)
-        self._best: tuple[Array, float] | None = None
+        self._best: Point | None = None
         self._first, self._pieces = math.nan, 0
         self._sloped = self._fenced = False
-        self._nudged: Array | None = None
+        self._at_placed: Values | None = None
         self.spare: tuple[Array, float] | None = None
         self.nfev = self.njev = 0
         # How far the last value and the second were from the best before them.
@@ -62,6 +65,7 @@ class ValuesOnly:
 
     def follow(self, yardstick: Yardstick, best: Point) -> None:
         """Suit the differences to the tolerance, and floor it at what they resolve."""
+        self._best = best
         lengths, tol = self._differences.lengths, max(self._options.tol, 4 * EPS)
         variation, size = yardstick.requested / tol, 1 + abs(best.fun)
         rounding = floor(lengths.rounding(best.x, abs(best.loss)) / EPS)
@@ -75,46 +79,62 @@ class ValuesOnly:
         if rise:
             lengths.variation, lengths.tolerance = variation, yardstick.tolerance
 
-    def placed(self, x: Array) -> Array:
-        """`x` itself nudged if that does no harm, which saves a value."""
+    def placed(self, x: Array, batches: Batches) -> Array:
+        """Where the slope for `x` is best taken. The next call must be there."""
+        self._batches, self._user_errors, self._at_placed = batches, np.geterr(), None
         if self._best is None or self._fenced or not self._plain:
             return x
-        (best, value), (lower, upper) = self._best, self._box
-        lengths = self._differences.lengths
-        nudge = lengths.at(x, abs(value))[1]
-        on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
-        near = (np.abs(x - best) <= _FAR * nudge).all()
-        if on_bound.any() or near or self._change <= _FAR * lengths.change(x, nudge):
-            return x
-        self._nudged = self._differences.nudged(x, nudge)
-        return self._nudged
+        with np.errstate(all="ignore"):
+            best, (lower, upper), lengths = self._best, self._box, self._differences.lengths
+            nudge = lengths.at(x, abs(best.loss))[1]
+            on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
+            near = (np.abs(x - best.x) <= _FAR * nudge).all()
+            if on_bound.any() or near or self._change <= _FAR * lengths.change(x, nudge):
+                return x
+            # Nudging x itself does no harm here, and saves a value.
+            x, self._at_placed = self._onwards(self._differences.nudged(x, nudge), best)
+        return x
 
-    def __call__(self, x: Array, batches: Batches) -> tuple[Values, Tangents | None]:
+    def _onwards(self, x: Array, best: Point) -> tuple[Array, Values]:
+        """If f falls to `x` as the slope at `best` foretold, a slope there is no news.
+
+        One more value then tries the bottom of the parabola through both.
+        """
+        (at_x,), move = self._values([x]), x - best.x
+        fall, foretold = best.loss - self._total(at_x), -best.jac.dot(move)
+        if at_x.outside or not fall >= _STRAIGHT * foretold > 0:
+            return x, at_x
+        growth = 0.5 / max(1 - fall / foretold, 0.5 / _MOST_GROWTH)
+        further = best.x + growth * move
+        if (further != np.clip(further, *self._box)).any():
+            return x, at_x
+        (there,) = self._values([further])
+        lower = not there.outside and self._total(there) < self._total(at_x)
+        return (further, there) if lower else (x, at_x)
+
+    def __call__(self, x: Array) -> tuple[Values, Tangents | None]:
         """There are no tangents outside the domain."""
-        self._batches, self._user_errors = batches, np.geterr()
         with np.errstate(all="ignore"):
             return self._at(x)
 
     def _at(self, x: Array) -> tuple[Values, Tangents | None]:
         if not self._plain:
             self.spare = None
-        (at_x,) = self._values([x])
+        at_x = self._at_placed or next(self._values([x]))
         if at_x.outside:
             return at_x, None
         value = self._total(at_x)
         if not self._plain:
             self.spare = x, value
-        tangents = self._differences.tangents(x, at_x, off_kinks=x is self._nudged)
+        tangents = self._differences.tangents(x, at_x, off_kinks=at_x is self._at_placed)
         self.njev += 1
         if self._best is None:
             self._first = value
         else:
-            self._change = abs(value - self._best[1])
+            self._change = abs(value - self._best.loss)
             self._first_change = self._first_change or self._change
         self._blur = value - self._total(at_x._replace(values=tangents.values))
-        lowest = self._best is None or value <= self._best[1]
-        if lowest:
-            self._best = x, value
+        lowest = self._best is None or value <= self._best.loss
         if tangents.slopes.any():
             self._sloped = True
         elif (lowest or not self._sloped) and tangents.steps.any():
