@@ -23,7 +23,8 @@ _KICK = 0.03  # of the variables' ranges
 # A kick that raises f by a number of tolerances outside this range is resized.
 _LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e4
 _RESIZES, _LONGER = 7, 30.0  # a variable that never left 0 may have any unit
-_CLEAR_GAIN = 1.0  # tolerances
+# Tolerances. Well below one, as a kick covers little of the valley that it may have found.
+_CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
 _MOST_CORRECTIONS = 16
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
@@ -93,7 +94,7 @@ def _kick(
             move = move * (_LONGER if height < _LOWEST_RISE else shorter)
 
         for _ in range(min(2 * n + 2, _MOST_CORRECTIONS)):
-            if point is None or rise(point) < (-_CLEAR_GAIN if thorough else 1):
+            if point is None or rise(point) < -_CLEAR_GAIN:
                 break
             solver.centre_on(point, distrusted=move if thorough else None)
             fall = (max(rise(point), 0.0) + _CLEAR_GAIN) * tolerance
