@@ -81,7 +81,9 @@ class Locality:
 
     def quiet(self) -> Array:
         """The variables that have had next to no slope at any centre."""
-        return self._steepest * self._extent < _QUIET * self._gain()
+        origin = self._yardstick.origin  # from a saddle, there is no gain to go by
+        scale = max(self._gain(), np.abs(origin.jac).dot(np.abs(origin.x)))
+        return self._steepest * self._extent < _QUIET * scale
 
     def near(self) -> Array:
         """The moves over which f may bend by the tolerance, unseen by any cut."""

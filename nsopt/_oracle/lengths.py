@@ -84,9 +84,12 @@ class Lengths:
         return np.maximum(self._units, np.abs(x))
 
     def longest(self, x: Array, error: float, steepness: Array) -> Array:
-        """The lengths at which even a variable in the largest unit would show."""
-        variation = np.maximum(self._steepness, steepness).dot(self.extents(x))
-        share = _LARGEST_UNIT * error / variation if variation else 1.0
+        """The lengths at which even a variable in the largest unit would show.
+
+        The gentlest slope gives f's scale, as a start at 0 overstates a steep one's extent.
+        """
+        worth = np.maximum(self._steepest, steepness) * self.extents(x)
+        share = _LARGEST_UNIT * error / worth[worth > 0].min() if worth.any() else 1.0
         return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 
     def learn(self, x: Array, value: float, steepness: Array) -> None:
