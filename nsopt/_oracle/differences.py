@@ -112,21 +112,24 @@ class Differences:
         """A short nudge blurs least, so it grows only while it fails to clear the kinks."""
         if off_kinks:
             found = self._along_axes(x, at_x.values, steps)
-            if (steps / nudge).sum() < _RISK or not self._straddles(found):
+            if (steps / nudge).sum() < _RISK or not self._straddles(found, steps):
                 return found
         for _ in range(_ATTEMPTS):
             used = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)
             base, at_base = self._base(x, at_x, used)
             self._note_precision(base, at_base)
             found = self._along_axes(base, at_base.values, steps)
-            if not self._straddles(found):
+            if not self._straddles(found, steps):
                 self._share = max(self._share * _SHRINKING, _LEAST_SHARE)
                 break
             self._share = min(_GROWING * float((used / nudge).min()), _MOST_SHARE)
         return found
 
-    def _straddles(self, found: Tangents) -> bool:
-        """Whether a value on the far side of all the differences refutes their slope."""
+    def _straddles(self, found: Tangents, planned: Array) -> bool:
+        """Whether a value on the far side of all the differences refutes their slope.
+
+        Those that were taken longer than `planned` earn no larger allowance.
+        """
         x, values, slopes, error, steps = found
         behind = self._clipped(x - steps / 2)
         if np.isnan(slopes).any() or (behind == x).all():
@@ -134,7 +137,7 @@ class Differences:
         miss = self._miss(found, behind)
         rounding = (error * np.abs(steps)).max() + error.dot(np.abs(behind - x))
         largest = float((self._size(slopes, values) * np.abs(steps)).max())
-        return bool(miss > rounding + _BEND * max(self.lengths.change(x, steps), largest))
+        return bool(miss > rounding + _BEND * max(self.lengths.change(x, planned), largest))
 
     def _miss(self, found: Tangents, at: Array) -> float:
         """By how much the tangents miss the value `at` a point, if it has one."""
@@ -171,8 +174,9 @@ class Differences:
         spans = np.where(steps != 0, np.abs(steps), np.inf)
         steepness = self._size(changes, values) / spans
         error = self.lengths.error(x, magnitude, steepness)
-        longest = self.lengths.longest(x, error, steepness)
-        self._heard |= self._size(changes, values) > _CLEAR * error
+        clear = self._size(changes, values) > _CLEAR * error
+        longest = self.lengths.longest(x, error, steepness * clear)
+        self._heard |= clear
         while True:
             sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)
             faint = sizes <= _CLEAR * error

@@ -28,8 +28,8 @@ _FADING = 0.5
 _UPHILL = 100.0
 # Until told better, f varies by this share of what the first slope suggests.
 _HINT = 0.1
-# A variable's unit may be this many times its size, or than 1.
-_LARGEST_UNIT = 1e5
+# A variable may be this much flatter than the others, over its size or over 1.
+_LARGEST_UNIT = 1e9
 
 
 class Lengths:
@@ -88,7 +88,7 @@ class Lengths:
 
         The gentlest slope gives f's scale, as a start at 0 overstates a steep one's extent.
         """
-        worth = np.maximum(self._steepest, steepness) * self.extents(x)
+        worth = steepness * self.extents(x)
         share = _LARGEST_UNIT * error / worth[worth > 0].min() if worth.any() else 1.0
         return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 

@@ -107,6 +107,7 @@ def test_an_inflection_is_left_on_its_lower_side(sign):
         pytest.param(926, id="a near cut that passes above a sharp minimum"),
         pytest.param(1357, id="a long kick that must keep off steep walls"),
         pytest.param(2444, id="a first kick that overshoots the valley"),
+        pytest.param(11816, id="a short kick that gains under a tolerance"),
         pytest.param(12430, id="a flat direction that several kicks must single out"),
     ],
 )

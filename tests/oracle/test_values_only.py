@@ -7,6 +7,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint, minimize
 
 import nsopt
+from benchmarks.problems.nonconvex.ties import tied_problems
+from benchmarks.problems.soak import rerun
 from nsopt import FeasibilityCut, minimize_nonsmooth
 from nsopt._oracle import values_only
 from nsopt._oracle.answers import Values
@@ -66,9 +68,27 @@ def test_values_and_slopes_are_counted_apart():
 
 
 def test_a_slope_far_from_the_best_point_takes_no_extra_value():
-    x0 = [50.0, 60.0, -70.0]
-    counts = [solve(distance, x0, options={"maxiter": k}).nfev for k in (1, 2)]
+    x0 = TARGET + 0.1
+    counts = [solve(distance, x0, options={"maxiter": k}).nfev for k in (0, 1)]
     assert counts[1] - counts[0] == len(x0) + 1
+
+
+def test_a_step_on_which_f_is_straight_is_stretched_for_one_value():
+    x0, options = np.array([50.0, 60.0, -70.0]), {"maxiter": 1}
+    plain = minimize_nonsmooth(
+        lambda x: (distance(x), np.sign(x - TARGET)), x0, convex=False, options=options
+    )
+    result = solve(distance, x0, options=options)
+    assert result.x - x0 == pytest.approx(10 * (plain.x - x0), rel=1e-3)
+    assert result.nfev == solve(distance, x0, options={"maxiter": 0}).nfev + len(x0) + 2
+
+
+@pytest.mark.parametrize("beyond", [1e3, np.nan, -np.inf, "bound"])
+def test_a_stretch_that_fails_leaves_the_step(beyond):
+    fun = Recorded(lambda x: x[0] if x[0] > 8 else beyond)
+    bounds = [(8, None)] if beyond == "bound" else None
+    result = solve(fun, [10.0], bounds=bounds, options={"maxiter": 1})
+    assert 8 < result.history.fun[1] < 10 and len(result.history.fun) == 2
 
 
 @pytest.mark.parametrize("n", [2, 30])
@@ -76,6 +96,48 @@ def test_a_slope_on_a_tie_is_that_of_one_side(n):
     slope_at = differences_of(tied)
     for _ in range(100):
         assert np.sort(slope_at(np.zeros(n))) == pytest.approx(-np.eye(n)[0], abs=0.05)
+
+
+def test_so_is_that_of_a_piece_just_below_the_highest():
+    def evaluate(points):
+        return (Values.of(np.array([1 + 1e-7 + x[0], tied(x)]), False) for x in points)
+
+    differences, x = Differences(evaluate, None, 0.0, highest=True), np.zeros(30)
+    for _ in range(100):
+        slope = differences.tangents(x, next(evaluate([x]))).slopes[1]
+        assert np.sort(slope) == pytest.approx(-np.eye(30)[0], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "constant"),
+    [
+        ("largest square 2", [676, 2.86e-4], 1e6),
+        ("total variation 4", [2e-4, 5e3, 3e-4, 7e3], 1e6),
+    ],
+)
+def test_a_tie_in_units_far_apart_is_no_minimum(name, units, constant):
+    (problem,) = (p for p in tied_problems(len(units)) if p.name == name)
+    result = solve(
+        lambda x: problem.oracle(x / units)[0] + constant,
+        problem.x0,
+        options={"maxfev": 800},
+    )
+    assert not result.success or result.fun - constant < 1e-4
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(254, id="a saddle that rounding gives a slope"),
+        pytest.param(343, id="a saddle among pieces"),
+        pytest.param(406, id="a saddle on an equality"),
+        pytest.param(1317, id="a mixed slope of the second piece"),
+        pytest.param(5233, id="a start on a saddle"),
+    ],
+)
+def test_a_hard_seed_gets_a_true_verdict(seed):
+    _, result, verdict = rerun(seed, "values-only")
+    assert result.success and verdict.faults == []
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, None)] * 3])
@@ -149,9 +211,11 @@ def test_a_plateau_at_the_minimum_is_a_success():
     assert solve(hinge, ZERO + 5, penalty=nsopt.L1(0.1)).x == pytest.approx(1, abs=1e-4)
 
 
-def test_a_start_at_a_smooth_minimum_is_not_called_flat():
-    result = solve(lambda x: 1e6 + x @ x, options={"maxfev": 200})
-    assert "flat" not in result.message and result.fun == 1e6
+@pytest.mark.parametrize("constant", [0.0, 1.0, 1e6])
+@pytest.mark.parametrize("bowl", [lambda x: x @ x, lambda x: np.abs(x).sum()])
+def test_a_start_at_the_minimum_is_a_success(bowl, constant):
+    result = solve(lambda x: constant + bowl(x), options={"maxfev": 600})
+    assert result.success and result.fun == constant
 
 
 def test_bounds_hold_at_every_call():
@@ -213,9 +277,11 @@ def test_a_nonlinear_constraint_needs_no_jac(bare):
     assert (np.array(square.points) >= [-0.6, -2]).all()
 
 
-def test_a_constraint_that_looks_affine_near_the_start():
+@pytest.mark.parametrize("bare", [True, False])
+def test_a_constraint_that_looks_affine_near_the_start(bare):
     capped = NonlinearConstraint(lambda x: abs(x[0] - 2000), -np.inf, 3000)
-    result = solve(lambda x: -x[0], [0.0], constraints=capped)
+    fun = (lambda x: -x[0]) if bare else lambda x: (-x[0], [-1.0])
+    result = minimize_nonsmooth(fun, [0.0], jac=not bare, convex=False, constraints=capped)
     assert result.success and result.x == pytest.approx(5000)
 
 
