@@ -45,7 +45,8 @@ def escape(
         for scale in _BLIND_SCALES:
             if (yield from kick(scale * ranges, direction, thorough=True, sizes=1)):
                 return True
-    if (quiet := locality.quiet()).any():
+    # Off a line of symmetry by a hair, as differences are, the cuts do slope across it.
+    if (quiet := locality.quiet()).any() and not quiet.all():
         seeded = np.random.default_rng(0).normal(size=len(ranges))
         if (yield from kick(ranges, seeded * quiet, True, _RESIZES)):
             return True

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._inexact import likely
-from .._types import EPS, Array
+from .._types import EPS, TINY, Array
 
 # In float64, these give a slope 5 to 6 digits, and a nudge of about 500 differences.
 _DIFFERENCE_POWER, _NUDGE_POWER = 0.65, 0.48
@@ -54,10 +54,10 @@ class Lengths:
             # A start at 0, or far out, overstates a size: no variable needs to move
             # further than would change f by its whole variation.
             terms = magnitude + steepness.dot(np.abs(x))
-            enough = max(self.variation, min(error / _FINE, terms)) or math.inf
+            enough = max(self.variation, min(error / _FINE, terms)) or 1 / TINY
             # One that has only ever sloped gently needs longer differences.
-            gentle = np.clip(enough / self._steepest, sizes, _WIDEST * sizes)
-            sizes = np.where(self._steepest > 0, gentle, sizes)
+            steepest = np.where(self._steepest > 0, self._steepest, math.inf)
+            sizes = np.clip(enough / steepest, sizes, _WIDEST * sizes)
             sizes = sizes / np.maximum(steepness * sizes / enough, 1.0)
             variation = max(float((steepness * sizes).max()), self.variation)
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
@@ -89,7 +89,7 @@ class Lengths:
         The gentlest slope gives f's scale, as a start at 0 overstates a steep one's extent.
         """
         worth = steepness * self.extents(x)
-        share = _LARGEST_UNIT * error / worth[worth > 0].min() if worth.any() else 1.0
+        share = _LARGEST_UNIT * error / worth[worth > 0].min() if (worth > 0).any() else 1.0
         return min(share, 1.0) * np.maximum(self.extents(x), 1.0)
 
     def learn(self, x: Array, value: float, steepness: Array) -> None:

@@ -89,7 +89,7 @@ class Oracle:
 
     def placed(self, x: Array) -> Array:
         """Where to call for `x`."""
-        return x if self.values_only is None else self.values_only.placed(x, self._evaluator)
+        return self.values_only.placed(x, self._evaluator) if self.values_only else x
 
     def __call__(self, x: Array) -> Evaluation:
         if self.values_only is not None:

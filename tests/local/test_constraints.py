@@ -81,7 +81,7 @@ def test_keep_feasible(lower, upper, centre, least, x0):
 
 def test_an_affine_function_is_still_kept_at_every_call():
     oracle = Recorder(Distance([3, 0.6]))
-    line = {"type": "eq", "fun": lambda x: x[0] - x[1]}
+    line = {"type": "eq", "fun": lambda x: x[0] - x[1], "jac": lambda x: [1, -1]}
     result = solve(oracle, [0, 2], [line, sphere(1, 1)])
     assert np.ptp(oracle.points, axis=1).max() <= 1e-9
     assert result.success and result.x == pytest.approx([0.5**0.5] * 2, abs=1e-5)
