@@ -62,8 +62,7 @@ class Lengths:
             variation = max(float((steepness * sizes).max()), self.variation)
         share = min(max(error / variation, likely(1.0, self.single)), _COARSEST)
         stretch = min(self._stretch, (_COARSEST / share) ** _NUDGE_POWER)
-        least = 4 * likely(np.abs(x), self.single)  # or x would not move
-        steps = np.maximum(stretch * sizes * share**_DIFFERENCE_POWER, least)
+        steps = stretch * sizes * share**_DIFFERENCE_POWER
         return steps, steps * share ** (_NUDGE_POWER - _DIFFERENCE_POWER)
 
     def error(self, x: Array, magnitude: float, steepness: Array | None = None) -> float:
@@ -78,7 +77,7 @@ class Lengths:
     def change(self, x: Array, steps: Array) -> float:
         """The most that one of these `steps` is expected to change a value."""
         steepness = np.maximum(self._steepness, self.variation / self.extents(x))
-        return float(np.abs(steps * steepness).max()) or math.inf
+        return float(np.abs(steps * steepness).max())
 
     def extents(self, x: Array) -> Array:
         return np.maximum(self._units, np.abs(x))

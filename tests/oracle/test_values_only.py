@@ -11,8 +11,6 @@ from benchmarks.problems.nonconvex.ties import tied_problems
 from benchmarks.problems.soak import rerun
 from nsopt import FeasibilityCut, minimize_nonsmooth
 from nsopt._oracle import values_only
-from nsopt._oracle.answers import Values
-from nsopt._oracle.differences import Differences
 
 TARGET = np.array([1.0, -2.0, 3.0])
 ZERO = np.zeros(3)
@@ -38,14 +36,6 @@ class Recorded:
         self.points.append(x.copy())
         self.values.append(self.fun(x))
         return self.values[-1]
-
-
-def differences_of(fun):
-    def evaluate(points):
-        return (Values.of(np.array([fun(x)], float), False) for x in points)
-
-    differences = Differences(evaluate, None, 0.0, highest=False)
-    return lambda x: differences.tangents(x, next(evaluate([x]))).slopes[0]
 
 
 def test_every_spelling_gives_the_same_local_run():
@@ -89,23 +79,6 @@ def test_a_stretch_that_fails_leaves_the_step(beyond):
     bounds = [(8, None)] if beyond == "bound" else None
     result = solve(fun, [10.0], bounds=bounds, options={"maxiter": 1})
     assert 8 < result.history.fun[1] < 10 and len(result.history.fun) == 2
-
-
-@pytest.mark.parametrize("n", [2, 30])
-def test_a_slope_on_a_tie_is_that_of_one_side(n):
-    slope_at = differences_of(tied)
-    for _ in range(100):
-        assert np.sort(slope_at(np.zeros(n))) == pytest.approx(-np.eye(n)[0], abs=0.05)
-
-
-def test_so_is_that_of_a_piece_just_below_the_highest():
-    def evaluate(points):
-        return (Values.of(np.array([1 + 1e-7 + x[0], tied(x)]), False) for x in points)
-
-    differences, x = Differences(evaluate, None, 0.0, highest=True), np.zeros(30)
-    for _ in range(100):
-        slope = differences.tangents(x, next(evaluate([x]))).slopes[1]
-        assert np.sort(slope) == pytest.approx(-np.eye(30)[0], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -163,20 +136,12 @@ def test_inexact_values_are_recognised(fun):
     assert distance(result.x) < 1e-3
 
 
-def test_a_variable_in_large_units_is_heard_in_float32():
-    units = np.array([1.0, 1e4, 1.0])
-    slope = differences_of(lambda x: np.float32(distance(x / units) + 0.1))(ZERO)
-    assert slope * units == pytest.approx(-np.sign(TARGET), rel=0.2)
+def test_rounding_inside_f_does_not_excuse_a_wide_gap():
+    def far_out(x):
+        return np.float32(distance(x.astype(np.float32) - np.float32(1000)) + 0.1)
 
-
-def test_rounding_is_not_taken_for_a_slope():
-    slope_at = differences_of(lambda x: (x[0] + x[1]) - x[1])
-    assert not any(slope_at(np.array([0.7, y]))[1] for y in np.linspace(0.1, 0.6, 30))
-
-
-def test_curvature_in_small_units_is_not_taken_for_noise():
-    slope = differences_of(lambda x: np.exp(1e5 * x).sum())(ZERO)
-    assert slope == pytest.approx(1e5, rel=1e-5)
+    result = solve(far_out, ZERO + 1010.3, options={"maxfev": 600})
+    assert not result.success or result.gap < 1e-5
 
 
 def test_noise_lengthens_the_differences():

@@ -1,0 +1,113 @@
+"""Single slopes from differences, and their lengths."""
+
+import numpy as np
+import pytest
+
+from nsopt._oracle.answers import Values
+from nsopt._oracle.differences import Differences
+from nsopt._oracle.lengths import Lengths
+
+from .test_values_only import TARGET, ZERO, Recorded, distance, tied
+
+
+def differences_of(fun, noise=0.0, **keywords):
+    def evaluate(points):
+        return (Values.of(np.array([fun(x)], float), False) for x in points)
+
+    differences = Differences(evaluate, None, noise, highest=False)
+    return lambda x: differences.tangents(x, next(evaluate([x])), **keywords).slopes[0]
+
+
+def lengths_after(*slopes, noise=0.0):
+    """At x = 1, where f is 1."""
+    lengths = Lengths(x := np.ones(len(slopes[0])), 1.0, noise, single=False)
+    for slope in slopes:
+        lengths.learn(x, 1.0, np.array(slope))
+    return lengths, x
+
+
+@pytest.mark.parametrize("n", [2, 30])
+def test_a_slope_on_a_tie_is_that_of_one_side(n):
+    slope_at = differences_of(tied)
+    for _ in range(100):
+        assert np.sort(slope_at(np.zeros(n))) == pytest.approx(-np.eye(n)[0], abs=0.05)
+
+
+def test_so_is_that_of_a_piece_just_below_the_highest():
+    def evaluate(points):
+        return (Values.of(np.array([1 + 1e-7 + x[0], tied(x)]), False) for x in points)
+
+    differences, x = Differences(evaluate, None, 0.0, highest=True), np.zeros(30)
+    for _ in range(100):
+        slope = differences.tangents(x, next(evaluate([x]))).slopes[1]
+        assert np.sort(slope) == pytest.approx(-np.eye(30)[0], abs=0.05)
+
+
+def test_a_variable_in_large_units_is_heard_in_float32():
+    units = np.array([1.0, 1e4, 1.0])
+    slope = differences_of(lambda x: np.float32(distance(x / units) + 0.1))(ZERO)
+    assert slope * units == pytest.approx(-np.sign(TARGET), rel=0.2)
+
+
+def test_rounding_is_not_taken_for_a_slope():
+    slope_at = differences_of(lambda x: (x[0] + x[1]) - x[1])
+    assert not any(slope_at(np.array([0.7, y]))[1] for y in np.linspace(0.1, 0.6, 30))
+
+
+def test_curvature_in_small_units_is_not_taken_for_noise():
+    slope = differences_of(lambda x: np.exp(1e5 * x).sum())(ZERO)
+    assert slope == pytest.approx(1e5, rel=1e-5)
+
+
+def test_long_differences_are_tested_even_where_no_kink_is_expected():
+    slope = differences_of(tied, noise=1e-9, off_kinks=True)(np.zeros(8))
+    assert np.sort(slope) == pytest.approx(-np.eye(8)[0], abs=0.05)
+
+
+def test_the_first_slope_of_exact_values_takes_four_values_more_than_n():
+    differences_of(fun := Recorded(distance))(ZERO + 2.5)
+    assert len(fun.values) == len(ZERO) + 4
+
+
+def test_a_nudge_out_of_the_domain_is_turned_round():
+    fun = Recorded(lambda x: 1 + x.sum() if x[0] >= 0 else np.nan)
+    slope_at, x = differences_of(fun), np.append(0.0, np.ones(19))
+    for _ in range(20):
+        fun.values.clear()
+        assert slope_at(x) == pytest.approx(1, abs=1e-3) and len(fun.values) < 30
+
+
+def test_a_variable_that_was_heard_is_sought_again_if_no_other_slopes():
+    slope_at = differences_of(lambda x: 1 + max(x[0], 1e-8 * x[0]))
+    assert slope_at(np.ones(1)) == pytest.approx(1, rel=1e-3)
+    assert slope_at(-np.ones(1)) == pytest.approx(1e-8, rel=0.2)
+
+
+def test_the_nudge_stays_near_under_any_noise():
+    lengths, x = lengths_after([1.0], noise=0.5)
+    assert lengths.at(x, 1.0)[1] < 0.1
+
+
+def test_a_gentle_variable_gets_a_longer_difference():
+    lengths, x = lengths_after([1.0, 0.01, 0.001])
+    steps = lengths.at(x, 1.0)[0]
+    assert steps[2] > 2 * steps[1]
+
+
+def test_a_steep_variable_keeps_a_short_difference_while_its_piece_rests():
+    lengths, x = lengths_after([1e4, 1.0], [0.0, 1.0])
+    steps = lengths.at(x, 1.0)[0]
+    assert steps[0] < 1e-3 * steps[1]
+
+
+def test_a_slope_far_uphill_leaves_the_lengths():
+    lengths, x = lengths_after([1.0])
+    before = lengths.at(x, 1.0)[0]
+    lengths.learn(x + 50, 1e20, np.array([1e20]))
+    assert lengths.at(x, 1.0)[0] == before
+
+
+def test_a_steep_variable_does_not_end_the_search_for_a_faint_one():
+    lengths, x = lengths_after([1.0, 0.0, 0.0])
+    alone, beside = (lengths.longest(x, 1e-16, np.array([1, k, 0])) for k in (0, 1e8))
+    assert (alone == beside).all()
