@@ -20,7 +20,7 @@ _CLEAR = 10.0
 # A length that proves wrong by this factor is tried again, but not for ever.
 _WRONG, _ATTEMPTS = 30.0, 4
 # A slope is tested for a straddled kink if the chance of one is at least this.
-_RISK = 0.05
+_RISK = 0.025
 # In that test, curvature may account for this share of the change over a difference.
 _BEND = 0.02
 # It covers each piece of a maximum that this many differences could make the highest.
@@ -188,6 +188,10 @@ class Differences:
                 changes[:, np.abs(changes).sum(axis=0) <= error] = 0.0
                 slopes = changes / np.copysign(spans, steps)
                 return Tangents(x, values, slopes, error / spans, steps)
+            if len(again) > 2 and self._idle(x, values, longer, again):
+                steps[again], changes[:, again] = longer[again], 0.0
+                spans[again] = np.abs(longer[again])
+                continue
             taken, anew = self._either_side(x, values, longer, again)
             # A change out of proportion comes from a kink or a jump on the way. But with
             # no slope at all, x may be a smooth minimum, where it grows as the square.
@@ -198,6 +202,13 @@ class Differences:
             longest[again[~gradual]] = 0.0
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
             spans[kept] = np.abs(steps[kept])
+
+    def _idle(self, x: Array, values: Array, steps: Array, variables: Array) -> bool:
+        """Whether these all move at once to no effect, as most do in a maximum."""
+        moved = x.copy()  # by uneven shares, so that no two cancel
+        moved[variables] += steps[variables] * self._random.uniform(0.5, 1, len(variables))
+        change = _change(next(self._evaluate([self._clipped(moved)])), values)
+        return change is not None and not change.any()
 
     def _either_side(
         self, x: Array, values: Array, steps: Array, variables: Array

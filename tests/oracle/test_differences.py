@@ -60,13 +60,20 @@ def test_curvature_in_small_units_is_not_taken_for_noise():
 
 
 def test_long_differences_are_tested_even_where_no_kink_is_expected():
-    slope = differences_of(tied, noise=1e-9, off_kinks=True)(np.zeros(8))
+    slope = differences_of(tied, noise=1e-10, off_kinks=True)(np.zeros(8))
     assert np.sort(slope) == pytest.approx(-np.eye(8)[0], abs=0.05)
 
 
 def test_the_first_slope_of_exact_values_takes_four_values_more_than_n():
     differences_of(fun := Recorded(distance))(ZERO + 2.5)
     assert len(fun.values) == len(ZERO) + 4
+
+
+def test_variables_without_effect_are_tried_again_together():
+    slope_at = differences_of(fun := Recorded(lambda x: 1e6 + x[0]))
+    slope_at(x := np.ones(40))
+    fun.values.clear()
+    assert slope_at(x) == pytest.approx(np.eye(40)[0], abs=1e-3) and len(fun.values) < 50
 
 
 def test_a_nudge_out_of_the_domain_is_turned_round():
