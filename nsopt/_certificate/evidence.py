@@ -59,7 +59,7 @@ class Evidence:
         """Take the estimate that a step claims for itself, at no cost."""
         cuts, yardstick = self._state.model.cuts, self._state.yardstick
         if yardstick.large:
-            in_use = np.count_nonzero(step.weights[cuts.fixed :])
+            in_use = int(np.count_nonzero(step.weights[cuts.fixed :]))
             yardstick.note_step(in_use > _AMONG_KINKS * cuts.groups)
         self.estimate, self._t = self._within_radius(step.floor, step.slope, step.x), step.t
 
