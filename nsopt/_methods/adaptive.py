@@ -116,7 +116,6 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
 
         stride, ahead = t * share * factor, many * (active > 1 and not solver.locality)
         last_steps = ending and below_best < yardstick.tolerance
-        held_up = null_steps > 0 or taken < 1
         unclear = promised - yardstick.rounding <= 0.5 * step.proximal
         if y.fraction < 1:
             t *= y.fraction
@@ -125,7 +124,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         elif step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
             t *= 0.25  # too long for the master problem to be solved
         # Short steps that keep descending flatten the slope faster than long ones.
-        elif last_steps and (held_up or unclear) and not _at_vertex(step, y.jac):
+        elif last_steps and (null_steps or unclear) and not _at_vertex(step, y.jac):
             t *= _near_the_end(state, step, below_best)
         elif ahead:
             t = max(stride, least_t(state, centre, t, metric.current, promised, ahead))
