@@ -23,7 +23,8 @@ from .valley import valley
 _QUIET_STEPS = 16
 # After so many attempts, waiting for the method is no better than a challenge.
 _PATIENT_ATTEMPTS = 2
-_MOST_HALVINGS = 8  # of the gap, that lengthen a pause
+# Steps let pass for each failed attempt: with few variables, and at most with many.
+_CHEAP, _MOST_HALVINGS = 1 / 3, 8
 
 
 class Request(Enum):
@@ -73,10 +74,8 @@ def stopping_test(
         request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
         attempts += request is Request.STEP
         # Searches cost time, so a pause grows with their failures and with the gap.
-        halvings = math.log2(max(evidence.gap / (state.yardstick.tolerance + TINY), 1.0))
-        pause = (
-            attempts // 3 if search.few else int(attempts * min(halvings, _MOST_HALVINGS))
-        )
+        halvings = math.log2(1 + evidence.gap / (state.yardstick.tolerance + TINY))
+        pause = int(attempts * (_CHEAP if search.few else min(halvings, _MOST_HALVINGS)))
     return None
 
 
