@@ -24,7 +24,7 @@ _RISK = 0.025
 # In that test, curvature may account for this share of the change over a difference.
 _BEND = 0.02
 # It covers each piece of a maximum that this many differences could make the highest.
-_CONTENDING = 100.0
+_CONTENDING = 1e4
 # The share of the nudge in use falls slowly while the test is passed, and else rises fast.
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
 _TYPICAL = 0.5  # of a slope's `error`, which is a bound

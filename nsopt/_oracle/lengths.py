@@ -22,8 +22,7 @@ _COARSEST = 1e-3
 # Sizes shrink to suit the tolerance only while the share e stays below this.
 _FINE = 1e-10
 _WIDEST = 30.0  # of a variable's extent: the largest size that a gentle slope gives it
-# A variable's steepness fades by this with each slope, as its piece may be inactive.
-_FADING = 0.5
+_FADING = 0.5  # the most that one slope takes off a variable's steepness
 # A call this many variations of f above the best says nothing of the slopes there.
 _UPHILL = 100.0
 # Until told better, f varies by this share of what the first slope suggests.
@@ -97,9 +96,12 @@ class Lengths:
             self.variation = _HINT * min(over_units, abs(value) or math.inf)
         elif value - self._lowest > _UPHILL * self.variation:
             return
-        self._steepness = np.maximum(steepness, _FADING * self._steepness)
-        self._steepest = np.maximum(steepness, self._steepest)
         self._units, self._lowest = self.extents(x), min(self._lowest, value)
+        # A variable's piece may just be inactive, so it fades only as far as all have.
+        level = (steepness * self._units).max() / self._units
+        faded = np.clip(level, _FADING * self._steepness, self._steepness)
+        self._steepness = np.maximum(steepness, faded)
+        self._steepest = np.maximum(steepness, self._steepest)
 
     def adapt(self, blurred: bool) -> None:
         stretch = self._stretch * (_SHORTENING if blurred else _STRETCHING)

@@ -88,7 +88,8 @@ class ValuesOnly:
             best, (lower, upper), lengths = self._best, self._box, self._differences.lengths
             nudge = lengths.at(x, abs(best.loss))[1]
             on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
-            if on_bound.any() or self._change <= _FAR * lengths.change(x, nudge):
+            effect = math.sqrt(len(x)) * lengths.change(x, nudge)
+            if on_bound.any() or self._change <= _FAR * effect:
                 return x
             # Nudging x itself does no harm here, and saves a value.
             x, self._at_placed = self._onwards(self._differences.nudged(x, nudge), best)

@@ -107,6 +107,11 @@ def test_a_steep_variable_keeps_a_short_difference_while_its_piece_rests():
     assert steps[0] < 1e-3 * steps[1]
 
 
+def test_pieces_that_take_turns_keep_their_lengths():
+    lengths, x = lengths_after(*(1e4 * np.eye(10)))
+    assert np.ptp(lengths.at(x, 1.0)[0]) == 0
+
+
 def test_a_slope_far_uphill_leaves_the_lengths():
     lengths, x = lengths_after([1.0])
     before = lengths.at(x, 1.0)[0]

@@ -336,3 +336,9 @@ def test_a_bare_value_is_told_both_ways_on():
 def test_what_cannot_work_is_refused(fun, keywords, message):
     with pytest.raises((TypeError, ValueError), match=message):
         solve(fun, **keywords)
+
+
+@pytest.mark.parametrize("problem", tied_problems(12), ids=lambda problem: problem.name)
+def test_the_nudge_does_not_drown_the_last_steps_among_many_ties(problem):
+    result = solve(lambda x: problem.oracle(x)[0], problem.x0, options={"maxfev": 5000})
+    assert result.success and result.fun < 1e-6
