@@ -22,8 +22,13 @@ def test_a_large_dual_does_not_drown_in_null_steps():
     assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-3)) <= 95
 
 
-def test_momentum_carries_short_steps_along_a_valley():
-    """Without it, 400 calls do not get there."""
+def test_a_call_short_of_the_planned_step_spares_null_steps():
+    """With calls at the steps' ends it takes 122."""
+    assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-5)) <= 110
+
+
+def test_looking_ahead_keeps_short_steps_from_jamming():
+    """Without it, it takes 386 calls."""
     workload = build("network_design")
     assert _calls_to(workload, workload.f_star * (1 - 5e-3), 320) <= 320
 
