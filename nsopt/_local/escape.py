@@ -43,12 +43,12 @@ def escape(
     if not state.yardstick.requested:  # a start without a slope says nothing of any scale
         direction = _flattest(state, ranges)[0]
         for scale in _BLIND_SCALES:
-            if (yield from kick(scale * ranges, direction, thorough=True, sizes=1)):
+            if (yield from kick(scale * ranges, direction, sizes=1)):
                 return True
     # Off a line of symmetry by a hair, as differences are, the cuts do slope across it.
     if (quiet := locality.quiet()).any() and not quiet.all():
         seeded = np.random.default_rng(0).normal(size=len(ranges))
-        if (yield from kick(ranges, seeded * quiet, True, _RESIZES)):
+        if (yield from kick(ranges, seeded * quiet)):
             return True
     last = None
     for _ in range(_MOST_KICKS):
@@ -56,7 +56,7 @@ def escape(
         if last is not None and (not unexplored or np.array_equal(direction, last)):
             break
         last = direction
-        if (yield from kick(ranges, direction, unexplored, _RESIZES)):
+        if (yield from kick(ranges, direction)):
             return True
     return False
 
@@ -67,11 +67,10 @@ def _kick(
     tolerance: float,
     ranges: Array,
     direction: Array,
-    thorough: bool,
-    sizes: int,
+    sizes: int = _RESIZES,
 ) -> Generator[Array, Point | None, bool]:
-    """Try so many `sizes`. Where no call has been, it takes `thorough` new cuts to find
-    the floor, as the old ones say nothing.
+    """Try so many `sizes`. It takes new cuts to find the floor, as the old ones cannot
+    show that a piece which the kick missed bends down.
     """
     model, standings, _, solver = state
     level, n = standings.merit(centre), len(ranges)
@@ -97,13 +96,13 @@ def _kick(
         for _ in range(min(2 * n + 2, _MOST_CORRECTIONS)):
             if point is None or rise(point) < -_CLEAR_GAIN:
                 break
-            solver.centre_on(point, distrusted=move if thorough else None)
+            solver.centre_on(point, distrusted=move if side > 0 else None)
             fall = (max(rise(point), 0.0) + _CLEAR_GAIN) * tolerance
             if (x := _descent(state, point, ranges, across, fall)) is None:
                 break
             point = min(point, (yield x), key=rise)
         solver.centre_on(centre)
-        thorough, sizes = False, 1  # the other side is mostly the mirror image
+        sizes = 1  # the other side is mostly the mirror image
         if rise(standings.incumbent) < -_CLEAR_GAIN:
             return True
     return False
