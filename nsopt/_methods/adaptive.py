@@ -49,7 +49,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     centre, descents = standings.incumbent, 0
     null_steps = memory.get("null_steps", 0)
     t, n = first_t(state, options, memory), len(centre.x)
-    many = max(1 - _FEW / n, 0.0)
+    # In a local run null steps bend the model, which shortens the steps enough.
+    many = 0.0 if solver.locality else max(1 - _FEW / n, 0.0)
     metric, curvature = Metric(state, memory), Curvature(state, memory)
     inertia, ending, share = Inertia(many), False, 1.0
     while True:
@@ -114,7 +115,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
                 )
                 inertia.after_null_step(remote)
 
-        stride, ahead = t * share * factor, many * (active > 1 and not solver.locality)
+        stride, ahead = t * share * factor, many * (active > 1)
         last_steps = ending and below_best < yardstick.tolerance
         unclear = promised - yardstick.rounding <= 0.5 * step.proximal
         if y.fraction < 1:

@@ -6,6 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 import nsopt
 from benchmarks.problems.nonconvex import local_problem_named
+from benchmarks.problems.nonconvex.chained import chained_problems
 from benchmarks.problems.nonconvex.disguises import Disguise
 from benchmarks.problems.soak import rerun
 from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
@@ -247,6 +248,13 @@ def test_the_checker_passes_right_subgradients_and_fails_wrong_ones(name):
     assert nsopt.check_subgradient(problem.oracle, problem.x0, convex=False).success
     found = nsopt.check_subgradient(wrong, problem.x0, convex=False)
     assert not found.success and "wrong" in found.message
+
+
+def test_null_steps_do_not_shorten_a_large_local_run_twice():
+    """With the decay of a convex run, it takes over 1,000 calls."""
+    (problem,) = (p for p in chained_problems(1000) if p.name == "chained_mifflin2")
+    options = {"f_target": problem.f_star * (1 - 1e-4), "maxfev": 150}
+    assert solve(problem.oracle, problem.x0, options=options).success
 
 
 def test_the_convex_check_names_the_local_one():

@@ -33,6 +33,12 @@ def test_looking_ahead_keeps_short_steps_from_jamming():
     assert _calls_to(workload, workload.f_star * (1 - 5e-3), 320) <= 320
 
 
+def test_momentum_carries_short_steps_along_a_valley():
+    """Without it, it takes over 690 calls."""
+    workload = build("set_cover")
+    assert _calls_to(workload, workload.f_star * (1 - 1e-6), 660) <= 660
+
+
 def test_kinks_through_the_centre_shorten_no_steps():
     """Each cut touches one variable, so long runs of null steps are the way to go."""
     assert _calls_to(academic.maxq(300), 100.0) <= 700
