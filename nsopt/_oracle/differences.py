@@ -177,6 +177,7 @@ class Differences:
         clear = self._size(changes, values) > _CLEAR * error
         longest = self.lengths.longest(x, error, steepness * clear)
         self._heard |= clear
+        planned = spans.copy()
         while True:
             sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)
             faint = sizes <= _CLEAR * error
@@ -198,8 +199,10 @@ class Differences:
             growth = 2 * _WRONG if self._heard.any() else _WRONG**2
             gradual = self._size(anew, values) <= growth * (sizes[again] + error)
             gradual &= np.abs(taken) > 2 * spans[again]
-            self._heard[again[~gradual]], kept = True, again[gradual]
-            longest[again[~gradual]] = 0.0
+            # Beyond a kink, a variable is idle here only if its planned length would show.
+            shown = self._size(anew, values) * planned[again] / np.abs(taken)
+            self._heard[again] |= ~gradual & ~(shown <= error)
+            longest[again[~gradual]], kept = 0.0, again[gradual]
             steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
             spans[kept] = np.abs(steps[kept])
 

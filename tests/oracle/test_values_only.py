@@ -107,6 +107,7 @@ def test_a_tie_in_units_far_apart_is_no_minimum(name, units, constant):
         pytest.param(1317, id="a mixed slope of the second piece"),
         pytest.param(5233, id="a start on a saddle"),
         pytest.param(10205, id="a saddle that bends down beyond a kink"),
+        pytest.param(40215, id="a variable in huge units that shows only beyond a kink"),
     ],
 )
 def test_a_hard_seed_gets_a_true_verdict(seed):
