@@ -27,6 +27,12 @@ def test_a_call_short_of_the_planned_step_spares_null_steps():
     assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-5)) <= 110
 
 
+def test_the_last_steps_are_taken_whole():
+    """With calls short of their ends, neither run is confirmed."""
+    forms = [academic.chained_lq(n).form() for n in (2500, 3000)]
+    assert any(form.solve(options={"maxfev": 280}).success for form in forms)
+
+
 def test_looking_ahead_keeps_short_steps_from_jamming():
     """Without it, it takes 386 calls."""
     workload = build("network_design")
