@@ -132,8 +132,9 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         else:
             t = stride
         t = within_range(state, t)
-        # Only cuts from the steps' ends bound f far enough out for a certificate.
-        share = share_taken(stride, t) if ahead and not ending else 1.0
+        # A certificate needs cuts from the steps' ends, and room to keep them.
+        certifying = ending and 2 * active < model.sizing.capacity
+        share = share_taken(stride, t) if ahead and not certifying else 1.0
         # Momentum makes up for steps that kinks keep short, and would blur the last ones.
         if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()
