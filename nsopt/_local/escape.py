@@ -81,14 +81,19 @@ def _kick(
     across = _across(state, direction, ranges)
     move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
     for side in (1.0, -1.0):
-        point = None
+        point = on_level = None
         for sizes_left in reversed(range(sizes)):
             kicked = model.project(centre.x + side * move)
             if kicked.miss or np.array_equal(kicked.x, centre.x):
                 break
             height = rise(point := (yield kicked.x))
-            fits = height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE
-            if fits or not sizes_left:
+            if height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE:
+                break
+            if height < _LOWEST_RISE:
+                on_level = on_level or (point, move)
+            if not sizes_left:
+                # f is level up to a wall, but a constraint or a piece may bend away below.
+                point, move = on_level or (point, move)
                 break
             shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
             move = move * (_LONGER if height < _LOWEST_RISE else shorter)
