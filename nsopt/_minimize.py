@@ -82,9 +82,9 @@ def minimize_nonsmooth(
     tol : float, optional
         Success means that ``f - f*`` is at most ``tol * (1 + |f|)``: proven for up to 50
         variables, and with more, a small ``max_cuts`` or a penalty known only by its prox,
-        proven or estimated. The test is tighter where `f` is tiny or includes a large
-        constant, but never finer than rounding. `tol` also bounds the violation
-        of nonlinear constraints. The default is 1e-6.
+        proven or estimated, and in a local run estimated near `x`. The test is tighter
+        where `f` is tiny or includes a large constant, but never finer than rounding.
+        `tol` also bounds the violation of nonlinear constraints. The default is 1e-6.
     callback : callable, optional
         Called after each iteration as ``callback(xk)`` with the best point, or, if its
         one parameter is named so, as ``callback(intermediate_result)`` with the fields
@@ -122,7 +122,8 @@ def minimize_nonsmooth(
 
         mu : float
             The proximity parameter (the first one, where it varies), for all but
-            ``fla``. By default the first step has length ``max(1, |x0|)``.
+            ``fla``. By default the first step has length ``max(1, |x0|)``, or in a local
+            run a small share of each variable's size.
         kappa : float
             The level parameter of ``fla`` and ``fdsa``. The default is 0.8.
         momentum : {'nesterov', 'guler'}
@@ -159,12 +160,13 @@ def minimize_nonsmooth(
             one for the bounds if any were given. They are positive at an upper limit and
             negative at a lower one, and NaN unless they have converged.
         history
-            Arrays with one entry per call: ``fun``, ``best``, the running estimate
-            ``gap``, and of the step that led to the call its ``model_error`` (`f` less
-            the model), ``mu``, ``t`` (the sum of the cuts' multipliers), ``centre`` (how
-            often the centre had moved) and ``cuts``. The first call has no step, so these
-            are ``inf`` or 0. Until a feasible point is found, ``best`` is the value at
-            the least infeasible one, and so may be below the minimum.
+            Arrays with one entry per call, or with values only per finished slope:
+            ``fun``, ``best``, the running estimate ``gap``, and of the step that led to
+            the call its ``model_error`` (`f` less the model), ``mu``, ``t`` (the sum of
+            the cuts' multipliers), ``centre`` (how often the centre had moved) and
+            ``cuts``. The first call has no step, so these are ``inf`` or 0. Until a
+            feasible point is found, ``best`` is the value at the least infeasible one,
+            and so may be below the minimum.
         bundle
             What `warm_start` reads, or None if no call gave a cut.
         primal

@@ -77,6 +77,8 @@ def solve(
                 ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
             except OutOfValues:
                 ending = Ending(Cause.LIMIT, limits.of_calls)
+                if not ledger.counts()[1]:
+                    remarks = ["Raise the limit too: it is too low for one slope."]
             except Flat:
                 ending = Ending(Cause.FLAT)
             result = reporter.result(judge.conclude(ending))

@@ -136,7 +136,7 @@ class Stepper:
 
     @property
     def deflected(self) -> bool:
-        """Whether the last target broke a constraint that must be kept, and is moved."""
+        """Whether the last target had no value outside a constraint, and is moved."""
         return self._deflections > 0
 
     def _deflection(self, call: Call) -> Target | None:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.point import Walls, joined
+from .._model.point import NO_WALLS, Walls, joined
 from .._types import Array
 from .constraints import Separator
 from .objective import Evaluation, Oracle
@@ -31,7 +31,7 @@ class Gateway:
         self, oracle: Oracle, separator: Separator, user_errors: dict[str, Any]
     ) -> None:
         self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
-        self._separation = Separation()
+        self._separation, self._started = Separation(), False
 
     def evaluate(self, x: Array) -> Answer:
         """With values only, the answer's point may differ from `x`."""
@@ -43,6 +43,10 @@ class Gateway:
                 return Answer(x, None, separation, separation.walls, fault)
             self._separation = separation
             evaluation = self.oracle(x)
+        self._started = self._started or not evaluation.fault
+        # Only a start needs the way in: later there is a point to step back to.
+        if separation.way_in.sources and (self._started or evaluation.walls.sources):
+            separation = separation._replace(way_in=NO_WALLS)
         walls = separation.walls
         if evaluation.walls.sources:
             walls = joined([walls, evaluation.walls])

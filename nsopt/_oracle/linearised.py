@@ -55,12 +55,13 @@ class Linearised:
         tangents = Cuts(
             scaled[kept].tolist(), slopes[kept] * self._weights[kept, None], [], sources
         )
-        barring = np.flatnonzero(function.kept[rows] & (excess > 0) & steep.any(axis=1))
+        violated = np.flatnonzero((excess > 0) & steep.any(axis=1))
+        barring = violated[function.kept[rows][violated]]
         way_in = NO_WALLS
-        if len(barring):
-            zeros = np.zeros(len(barring))
+        if len(blamed := barring if len(barring) else violated):
+            zeros = np.zeros(len(blamed))
             way_in = unit_walls(
-                x, excess[barring], slopes[barring], zeros, [{}] * len(barring)
+                x, excess[blamed], slopes[blamed], zeros, [{}] * len(blamed)
             )
         inside = not (excess > row_error(sizes, self._precision.single[rows])).any()
         violation = float(excess.max(initial=0.0))

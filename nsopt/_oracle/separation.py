@@ -15,7 +15,7 @@ class Separation(NamedTuple):
     """It is `inside` if it violates them by rounding at most, and `barred` if it violates a
     row that must be kept. A `hopeless` constraint is violated where its slope is zero.
 
-    A local run gets `tangents` in place of `walls`, and from a barred point a `way_in`.
+    A local run gets `tangents` in place of `walls`, and a `way_in` from a point outside.
     """
 
     violation: float = 0.0
@@ -39,7 +39,7 @@ class Separation(NamedTuple):
 
 def merged(parts: list[Separation]) -> Separation:
     cuts = [part.tangents for part in parts if len(part.tangents.values)]
-    tangents = NO_CUTS
+    tangents, barring = NO_CUTS, [part for part in parts if part.barred]
     if cuts:
         values = np.concatenate([part.values for part in cuts])
         sources = [source for part in cuts for source in part.items]
@@ -50,9 +50,9 @@ def merged(parts: list[Separation]) -> Separation:
         max(part.violation for part in parts),
         joined([part.walls for part in parts]),
         all(part.inside for part in parts),
-        any(part.barred for part in parts),
+        bool(barring),
         tangents=tangents,
-        way_in=joined([part.way_in for part in parts]),
+        way_in=joined([part.way_in for part in barring or parts]),
     )
 
 

@@ -37,7 +37,7 @@ class History:
         gap = self._gaps[max(self._gaps)] if self._gaps else np.inf
         if not 0 <= fall < np.inf:
             return ""
-        estimate = f", and an estimate of the gap is {gap:.1e}" if gap < np.inf else ""
+        estimate = f", and a rough estimate of the gap is {gap:.1e}" if gap < np.inf else ""
         return f" In the last fifth of the run f fell by {fall:.1e}{estimate}."
 
     def __len__(self) -> int:

@@ -101,3 +101,34 @@ def test_a_resumed_run_keeps_its_best_feasible_point():
     options = {"warm_start": again}
     result = solve(pieces, [0, 1], sphere(1, 1), combine="sum", options=options)
     assert result.success and result.fun == pytest.approx(2.2, abs=1e-5)
+
+
+@pytest.mark.parametrize("start", [0.25, 1.0, 2.0, 3.5, 5.0])
+def test_a_maximum_along_a_constraint_is_left_though_f_is_level_on_its_tangent(start):
+    def distance(x):
+        return np.abs(x - [0.2, 0.1]).sum(), np.sign(x - [0.2, 0.1])
+
+    result = solve(distance, [start, start], sphere(1, np.inf))
+    minima = np.array([np.sqrt(0.99) - 0.2, np.sqrt(0.96) - 0.1])
+    assert result.success and np.abs(result.fun - minima).min() < 1e-5
+
+
+def _barrier(x):
+    slack = x.sum() - 1
+    return (x @ x - np.log(slack), 2 * x - 1 / slack) if slack > 0 else (np.inf, x)
+
+
+@pytest.mark.parametrize("jac", [True, "2-point"])
+def test_a_start_without_a_value_is_moved_inside_the_constraints(jac):
+    function = _barrier if jac is True else lambda x: _barrier(x)[0]
+    result = solve(
+        function, [0, 0], {"type": "ineq", "fun": lambda x: x.sum() - 1.1}, jac=jac
+    )
+    total = (1 + np.sqrt(5)) / 2  # where the slope along the diagonal vanishes
+    assert result.success
+    assert result.fun == pytest.approx(total**2 / 2 - np.log(total - 1), abs=1e-5)
+
+
+def test_a_function_without_any_value_is_still_reported():
+    result = solve(lambda x: (np.nan, x), [3.0, 1.0], sphere(1, 1))
+    assert result.status == 5 and result.nfev < 30

@@ -344,3 +344,8 @@ def test_what_cannot_work_is_refused(fun, keywords, message):
 def test_the_nudge_does_not_drown_the_last_steps_among_many_ties(problem):
     result = solve(lambda x: problem.oracle(x)[0], problem.x0, options={"maxfev": 5000})
     assert result.success and result.fun < 1e-6
+
+
+def test_a_limit_too_low_for_one_slope_is_named():
+    assert "too low for one slope" in solve(distance, options={"maxfev": 3}).message
+    assert "too low" not in solve(distance, options={"maxfev": 20}).message
