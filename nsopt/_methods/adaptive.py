@@ -132,8 +132,10 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         else:
             t = stride
         t = within_range(state, t)
-        # A certificate needs cuts from the steps' ends, and room to keep them.
-        certifying = ending and 2 * active < model.sizing.capacity
+        # A certificate needs cuts from the steps' ends, and room to keep them. Those
+        # from far up a bowl's wall are of no use to it.
+        roomy = 2 * active < model.sizing.capacity
+        certifying = ending and roomy and missed < _OVERSHOOT * promised
         share = share_taken(stride, t) if ahead and not certifying else 1.0
         # Momentum makes up for steps that kinks keep short, and would blur the last ones.
         if curved or y.fraction < 1 or active == 1 or not cruising:

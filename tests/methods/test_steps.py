@@ -33,6 +33,11 @@ def test_the_last_steps_are_taken_whole():
     assert any(form.solve(options={"maxfev": 280}).success for form in forms)
 
 
+def test_last_steps_that_overshoot_a_smooth_minimum_are_not_taken_whole():
+    """Taken whole, they leave it unconfirmed after 1,400 calls."""
+    assert build("ls_200_cond1e3").form().solve(options={"maxfev": 600}).success
+
+
 def test_looking_ahead_keeps_short_steps_from_jamming():
     """Without it, it takes 386 calls."""
     workload = build("network_design")
