@@ -4,6 +4,8 @@ An intercept beside a timestamp is one. However few the cuts, the entries of suc
 variables rise and fall together in all of them, and whitening just those shows the valley.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from .._master.data import Accuracy, Rows
@@ -33,8 +35,8 @@ def valley(state: State, tilt: Array) -> Openings:
     slots = slots[cuts.norms[slots] > 0]
     if n > FEW_VARIABLES and len(slots):
         most = max(min(_MOST_CUTS, 2**22 // n), _LEAST_CUTS)
-        sample = cuts.slopes[slots[:: -(-len(slots) // most)]]
-        columns = _alike(sample)[: len(sample) // 2]
+        sample = slots[:: -(-len(slots) // most)]
+        columns = _alike(*_unit_columns(cuts.slopes[sample]))[: len(sample) // 2]
     if len(columns) < 2 or not len(slots):
         return lambda _: None
     block = cuts.slopes[np.ix_(slots, columns)]
@@ -51,7 +53,8 @@ def valley(state: State, tilt: Array) -> Openings:
         if min(spread[-1] / spread[0], sizes[sizes > 0][-1] / sizes[0]) < _FLAT
         else 1
     )
-    tilts, wall = [tilt], _WALL * np.abs(cuts.slopes[slots[:_MOST_CUTS]]).max(axis=0)
+    steepest = reduce(np.maximum, (np.abs(cuts.slopes[i]) for i in slots[:_MOST_CUTS]))
+    tilts, wall = [tilt], _WALL * steepest
 
     def opening(depth: float) -> tuple[Array, float] | None:
         best = standings.best
@@ -95,22 +98,33 @@ def _descent(
     return origin
 
 
-def _alike(slopes: Array) -> Array:
-    """The columns that are nearly parallel to another, the closest first.
+def _unit_columns(slopes: Array) -> tuple[Array, Array]:
+    """The columns with enough entries, as unit rows, and their numbers.
+
+    It overwrites `slopes`: with a million variables, each copy counts.
+    """
+    for slope in slopes:
+        # A cut's geometric mean, unlike its length, is not ruled by the columns sought.
+        logs = np.log(np.abs(slope), out=np.zeros_like(slope), where=slope != 0)
+        slope /= np.exp(logs.sum() / np.count_nonzero(slope))
+    used = np.flatnonzero(np.count_nonzero(slopes, axis=0) >= _LEAST_CUTS)
+    lengths = np.linalg.norm(slopes, axis=0)
+    slopes /= np.where(lengths > 0, lengths, 1.0)
+    return slopes[:, used].T, used
+
+
+def _alike(unit: Array, used: Array) -> Array:
+    """The `used` columns that are nearly parallel to another, the closest first.
 
     Sorting by one projection puts them next to each other, so the cost is linear.
     """
-    # A cut's geometric mean, unlike its length, is not ruled by the columns sought.
-    logs = np.log(np.abs(slopes), out=np.zeros_like(slopes), where=slopes != 0)
-    slopes = slopes / np.exp(logs.sum(axis=1) / np.count_nonzero(slopes, axis=1))[:, None]
-    used = np.flatnonzero(np.count_nonzero(slopes, axis=0) >= _LEAST_CUTS)
-    unit = (slopes[:, used] / np.linalg.norm(slopes, axis=0)[used]).T
-    marks = unit.dot(np.sin(1.0 + np.arange(len(slopes)) ** 2))
+    marks = unit.dot(np.sin(1.0 + np.arange(unit.shape[1]) ** 2))
     order = np.abs(marks).argsort()
-    unit = unit[order] * np.sign(marks[order])[:, None]
+    for entries in unit.T:
+        entries[:] = (entries * np.sign(marks))[order]
     nearest = np.full(len(order), np.inf)
     for offset in range(1, min(_NEIGHBOURS + 1, len(order))):
-        apart = np.linalg.norm(unit[offset:] - unit[:-offset], axis=1)
+        apart = np.sqrt(sum((row[offset:] - row[:-offset]) ** 2 for row in unit.T))
         apart[apart < 1e-14] = np.inf  # copies of a variable have no valley between them
         nearest[offset:] = np.minimum(nearest[offset:], apart)
         nearest[:-offset] = np.minimum(nearest[:-offset], apart)
