@@ -105,10 +105,7 @@ def test_a_resumed_run_keeps_its_best_feasible_point():
 
 @pytest.mark.parametrize("start", [0.25, 1.0, 2.0, 3.5, 5.0])
 def test_a_maximum_along_a_constraint_is_left_though_f_is_level_on_its_tangent(start):
-    def distance(x):
-        return np.abs(x - [0.2, 0.1]).sum(), np.sign(x - [0.2, 0.1])
-
-    result = solve(distance, [start, start], sphere(1, np.inf))
+    result = solve(Distance([0.2, 0.1]), [start, start], sphere(1, np.inf))
     minima = np.array([np.sqrt(0.99) - 0.2, np.sqrt(0.96) - 0.1])
     assert result.success and np.abs(result.fun - minima).min() < 1e-5
 

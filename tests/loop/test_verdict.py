@@ -257,4 +257,5 @@ def test_a_run_that_is_cut_short_says_how_f_was_falling(convex):
     best, gap = result.history.best, result.history.gap[-1]
     assert result.status == 1 and best[-5] > best[-1]
     assert f"last fifth of the run f fell by {best[-5] - best[-1]:.1e}" in result.message
-    assert (f"estimate of the gap is {gap:.1e}" in result.message) == np.isfinite(gap)
+    estimate = f"a rough estimate of the gap is {gap:.1e}"
+    assert (estimate in result.message) == np.isfinite(gap)
