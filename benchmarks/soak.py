@@ -13,6 +13,7 @@ from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import quadprog
 
@@ -23,6 +24,11 @@ from .report import print_table, progress
 
 _HANG_SECONDS = 120.0
 _UNSOLVED = "adaptive unsolved"
+# A worker has one core. Rival pools of BLAS threads wait on each other, and make a QR
+# factorisation over 100 times slower, which looks like a hang.
+_ONE_THREAD = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1"
+)
 
 
 @dataclass(frozen=True)
@@ -119,7 +125,8 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs, self._task))
-        self._process.start()
+        with patch.dict(os.environ, _ONE_THREAD):  # BLAS reads it as the worker imports it
+            self._process.start()
         theirs.close()
         self.pipe.recv()  # start-up does not count against the first seed
 

@@ -61,6 +61,16 @@ def test_the_soak_outlives_a_hang_and_a_crash():
     assert outcomes == {0: "done", 1: "hang", 2: "crash", 3: "done"}
 
 
+def _blas_threads(seed):
+    return os.environ.get("OPENBLAS_NUM_THREADS")
+
+
+def test_a_worker_has_one_blas_thread_and_its_parent_keeps_its_own(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    assert dict(soak.run_killably(range(1), _blas_threads, patience=60.0)) == {0: "1"}
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "8"
+
+
 def test_every_family_with_a_weight_runs_unless_some_are_named():
     assert {family_of(seed) for seed in range(3000)} == FAMILIES.keys() - ONLY_IF_NAMED
     assert {family_of(seed, ["far", "warm"]) for seed in range(20)} == {"far", "warm"}
