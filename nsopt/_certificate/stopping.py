@@ -49,16 +49,15 @@ def stopping_test(
         evidence.weigh_anew(step)
         if not (search.few or evidence.estimated):
             search.for_estimate(step)
-        worth_calls = evidence.estimated or attempts >= _PATIENT_ATTEMPTS
 
         # Does f go on falling along collinear variables, which the search cannot see?
         outcome = None
-        if worth_calls and not (search.few or evidence.proven):
+        if not (search.few or evidence.proven):
             outcome = yield from challenge(state, valley(state, evidence.tilt()), 1, noise)
 
         # Do the cuts give a proof? If not, call where they leave the model open.
         if outcome is not Outcome.REFUTED and (search.few or evidence.estimated):
-            openings = search.openings(step, worth_calls)
+            openings = search.openings(step, calls=attempts >= _PATIENT_ATTEMPTS)
             outcome = yield from challenge(state, openings, misses, noise)
             survived = outcome is Outcome.SURVIVED and not search.must_prove
             stands = survived or outcome is Outcome.ESCAPED

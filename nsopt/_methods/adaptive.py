@@ -52,7 +52,7 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
     # In a local run null steps bend the model, which shortens the steps enough.
     many = 0.0 if solver.locality else max(1 - _FEW / n, 0.0)
     metric, curvature = Metric(state, memory), Curvature(state, memory)
-    inertia, ending, share = Inertia(many), False, 1.0
+    inertia, ending, share, whole_is_due = Inertia(many), False, 1.0, False
     while True:
         solver.begin_step(centre)
         curved = curvature.step(centre, metric.plain)
@@ -78,7 +78,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
             if model.fixed.costly and not model.cuts.elastic
             else math.nan
         )
-        taken = share if step.feasible and not curved else 1.0
+        # At the end short strides alternate with whole steps, for the certificate's cuts.
+        taken = 1.0 if curved or (ending and whole_is_due) or not step.feasible else share
         short = None
         if taken < 1:
             short = model.known.clip(centre.x + taken * (step.x - centre.x))
@@ -105,10 +106,8 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
                 inertia.after_descent((y.x - centre.x) / taken, step.slope)
                 centre, descents, null_steps = y, descents + 1, 0
             else:
-                null_steps, remote = (
-                    null_steps + 1,
-                    _remoteness(centre, y, taken * promised),
-                )
+                null_steps += 1
+                remote = _remoteness(centre, y, taken * promised)
                 factor = min(
                     _after_null_step(missed / promised, balance, null_steps),
                     math.exp(-_DECAY * many * remote / math.sqrt(active)),
@@ -132,11 +131,9 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         else:
             t = stride
         t = within_range(state, t)
-        # A certificate needs cuts from the steps' ends, and room to keep them. Those
-        # from far up a bowl's wall are of no use to it.
-        roomy = 2 * active < model.sizing.capacity
-        certifying = ending and roomy and missed < _OVERSHOOT * promised
-        share = share_taken(stride, t) if ahead and not certifying else 1.0
+        share = share_taken(stride, t) if ahead else 1.0
+        # In a crowded bundle, the cuts of whole steps would drive out those in use.
+        whole_is_due = taken < 1 and 2 * active < model.sizing.capacity
         # Momentum makes up for steps that kinks keep short, and would blur the last ones.
         if curved or y.fraction < 1 or active == 1 or not cruising:
             inertia.stop()

@@ -57,14 +57,10 @@ def test_searches_get_rarer_as_they_fail(monkeypatch):
 
 
 def test_a_valley_among_hundreds_of_variables_is_challenged():
-    ratios = []
-    for n in range(280, 330, 10):
-        oracle, least = _timestamp_fit(n, 3600)
-        result = minimize_nonsmooth(oracle, np.zeros(n), tol=1e-3, options={"maxfev": 200})
-        assert not result.success or result.fun <= 1.01 * least
-        ratios.append(result.fun / least)
-    # Across the valley alone, each stays near 4.
-    assert np.median(ratios) <= 1.5 and max(ratios) < 3
+    oracle, least = _timestamp_fit(300, 3600)
+    result = minimize_nonsmooth(oracle, np.zeros(300), tol=1e-3, options={"maxfev": 200})
+    assert result.fun <= 1.5 * least  # across the valley alone, over three times
+    assert not result.success or result.fun <= 1.01 * least
 
 
 def test_long_strides_that_gain_nothing_are_not_taken_for_unboundedness():

@@ -27,14 +27,14 @@ def test_a_call_short_of_the_planned_step_spares_null_steps():
     assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-5)) <= 110
 
 
-def test_the_last_steps_are_taken_whole():
+def test_some_of_the_last_steps_are_taken_whole():
     """With calls short of their ends, neither run is confirmed."""
     forms = [academic.chained_lq(n).form() for n in (2500, 3000)]
     assert any(form.solve(options={"maxfev": 280}).success for form in forms)
 
 
-def test_last_steps_that_overshoot_a_smooth_minimum_are_not_taken_whole():
-    """Taken whole, they leave it unconfirmed after 1,400 calls."""
+def test_short_strides_go_on_between_the_whole_last_steps():
+    """Whole steps alone leave it unconfirmed after 1,400 calls."""
     assert build("ls_200_cond1e3").form().solve(options={"maxfev": 600}).success
 
 
