@@ -107,7 +107,7 @@ def minimize_nonsmooth(
         max_cuts : int
             How many cuts (planes below the function, one from each call) to keep, at
             least 2. Beyond it, cuts are dropped or merged.
-            By default it follows the cuts in use, within 384 MiB of subgradients.
+            By default it follows the cuts in use, within 256 MiB of subgradients.
         disp : bool
             Print a progress table and a summary.
         workers : int or map-like callable

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 # Bytes of subgradients, unless max_cuts asks for more. A metric may keep a second copy.
-MEMORY_BUDGET = 3 * 2**27
+MEMORY_BUDGET = 2**28
 _MEMORY_LIMIT = 2**32
 _CUTS = 300
 # Every step reads every cut, so idle ones are kept only while that is cheap.
