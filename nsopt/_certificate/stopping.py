@@ -23,6 +23,8 @@ from .valley import valley
 _QUIET_STEPS = 16
 # After so many attempts, waiting for the method is no better than a challenge.
 _PATIENT_ATTEMPTS = 2
+# The first call along a valley can hit its side, and then its cut corrects the aim.
+_VALLEY_MISSES = 2
 # Steps let pass for each failed attempt: with few variables, and at most with many.
 _CHEAP, _MOST_HALVINGS = 1 / 3, 8
 
@@ -53,7 +55,8 @@ def stopping_test(
         # Does f go on falling along collinear variables, which the search cannot see?
         outcome = None
         if not (search.few or evidence.proven):
-            outcome = yield from challenge(state, valley(state, evidence.tilt()), 1, noise)
+            openings = valley(state, evidence.tilt())
+            outcome = yield from challenge(state, openings, _VALLEY_MISSES, noise)
 
         # Do the cuts give a proof? If not, call where they leave the model open.
         if outcome is not Outcome.REFUTED and (search.few or evidence.estimated):

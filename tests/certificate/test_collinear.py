@@ -31,6 +31,27 @@ def test_a_timestamp_among_many_columns_gives_no_false_success(n, seconds, tol, 
     assert result.gap >= 0.1 * (result.fun - least)
 
 
+@pytest.mark.parametrize(
+    ("method", "n", "seconds", "tol"),
+    [("cpba", 70, 3600, 1e-3), ("cpba", 103, 86400, 1e-2), ("fpcpa", 85, 86400, 1e-3)],
+)
+def test_a_call_that_hits_the_side_of_a_valley_does_not_close_it(method, n, seconds, tol):
+    oracle, least = _timestamp_fit(n, seconds)
+    result = minimize_nonsmooth(
+        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 80}
+    )
+    assert not result.success or result.fun - least <= 10 * tol * least
+
+
+def test_a_valley_is_followed_before_the_estimate_claims_convergence():
+    ratios = []
+    for n in 270, 310, 350, 390:
+        oracle, least = _timestamp_fit(n, 3600)
+        result = minimize_nonsmooth(oracle, np.zeros(n), tol=1e-3, options={"maxfev": 200})
+        ratios.append(result.fun / least)
+    assert np.mean(ratios) < 1.3
+
+
 @pytest.mark.parametrize("n", [45, 80])
 def test_a_cubic_in_years_is_solved_among_many_columns(n):
     rng = np.random.default_rng(1)
