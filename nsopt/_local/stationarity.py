@@ -6,7 +6,7 @@ is the estimate of the gap. Success is a small one, where a few calls find no wa
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -30,11 +30,17 @@ _SHORT_REACH = 0.01
 
 
 class Stationarity:
-    """`gap` is the running estimate."""
+    """`gap` is the running estimate. `proves_mixed` tests the slope from a point."""
 
-    def __init__(self, state: State, locality: Locality, noise: float) -> None:
+    def __init__(
+        self,
+        state: State,
+        locality: Locality,
+        noise: float,
+        proves_mixed: Callable[[Array], bool],
+    ) -> None:
         self._state, self._locality, self._noise = state, locality, noise
-        self.gap = math.inf
+        self._proves_mixed, self.gap = proves_mixed, math.inf
 
     def test(self) -> StoppingTest:
         model, standings, yardstick, solver = self._state
@@ -61,6 +67,8 @@ class Stationarity:
             patience = _PATIENT_STEPS if gained else 2 * patience
             if proof is not None and not standings.incumbent.feasible:
                 proof = None if standings.scale_penalty(_STAGE) else proof
+            if proof is not None and self._drop_mixed_slopes(proof, tolerance):
+                proof, self.gap = None, math.inf
 
             # Is it a saddle, or in a flat valley?
             if proof is not None:
@@ -69,6 +77,16 @@ class Stationarity:
                     return self.gap
             solver.centre_on(centre)
             request = Request.STEP if standings.incumbent is centre else Request.RESTART
+
+    def _drop_mixed_slopes(self, proof: Step, tolerance: float) -> bool:
+        """Whether it had any. One across a kink is no subgradient, yet can cancel some."""
+        cuts = self._state.model.cuts
+        slots = cuts.of_oracle()
+        used = cuts.points[slots[proof.weights[slots] > 0]]
+        mixed = [x for x in used if self._proves_mixed(x)]
+        for x in mixed:
+            cuts.lower_cuts_from(x, tolerance / NEAR**2)
+        return bool(mixed)
 
     def _tolerance(self, centre: Point) -> float:
         """A penalty on constraints need only be stationary to a share of itself."""

@@ -1,6 +1,7 @@
 """The stopping test of a run, global or local, and what it leaves for the audit."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 from .._certificate.audit import Audit, audit
@@ -19,7 +20,13 @@ from .._types import Array
 
 
 class Examiner:
-    def __init__(self, state: State, options: Options, progress: ProgressWatch) -> None:
+    def __init__(
+        self,
+        state: State,
+        options: Options,
+        progress: ProgressWatch,
+        proves_mixed: Callable[[Array], bool],
+    ) -> None:
         self._state, self._options = state, options
         self._evidence = Evidence(state)
         self._search = Search(state, self._evidence)
@@ -30,7 +37,9 @@ class Examiner:
                 state, self._evidence, self._search, progress, options.noise
             )
         else:
-            self._gauge = stationarity = Stationarity(state, locality, options.noise)
+            self._gauge = stationarity = Stationarity(
+                state, locality, options.noise, proves_mixed
+            )
             test = stationarity.test()
         next(test)
         self._test, self._estimate = test, math.inf

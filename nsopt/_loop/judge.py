@@ -96,8 +96,9 @@ class Judge:
 
     @cached_property
     def _examiner(self) -> Examiner:
-        assert self._ledger.state is not None
-        return Examiner(self._ledger.state, self._options, self._progress)
+        ledger = self._ledger
+        assert ledger.state is not None
+        return Examiner(ledger.state, self._options, self._progress, ledger.proves_mixed)
 
     def _spoilt(self, state: State, promised: float) -> bool:
         """Whether contradicting cuts keep blocking the steps, however long they get."""

@@ -105,6 +105,11 @@ class Ledger:
             (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
         )
 
+    def proves_mixed(self, x: Array) -> bool:
+        """Whether the slope at `x` came from differences across a kink."""
+        values_only = self._gateway.oracle.values_only
+        return values_only is not None and values_only.proves_mixed(x)
+
     def or_spare(self, point: Point) -> Point:
         """`point`, or a better one whose value came without a slope."""
         if (spare := self._gateway.spare()) is None:

@@ -111,6 +111,13 @@ class CutStore:
         used = slice(self.fixed, self.size)
         self.last_used[used][(self.points[used] == x).all(axis=1)] = self._clock + 1
 
+    def lower_cuts_from(self, x: Array, by: float) -> None:
+        """Lower the objective's cuts of the call at `x`."""
+        slots = self.of_oracle()
+        slots = slots[(self.points[slots] == x).all(axis=1)]
+        self.offsets[slots] -= by
+        self.stated[slots] -= by
+
     def keep_weights(self, weights: Array, pulls: Array | None) -> None:
         self.weights[: self.size], self.pulls = weights, pulls
         self._reweighed = self.pieces > 1 or self.constrained

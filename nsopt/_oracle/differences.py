@@ -4,6 +4,7 @@ On a kink, differences along the axes mix the slopes of several sides into one t
 to none. So they are taken at a point nudged off it, in a seeded direction.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -19,8 +20,10 @@ from .lengths import Lengths
 _CLEAR = 10.0
 # A length that proves wrong by this factor is tried again, but not for ever.
 _WRONG, _ATTEMPTS = 30.0, 4
-# A slope is tested for a straddled kink if the chance of one is at least this.
+# A slope is tested for a straddled kink at once if the chance of one is at least this.
 _RISK = 0.025
+# So many others can be tested later: several bundles, as they have few variables.
+_MOST_UNTESTED = 200
 # In that test, curvature may account for this share of the change over a difference.
 _BEND = 0.02
 # It covers each piece of a maximum that this many differences could make the highest.
@@ -63,6 +66,7 @@ class Differences:
         self._box = box
         self._random = np.random.default_rng(0)
         self._started, self._share = False, 1.0
+        self._untested: deque[Tangents] = deque(maxlen=_MOST_UNTESTED)
 
     def nudged(self, x: Array, nudge: Array) -> Array:
         """Within the bounds, and not on them: ties are common there."""
@@ -102,6 +106,14 @@ class Differences:
         self.lengths.adapt(self._size(misses, at_x.values) > drift + self.lengths.tolerance)
         return found._replace(x=x, values=at_x.values - np.maximum(misses - drift, 0.0))
 
+    def proves_mixed(self, x: Array) -> bool:
+        """Whether the slope at `x`, if it was spared the test so far, now fails it."""
+        for k, found in enumerate(self._untested):
+            if np.array_equal(found.x, x):
+                del self._untested[k]
+                return self._straddles(found, found.steps)
+        return False
+
     def _begin(self, x: Array, value: float, noise: float, single: bool) -> None:
         self.lengths, self._rough = Lengths(x, value, noise, single), single
         self._heard = np.zeros(len(x), dtype=bool)  # whose differences have ever shown
@@ -112,7 +124,10 @@ class Differences:
         """A short nudge blurs least, so it grows only while it fails to clear the kinks."""
         if off_kinks:
             found = self._along_axes(x, at_x.values, steps)
-            if (steps / nudge).sum() < _RISK or not self._straddles(found, steps):
+            if (steps / nudge).sum() < _RISK:
+                self._untested.append(found)
+                return found
+            if not self._straddles(found, steps):
                 return found
         for _ in range(_ATTEMPTS):
             used = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)

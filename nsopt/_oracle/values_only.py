@@ -117,6 +117,9 @@ class ValuesOnly:
         with np.errstate(all="ignore"):
             return self._at(x)
 
+    def proves_mixed(self, x: Array) -> bool:
+        return self._differences.proves_mixed(x)
+
     def _at(self, x: Array) -> tuple[Values, Tangents | None]:
         if not self._plain:
             self.spare = None

@@ -64,6 +64,20 @@ def test_long_differences_are_tested_even_where_no_kink_is_expected():
     assert np.sort(slope) == pytest.approx(-np.eye(8)[0], abs=0.05)
 
 
+@pytest.mark.parametrize("x, mixed", [([0.0, 0.0], True), ([0.0, 0.5], False)])
+def test_a_slope_that_was_spared_the_test_can_take_it_later_for_one_value(x, mixed):
+    fun, x = Recorded(lambda x: 1 + abs(x[0] - x[1])), np.array(x)
+
+    def evaluate(points):
+        return (Values.of(np.array([fun(x)]), False) for x in points)
+
+    differences = Differences(evaluate, None, 0.0, highest=False)
+    differences.tangents(x, next(evaluate([x])), off_kinks=True)
+    before = len(fun.values)
+    assert differences.proves_mixed(x) == mixed
+    assert not differences.proves_mixed(x) and len(fun.values) == before + 1
+
+
 def test_the_first_slope_of_exact_values_takes_four_values_more_than_n():
     differences_of(fun := Recorded(distance))(ZERO + 2.5)
     assert len(fun.values) == len(ZERO) + 4

@@ -1,5 +1,6 @@
 """Runs on values only, whose slopes come from differences."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +12,7 @@ from benchmarks.problems.nonconvex.ties import tied_problems
 from benchmarks.problems.soak import rerun
 from nsopt import FeasibilityCut, minimize_nonsmooth
 from nsopt._oracle import values_only
+from nsopt._oracle.differences import Differences
 
 TARGET = np.array([1.0, -2.0, 3.0])
 ZERO = np.zeros(3)
@@ -349,3 +351,22 @@ def test_the_nudge_does_not_drown_the_last_steps_among_many_ties(problem):
 def test_a_limit_too_low_for_one_slope_is_named():
     assert "too low for one slope" in solve(distance, options={"maxfev": 3}).message
     assert "too low" not in solve(distance, options={"maxfev": 20}).message
+
+
+@pytest.mark.parametrize("start", [0.9, 0.93, 0.96])
+def test_success_does_not_rest_on_a_mixed_slope(monkeypatch, start):
+    """Chance mixes a slope in several hundred. Here it is one in ten."""
+    along_axes, count = Differences._along_axes, itertools.count(1)
+
+    def sometimes_mixed(self, *arguments):
+        found = along_axes(self, *arguments)
+        if next(count) % 10 == 0:
+            found.slopes[0, 1] *= 0.2
+        return found
+
+    def winding_valley(x):  # Nesterov's, which ends at 0 where all variables are 1
+        return (x[0] - 1) ** 2 / 4 + np.abs(x[1:] - 2 * x[:-1] ** 2 + 1).sum()
+
+    monkeypatch.setattr(Differences, "_along_axes", sometimes_mixed)
+    result = solve(winding_valley, [start, 0.3, 0.8], options={"maxfev": 1500})
+    assert not result.success or result.fun < 1e-5
