@@ -10,10 +10,12 @@ from nsopt._oracle.lengths import Lengths
 from .test_values_only import TARGET, ZERO, Recorded, distance, tied
 
 
-def differences_of(fun, noise=0.0, **keywords):
-    def evaluate(points):
-        return (Values.of(np.array([fun(x)], float), False) for x in points)
+def evaluator_of(fun):
+    return lambda points: (Values.of(np.array([fun(x)], float), False) for x in points)
 
+
+def differences_of(fun, noise=0.0, **keywords):
+    evaluate = evaluator_of(fun)
     differences = Differences(evaluate, None, noise, highest=False)
     return lambda x: differences.tangents(x, next(evaluate([x])), **keywords).slopes[0]
 
@@ -67,10 +69,7 @@ def test_long_differences_are_tested_even_where_no_kink_is_expected():
 @pytest.mark.parametrize("x, mixed", [([0.0, 0.0], True), ([0.0, 0.5], False)])
 def test_a_slope_that_was_spared_the_test_can_take_it_later_for_one_value(x, mixed):
     fun, x = Recorded(lambda x: 1 + abs(x[0] - x[1])), np.array(x)
-
-    def evaluate(points):
-        return (Values.of(np.array([fun(x)]), False) for x in points)
-
+    evaluate = evaluator_of(fun)
     differences = Differences(evaluate, None, 0.0, highest=False)
     differences.tangents(x, next(evaluate([x])), off_kinks=True)
     before = len(fun.values)

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint, minimize
 
 import nsopt
+from benchmarks.problems.nonconvex import local_problem_named
 from benchmarks.problems.nonconvex.ties import tied_problems
 from benchmarks.problems.soak import rerun
 from nsopt import FeasibilityCut, minimize_nonsmooth
@@ -364,9 +365,7 @@ def test_success_does_not_rest_on_a_mixed_slope(monkeypatch, start):
             found.slopes[0, 1] *= 0.2
         return found
 
-    def winding_valley(x):  # Nesterov's, which ends at 0 where all variables are 1
-        return (x[0] - 1) ** 2 / 4 + np.abs(x[1:] - 2 * x[:-1] ** 2 + 1).sum()
-
     monkeypatch.setattr(Differences, "_along_axes", sometimes_mixed)
-    result = solve(winding_valley, [start, 0.3, 0.8], options={"maxfev": 1500})
+    valley = local_problem_named("chebyshev_rosenbrock").oracle
+    result = solve(lambda x: valley(x)[0], [start, 0.3, 0.8], options={"maxfev": 1500})
     assert not result.success or result.fun < 1e-5
