@@ -49,7 +49,7 @@ def audit(
     estimate: float,
 ) -> Audit:
     """The `estimate` is infinite unless the stopping test vouches for it."""
-    model, standings, yardstick, _ = state
+    model, standings, yardstick, _, _ = state
     best = standings.best
     convexity.review(thorough=True)
     found = Audit(

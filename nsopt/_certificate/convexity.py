@@ -97,7 +97,7 @@ def telling_point(state: State) -> Array | None:
     value seen. It then passes through the graph near the best point at a steep angle,
     and lies above it just beyond. Only a single model in a box is probed.
     """
-    model, standings, yardstick, _ = state
+    model, standings, yardstick, _, _ = state
     rows, best = model.cuts.rows(), standings.best
     if rows.pieces > 1 or rows.constrained or model.fixed.costly or model.fixed.coupled:
         return None

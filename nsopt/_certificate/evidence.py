@@ -17,6 +17,9 @@ from .._model.state import State
 from .._types import EPS, Array
 
 _HIDDEN_TOLERANCES = 10.0
+# Against the slopes around the best point, a smaller one is beyond what a master problem
+# resolves, and the estimate takes it for none.
+_VANISHED = 1e-12
 _AMONG_KINKS = 20  # cuts in use, per piece: a smooth function's steps rest on a few
 
 
@@ -29,9 +32,10 @@ class Evidence:
     def __init__(self, state: State) -> None:
         self._state = state
         self.bound, self.estimate = -math.inf, math.inf
+        self.slope = math.inf  # the length of the last p, against the first slope
+        self.vanished = False
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
         self.flat = np.zeros(len(state.standings.best.x))
-        self._last: tuple[Minorant, Array]
         self._t = self._proof_t = 1.0  # step sizes, at which a prox gives its tangent
 
     @property
@@ -49,7 +53,7 @@ class Evidence:
     @property
     def gap(self) -> float:
         """The running estimate, within what is proven."""
-        model, standings, yardstick, _ = self._state
+        model, standings, yardstick, _, _ = self._state
         estimate = self.estimate
         if standings.best is yardstick.origin and not self.estimated:  # no journey yet
             estimate = max(estimate, yardstick.first_slope * yardstick.first_radius)
@@ -57,21 +61,15 @@ class Evidence:
 
     def glance(self, step: Step) -> None:
         """Take the estimate that a step claims for itself, at no cost."""
-        cuts, yardstick = self._state.model.cuts, self._state.yardstick
-        if yardstick.large:
-            in_use = int(np.count_nonzero(step.weights[cuts.fixed :]))
-            yardstick.note_step(in_use > _AMONG_KINKS * cuts.groups)
+        if (yardstick := self._state.yardstick).large:
+            yardstick.note_step(self.among_kinks(step))
         self.estimate, self._t = self._within_radius(step.floor, step.slope, step.x), step.t
 
-    def tilt(self) -> Array:
-        """The part of the last p that comes from the penalty and the constraints."""
-        (line, weights), model = self._last, self._state.model
-        rows, term = model.cuts.rows(), model.known.separable
-        slope = line.slope if term is None else term.residual(line.slope, line.x)
-        return slope - rows.combined(weights * (rows.owner < rows.pieces))
+    def among_kinks(self, step: Step) -> bool:
+        cuts = self._state.model.cuts
+        return np.count_nonzero(step.weights[cuts.fixed :]) > _AMONG_KINKS * cuts.groups
 
     def weigh_anew(self, step: Step) -> None:
-        self._state.yardstick.weighing(anew=True)
         self.estimate = math.inf
         self.weigh(step)
 
@@ -86,7 +84,7 @@ class Evidence:
 
     def confirms(self, gap: float) -> bool:
         """Whether the user's bound or ours, worked out anew, is within `gap`."""
-        model, standings, yardstick, _ = self._state
+        model, standings, yardstick, _, _ = self._state
         if standings.best.fun - model.f_lower <= yardstick.requested:
             return True
         if self.proven_gap <= gap:
@@ -105,14 +103,13 @@ class Evidence:
                 cuts.keep_weights(*proof)
 
     def _weigh(self, weights: Array, pulls: Array | None, t: float) -> None:
-        model, standings, yardstick, _ = self._state
+        model, standings, yardstick, _, _ = self._state
         (term, foreign, bands), best = model.known, standings.best
         line = minorant(model.cuts.rows(), weights, best.x, bands, pulls)
         blur: Array | float = 0.0
         if foreign is not None:
             line, blur = foreign.add_tangent(line, t)
         self._resolve(line, weights)
-        self._last = line, weights
         self.flat = slope_error(line.terms, yardstick.origin.jac)
         bound = least_value(line, term, self.flat - blur)
         gap = min(self._estimate(line, blur), best.fun - bound)
@@ -126,7 +123,7 @@ class Evidence:
 
     def _resolve(self, line: Minorant, weights: Array) -> None:
         """Floor the tolerance at the inexactness of what went into `line`."""
-        model, standings, yardstick, _ = self._state
+        model, standings, yardstick, _, _ = self._state
         rows, height, x = model.cuts.rows(), abs(standings.best.fun), np.abs(line.x)
         own = weights * (rows.owner < rows.pieces)
         size, coarse = height + own.dot(np.abs(rows.offsets)) + line.terms.dot(x), 0.0
@@ -147,10 +144,12 @@ class Evidence:
         yardstick, term = self._state.yardstick, self._state.model.known.separable
         value = line.value - EPS * line.size
         if term is None:
-            return self._within_radius(value, np.abs(line.slope) + blur, line.x)
-        scale, radius = yardstick.weighing()
+            return self._within_radius(
+                value, line.slope + np.copysign(blur, line.slope), line.x
+            )
+        radius = yardstick.radius()
         t = radius * radius / max(yardstick.tolerance, 1e-150)
-        clipping = Clipping(term, line.x, t, scale**-2)
+        clipping = Clipping(term, line.x, t, self._state.geometry.diagonal)
         d = clipping.step(clipping.unclipped(line.slope))
         x = clipping.point(d)
         value += line.slope.dot(d) + term.value(x)
@@ -158,7 +157,26 @@ class Evidence:
 
     def _within_radius(self, value: float, slope: Array, x: Array) -> float:
         """Noise can make the error negative, which must not excuse a slope."""
-        best, (scale, radius) = self._state.standings.best, self._state.yardstick.weighing()
+        best, yardstick = self._state.standings.best, self._state.yardstick
+        radius = yardstick.radius()
         error = best.fun - value - float(slope.dot(best.x - x))
-        slope = slope / scale
-        return max(error, 0.0) + math.sqrt(slope.dot(slope)) * radius
+        steepness = self._state.geometry.steepness(slope)
+        self.slope = steepness / (yardstick.weighed_slope or 1.0)
+        self.vanished = (
+            self.slope < _VANISHED and steepness < _VANISHED * self._slopes_around()
+        )
+        return max(error, 0.0) + (0.0 if self.vanished else steepness * radius)
+
+    def _slopes_around(self) -> float:
+        """The steepest of the cuts that are lower by no more than f is large."""
+        model, standings, _, _, geometry = self._state
+        rows, best = model.cuts.rows(), standings.best
+        near = (rows.owner < rows.pieces) & (rows.errors(best.x) <= 1 + abs(best.fun))
+        return (
+            max(
+                float(np.linalg.norm(rows.slopes[k] * geometry.lengths))
+                for k in np.flatnonzero(near)
+            )
+            if near.any()
+            else 0.0
+        )

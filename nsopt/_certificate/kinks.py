@@ -15,7 +15,7 @@ def point_on_kinks(state: State) -> Array | None:
 
     Level steps and challenges stop short of them.
     """
-    model, standings, _, solver = state
+    model, standings, _, solver, _ = state
     (term, _, bands), x = model.known, standings.best.x
     if term is None or not term.kinked:
         return None

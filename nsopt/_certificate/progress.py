@@ -55,7 +55,7 @@ class ProgressWatch:
         return self._values[start] - self._values[-1], len(self._values) - start
 
     def _settled(self, state: State) -> bool:
-        model, standings, yardstick, _ = state
+        model, standings, yardstick, _, _ = state
         steps = len(self._values)
         if steps < _LEAST_SETTLED_STEPS or model.sizing.capacity > len(standings.best.x):
             return False  # a proof is within the bundle's reach

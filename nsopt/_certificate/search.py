@@ -9,18 +9,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._master.basis import Basis, FullBasis
+from .._master.basis import Basis
 from .._master.data import Step
 from .._model.state import State
-from .._model.whitening import principal_moves
-from .._model.yardstick import FLATTEST
+from .._sizes import MAX_PROVEN
 from .._types import TINY, Array
-from .challenge import Openings
 from .evidence import Evidence
+from .probing import Opening, Openings
 
-FEW_VARIABLES = 50
-# Below this spread of the slopes, the method's own metric sees every valley, and is warm.
-_UNEVEN = 1e3
+_STRIDE = 10.0  # times the distance travelled: the furthest that a first probe goes
+# A step bends towards the earlier probes, and that spoils its aim unless it goes far beyond
+# them. So while the cuts are too few to surround a point, it is planned this much deeper.
+_FAR_SIGHT = 1e6
 # A step size is measured by the decrease that one cut would promise, in tolerances.
 _SHORTEST, _LONGEST = 1e2, 1e22
 _STAGE = 10.0  # a longer jump changes more rows in use than it saves passes
@@ -32,22 +32,32 @@ _SHARE = 0.06  # of the passes of the run so far, for one search among many vari
 class Search:
     """With `few` variables it is cheap. A run `must_prove` if the cuts can, too."""
 
-    def __init__(self, state: State, evidence: Evidence) -> None:
+    def __init__(self, state: State, evidence: Evidence, noise: float) -> None:
         self._state, self._evidence, model = state, evidence, state.model
+        self._noise = noise
         n, self._effort = len(state.standings.best.x), model.workspace.effort
-        self._plain = model.known.foreign is None and model.known.bands is None
-        self.few = self._plain and n <= FEW_VARIABLES
+        self._plain = model.known.allows_basis
+        self.few = self._plain and n <= MAX_PROVEN
         # A proof takes n + 1 cuts, and one more for each further piece.
         self.must_prove = self.few and model.sizing.capacity > n + model.sizing.groups + 1
         self._stretch = _SHORTEST
 
+    @property
+    def depth(self) -> float:
+        """The least fall that a probe can tell."""
+        return max(self._state.yardstick.tolerance, self._noise, TINY)
+
+    def for_bound(self) -> None:
+        self._state.geometry.review_units()
+        self.for_proof(math.inf)
+
     def for_estimate(self, step: Step) -> None:
         """A step as long as the radius has nearly the multipliers of least gap."""
         best, yardstick = self._state.standings.best, self._state.yardstick
-        scale, radius = yardstick.weighing()
-        for longer in self._steps(step, self._metric(1e-9, whiten=False)):
+        radius = yardstick.radius()
+        for longer in self._steps(step, self._state.solver.metric):
             self._evidence.weigh(longer)
-            beyond = np.linalg.norm((longer.x - best.x) * scale) > radius
+            beyond = self._state.geometry.distance(longer.x - best.x) > radius
             is_open = best.fun - longer.model > yardstick.tolerance
             if self._evidence.estimated or beyond or is_open:
                 return
@@ -59,15 +69,24 @@ class Search:
         """
         evidence, first = self._evidence, [step]
         # What the sparse solver leaves of a vanishing slope points nowhere.
-        vanished = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
-        futile = vanished and self._state.model.known.bands is not None
+        tiny = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
+        futile = tiny and self._state.model.known.bands is not None
 
-        def opening(depth: float) -> tuple[Array, float] | None:
+        def opening(stride: float) -> Opening | None:
             if futile or (evidence.proven and not at_floor):
                 return None
-            last = self.for_proof(depth, first.pop() if first else None)
+            model, standings, yardstick, _, _ = self._state
+            sight = _FAR_SIGHT if model.cuts.count <= len(step.x) else 1.0
+            last = self.for_proof(
+                sight * stride * self.depth, first.pop() if first else None
+            )
             due = (calls or evidence.estimated) and (at_floor or not evidence.proven)
-            return (last.x, last.model) if due and last and last.feasible else None
+            vanished = evidence.vanished and evidence.estimated and not self.few
+            if vanished or not (due and last and last.feasible):
+                return None
+            best = standings.best
+            length = float(np.linalg.norm(last.x - best.x)) / (_STRIDE * yardstick.reach)
+            return Opening(best, last.x, best.fun - last.model, length)
 
         return opening
 
@@ -76,9 +95,10 @@ class Search:
 
         Without the method's `step`, it goes on from the last search.
         """
-        model, standings, yardstick, _ = self._state
+        model, standings, yardstick, _, _ = self._state
         evidence, best, last = self._evidence, standings.best, None
-        for last in self._steps(step, self._metric(FLATTEST, whiten=self.few)):
+        whitened = self._state.whitened() if self.few else None
+        for last in self._steps(step, whitened or self._state.solver.metric):
             model.cuts.keep_far_weights(last.weights)
             promised = best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.
@@ -102,27 +122,8 @@ class Search:
         spent = (self._effort.passes + model.cuts.count) * size
         return bool(used * free * min(used, free) <= spent / 10)
 
-    def _metric(self, least_share: float, whiten: bool) -> Array | Basis:
-        model, _, yardstick, solver = self._state
-        if model.known.foreign is not None:
-            return solver.euclidean
-        scale, rows = yardstick.scale(least_share), model.cuts.rows()
-        seen = scale[yardstick.shares > 1e-200]
-        uneven = seen.max(initial=0.0) > _UNEVEN * seen.min(initial=math.inf)
-        if whiten and (sloped := (rows.owner < rows.pieces) & (rows.norms > 0)).any():
-            units = yardstick.scale(least=1e-200)
-            units[units <= 1e-200] = 1.0
-            first = yardstick.origin.jac
-            moves, sizes = principal_moves(rows.slopes[sloped], np.diag(1 / units), first)
-            sizes[sizes == 0] = sizes.max() or 1.0
-            if uneven or sizes[0] > _UNEVEN * sizes.min():
-                if rows.constrained or model.known.separable is not None:
-                    sizes = np.sqrt(sizes * sizes[0])  # walls, too, must stay apart
-                return FullBasis(moves / sizes, moves * sizes * units[:, None] ** 2)
-        return scale**-2 if uneven else solver.last_metric
-
     def _steps(self, step: Step | None, metric: Array | Basis) -> Iterator[Step]:
-        model, standings, yardstick, solver = self._state
+        model, standings, yardstick, solver, _ = self._state
         effort, weights = self._effort, model.cuts.starting_weights(far=step is None)
         work = max(effort.passes, model.cuts.count)
         passes = _PASSES_IF_FEW if self.few else 4 + int(_SHARE * work)

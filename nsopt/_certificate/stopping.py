@@ -1,105 +1,59 @@
-"""The stopping test.
+"""What the stopping tests of convex and of local runs have in common."""
 
-With few variables, success is a proof: the cuts bound the objective to within the
-tolerance, and calls are spent on the directions that they leave open until they do. With
-many, a proof is taken if there is one, and else an estimate that survives its challenge.
-"""
-
-import itertools
 import math
-from collections.abc import Generator
-from enum import Enum
-from typing import Any
+from abc import ABC, abstractmethod
+from contextlib import suppress
 
+from .._inputs.options import Options
 from .._master.data import Step
+from .._master.problem import OutOfTime
 from .._model.state import State
-from .._types import TINY, Array
-from .challenge import Outcome, challenge
+from .._types import Array
+from .audit import Audit, audit
+from .convexity import ConvexityWatch
 from .evidence import Evidence
-from .progress import ProgressWatch
+from .kinks import point_on_kinks
+from .probing import Calls
 from .search import Search
-from .valley import valley
-
-_QUIET_STEPS = 16
-# After so many attempts, waiting for the method is no better than a challenge.
-_PATIENT_ATTEMPTS = 2
-# The first call along a valley can hit its side, and then its cut corrects the aim.
-_VALLEY_MISSES = 2
-# Steps let pass for each failed attempt: with few variables, and at most with many.
-_CHEAP, _MOST_HALVINGS = 1 / 3, 8
 
 
-class Request(Enum):
-    STEP = "call at the method's trial, and send its next step"
-    RESTART = "the same, once the method has started anew from the best point"
+class StoppingTest(ABC):
+    """It grants no success. It vouches for an `estimate`, and the audit decides."""
 
+    must_prove = False
 
-# It yields a request, or a point whose outcome it is then sent. It returns an estimate of
-# the gap that it vouches for, or None, and the audit decides the rest.
-StoppingTest = Generator[Request | Array, Any, float | None]
+    def __init__(self, state: State, options: Options) -> None:
+        self._state, self._options = state, options
+        self._evidence, self._vouched = Evidence(state), math.inf
 
+    @property
+    @abstractmethod
+    def gap(self) -> float:
+        """The running estimate."""
 
-def stopping_test(
-    state: State, evidence: Evidence, search: Search, progress: ProgressWatch, noise: float
-) -> StoppingTest:
-    n, attempts, pause, request = len(evidence.flat), 0, 0, Request.STEP
-    misses = 10 * n + 30 if search.must_prove else n + 3 if search.few else 1
-    while step := (
-        yield from _hopeful_step(state, evidence, progress, request, pause, search.few)
-    ):
-        # What do the step's multipliers show, and those of longer steps?
-        evidence.weigh_anew(step)
-        if not (search.few or evidence.estimated):
-            search.for_estimate(step)
+    @abstractmethod
+    def is_due(self, step: Step) -> bool:
+        """Whether to `examine` before the method's next `step`. It sees every one."""
 
-        # Does f go on falling along collinear variables, which the search cannot see?
-        outcome = None
-        if not (search.few or evidence.proven):
-            openings = valley(state, evidence.tilt())
-            outcome = yield from challenge(state, openings, _VALLEY_MISSES, noise)
+    @abstractmethod
+    def examine(self, step: Step) -> Calls[bool]:
+        """Whether the test is met."""
 
-        # Do the cuts give a proof? If not, call where they leave the model open.
-        if outcome is not Outcome.REFUTED and (search.few or evidence.estimated):
-            openings = search.openings(step, calls=attempts >= _PATIENT_ATTEMPTS)
-            outcome = yield from challenge(state, openings, misses, noise)
-            survived = outcome is Outcome.SURVIVED and not search.must_prove
-            stands = survived or outcome is Outcome.ESCAPED
-            if stands and evidence.estimated and not evidence.proven:
-                return evidence.estimate
+    def last_point(self, foreseen: bool) -> Array | None:
+        """For one more call once it is met. The model may have `foreseen` the last."""
+        return point_on_kinks(self._state)
 
-        # Rounding shrinks with the slope, so it excuses a gap only once f stays put.
-        if evidence.proven and evidence.proven_gap > state.yardstick.requested:
-            openings = search.openings(step, calls=True, at_floor=True)
-            yield from challenge(state, openings, min(misses, 2 * n + 2), noise)
-        if evidence.confirms(state.yardstick.tolerance):
-            break
-        request = Request.RESTART if outcome is Outcome.REFUTED else Request.STEP
-        attempts += request is Request.STEP
-        # Searches cost time, so a pause grows with their failures and with the gap.
-        halvings = math.log2(1 + evidence.gap / (state.yardstick.tolerance + TINY))
-        pause = int(attempts * (_CHEAP if search.few else min(halvings, _MOST_HALVINGS)))
-    return None
-
-
-def _hopeful_step(
-    state: State,
-    evidence: Evidence,
-    progress: ProgressWatch,
-    request: Request,
-    pause: int,
-    few: bool,
-) -> Generator[Request, Step, Step | None]:
-    """The next step that promises less than the tolerance, or None if the run is done."""
-    for waited in itertools.count():
-        step = yield Request.STEP if waited else request
-        if progress.quiet % _QUIET_STEPS == _QUIET_STEPS - 1:
-            evidence.weigh(step)  # the cuts may round more coarsely than the best value
-        evidence.glance(step)
-        if evidence.confirms(state.yardstick.requested):
-            break
-        # Momentum can overshoot, and then promises nothing on a step that is still long.
-        promised = max(state.standings.best.fun - step.model, step.proximal)
-        due = waited >= pause or (evidence.estimated and not few)
-        if due and min(promised, evidence.gap) <= state.yardstick.tolerance:
-            return step
-    return None
+    def audit(self, convexity: ConvexityWatch, search: bool, stalled: bool) -> Audit:
+        """If asked to, `search` for the best bound that the cuts give."""
+        # No probe can see through noise, so an estimate within it stands after a stall.
+        if stalled and not self.must_prove and self.gap < self._options.noise:
+            self._vouched = self.gap
+        if (
+            search
+            and self._options.convex
+            and not self._evidence.proven
+            and self._vouched == math.inf
+        ):
+            with suppress(OutOfTime):
+                Search(self._state, self._evidence, 0.0).for_bound()
+        return audit(self._state, self._evidence, convexity, self._options, self._vouched)

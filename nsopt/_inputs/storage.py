@@ -6,26 +6,23 @@ from scipy import sparse
 from .._arrays import MAX_DENSE_ENTRIES
 from .._master.data import Bands
 from .._master.solvers.piqp import installed
+from .._sizes import MAX_DENSE_ROWS, SPARSE_FROM
 
-# Bounds the side of the dense factor, whose cost is cubic.
-_MAX_ACTIVE_ROWS = 2000
-# From about here the sparse solver is the faster, on rows that are mostly zeros.
-_SPARSE_FROM = 200
 _SPARSE_DENSITY = 0.1
 
 
 def kept_sparse(constraints: Bands, costs: Bands) -> bool:
     """Raises if they are too large for dense storage and the sparse solver is missing."""
     n, rows = costs.matrix.shape[1], len(constraints.lower) + len(costs.lower)
-    too_large = rows * n > MAX_DENSE_ENTRIES or min(rows, n) > _MAX_ACTIVE_ROWS
-    if min(rows, n) < _SPARSE_FROM and not too_large:
+    too_large = rows * n > MAX_DENSE_ENTRIES or min(rows, n) > MAX_DENSE_ROWS
+    if min(rows, n) < SPARSE_FROM and not too_large:
         return False
     if installed():
         return too_large or mostly_zeros(constraints, costs)
     if too_large:
         raise ValueError(
             f"The problem has {rows:,} linear rows on {n:,} variables. The limit for dense "
-            f"storage is {MAX_DENSE_ENTRIES:,} entries, and {_MAX_ACTIVE_ROWS:,} for the "
+            f"storage is {MAX_DENSE_ENTRIES:,} entries, and {MAX_DENSE_ROWS:,} for the "
             "smaller of the two. Install the extra nsopt[sparse], which brings PIQP 0.6 "
             "or later."
         )

@@ -11,10 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from .._master.basis import Basis, FullBasis
+from .._master.basis import Basis
 from .._model.locality import Locality
 from .._model.point import Point
 from .._model.state import State
+from .._sizes import MAX_DILATED
 from .._types import TINY, Array
 
 _MOST_KICKS = 5
@@ -28,7 +29,6 @@ _CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
 _MOST_CORRECTIONS = 16
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
-_MAX_FULL = 250  # variables, for a basis that holds the kick
 
 
 def escape(
@@ -72,7 +72,7 @@ def _kick(
     """Try so many `sizes`. It takes new cuts to find the floor, as the old ones cannot
     show that a piece which the kick missed bends down.
     """
-    model, standings, _, solver = state
+    model, standings, _, solver, _ = state
     level, n = standings.merit(centre), len(ranges)
 
     def rise(point: Point | None) -> float:
@@ -117,7 +117,7 @@ def _descent(
     state: State, point: Point, ranges: Array, metric: Array | Basis, fall: float
 ) -> Array | None:
     """A short step from `point` on which the model falls by more than `fall`."""
-    model, standings, _, solver = state
+    model, standings, _, solver, _ = state
     slope = standings.slope(point)
     slope = slope * ranges if isinstance(metric, np.ndarray) else metric.slopes_in(slope)
     t, weights = 2 * fall / (slope.dot(slope) + TINY), model.cuts.starting_weights()
@@ -151,8 +151,8 @@ def _flattest(state: State, ranges: Array) -> tuple[Array, bool]:
 
 def _across(state: State, direction: Array, ranges: Array) -> Array | Basis:
     """A metric in which a step along `direction` is all but barred."""
-    if len(ranges) > _MAX_FULL or state.model.known.bands is not None:
+    if len(ranges) > MAX_DILATED or state.model.known.bands is not None:
         return ranges**2
     along = np.outer(direction, direction) / (direction.dot(direction) + TINY)
     rest, units = np.eye(len(ranges)) - along, ranges[:, None]
-    return FullBasis(units * (rest + _FLAT * along), (rest + along / _FLAT) / units)
+    return Basis(units * (rest + _FLAT * along), (rest + along / _FLAT) / units)

@@ -1,20 +1,24 @@
 """What passes from step to record to judge."""
 
+from collections.abc import Generator
 from enum import Enum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from .._methods.protocol import Trial
 from .._model.point import Point
 from .._oracle.gateway import Answer
 from .._types import Array
-from .edge import barely
+
+_BARELY = 1e-6  # of the point's size: LP solvers have tolerances up to about this
 
 
 class Role(Enum):
     START = "no value is known yet"
     STEP = "the method's trial, or a step back from it"
-    CHALLENGE = "a test of convergence"
-    PROBE = "a last call after success, which is no iteration"
+    PROBE = "a test of convergence"
+    LAST = "a call after the stopping test is met, which is no iteration"
 
 
 class Target(NamedTuple):
@@ -39,7 +43,12 @@ class Call(NamedTuple):
 
     @property
     def barely_outside(self) -> bool:
-        answer = self.answer
-        return (
-            self.walled and answer is not None and barely(answer.x, answer.walls.depths[0])
-        )
+        if self.answer is None or not self.walled:
+            return False
+        size = np.abs(self.answer.x).max() or 1.0
+        return bool(self.answer.walls.depths[0] <= _BARELY * size)
+
+
+Result = TypeVar("Result")
+# It yields where to call, and is sent the call. It raises an `Ending` if it cannot go on.
+Targets = Generator[Target, Call, Result]

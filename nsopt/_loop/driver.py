@@ -10,6 +10,7 @@ from .._inputs.problem import Problem
 from .._master.problem import OutOfTime
 from .._methods import METHODS
 from .._model.fixed import FixedPart
+from .._model.opening import first_geometry
 from .._oracle.constraints import Separator
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
@@ -17,6 +18,7 @@ from .._oracle.prox import ForeignPenalty
 from .._oracle.values_only import Flat, OutOfValues, with_jacobians
 from .._report.warm_start import read_saved, resuming_point
 from .conclusion import Conclusion
+from .domain import Domain
 from .judge import Judge
 from .ledger import Ledger
 from .limits import Limits
@@ -26,15 +28,12 @@ from .verdict import Cause, Ending
 
 
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
-    while True:
-        target = stepper.step()
-        if isinstance(target, Ending):
-            return target
+    target = stepper.after(None)
+    while not isinstance(target, Ending):
         answer = None if target.x is None else gateway.evaluate(target.x)
         call = ledger.record(target, answer)
-        stepper.learn(call)
-        if ending := judge.judge(call):
-            return ending
+        target = judge.verdict_on(call) or judge.allowing(call, stepper.after(call))
+    return target
 
 
 def solve(
@@ -54,18 +53,20 @@ def solve(
             foreign = ForeignPenalty(problem.penalty.foreign, user_errors)
             x0 = foreign.start(x0)
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
+        learns = METHODS[method].learns_scaling
+        geometry = first_geometry(x0, fixed, learns, not options.convex)
         groups = None if saved is None else saved["groups"]
         oracle = Oracle(problem, options, groups, limits.effort.deadline)
         constraints = with_jacobians(
             problem.constraints, problem.box, limits.effort.deadline
         )
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
-        ledger = Ledger(fixed, options, saved, gateway, limits.effort)
-        stepper = Stepper(x0, fixed, method, options, ledger, limits.effort)
+        ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
+        domain = Domain(x0, fixed, geometry, ledger, limits.effort)
+        stepper = Stepper(method, options, ledger, domain)
         reporter = Reporter(
             problem, fixed, method, options, limits, ledger, stepper, user_errors
         )
-        learns = METHODS[method].learns_scaling
         judge = Judge(options, learns, limits, gateway.separator, ledger, stepper, reporter)
         remarks = []
         try:

@@ -1,26 +1,16 @@
-"""Judge: whether the run goes on."""
+"""Judge: whether the run goes on. It only looks at the calls, and at the next target."""
 
 import math
-from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
 from .._certificate.audit import Audit
-from .._certificate.convexity import telling_point
-from .._certificate.kinks import point_on_kinks
 from .._certificate.progress import ProgressWatch, Stall
-from .._certificate.stopping import Request
 from .._inputs.options import Options
-from .._master.data import Step
-from .._master.problem import OutOfTime
-from .._model.point import Point
 from .._model.state import State
 from .._oracle.constraints import Separator
-from .._types import EPS
-from .call import Call, Role
+from .call import Call, Role, Target
 from .conclusion import Conclusion, Setting, conclude
-from .examiner import Examiner
 from .ledger import Ledger
 from .limits import Limits
 from .reporter import Reporter
@@ -52,60 +42,56 @@ class Judge:
         self._stepper, self._reporter = stepper, reporter
         self._progress = ProgressWatch(options.tol)
         self._futile_starts = self._blocked_steps = 0
+        self._stalled = False
 
-    def judge(self, call: Call) -> Ending | None:
-        state, role = self._ledger.state, call.target.role
-        if role is Role.PROBE:
+    def verdict_on(self, call: Call) -> Ending | None:
+        """An ending that no further step could change."""
+        if call.target.role is Role.LAST:
             return Ending(Cause.CONVERGED)
-        if self._stepper.deflected:
-            return self._limit()
-        if ending := self._hopeless(call):
-            return ending
-        if state is None:
-            return self._before_first_value(call)
-        learnt = bool(call.point or call.walled)
-        if role is Role.STEP and call.answer and not learnt:
-            return self._limit()  # and step back
+        return self._hopeless(call)
 
-        news: Step | Point | None = call.point
-        if role is not Role.CHALLENGE:
-            news = self._stepper.trial().step
-            if self._spoilt(state, state.standings.f_best - news.model):
-                return Ending(Cause.CONTRADICTED)
-        best, examiner = state.standings.best, self._examiner
-        gap = examiner.gap if best.feasible else best.violation
-        self._progress.observe(state, gap, self._informative(state, call))
-        due = best.feasible or not self._options.convex
-        request = examiner.consult(news) if due else Request.STEP
-        if self._reporter.progress(examiner.gap, learnt and role is not Role.START):
+    def allowing(self, call: Call, target: Target | Ending) -> Target | Ending:
+        """The `target` that follows `call`, unless the run should end first."""
+        state = self._ledger.state
+        if self._stepper.domain.deflected:
+            return self._limit() or target
+        if state is None:
+            return self._before_first_value(call) or target
+        if (
+            call.target.role is Role.STEP
+            and call.answer
+            and not (call.point or call.walled)
+        ):
+            return self._limit() or target  # which steps back
+        return self._after_progress(state, call) or self._before(state, target) or target
+
+    def _after_progress(self, state: State, call: Call) -> Ending | None:
+        best, gap = state.standings.best, self._stepper.test.gap
+        distance = gap if best.feasible else best.violation
+        self._progress.observe(state, distance, self._informative(state, call))
+        iterated = bool(call.point or call.walled) and call.target.role is not Role.START
+        if self._reporter.progress(gap, iterated):
             return Ending(Cause.CALLBACK)
         if self._separator.nonconvex:
             return Ending(Cause.CONTRADICTED)
-        if best.feasible and (ending := self._by_value(state)):
-            return ending
-        if request is None:
-            return self._finish(state)
-        if isinstance(request, np.ndarray):
-            if self._contradicted(state):
-                return Ending(Cause.CONTRADICTED)
-            self._stepper.divert(request, Role.CHALLENGE)
-            return self._limit()
-        if request is Request.RESTART:
-            self._stepper.restart()
+        return self._by_value(state) if best.feasible else None
+
+    def _before(self, state: State, target: Target | Ending) -> Ending | None:
+        if isinstance(target, Ending):
+            return None
+        if target.role is Role.LAST:
+            return self._limit() and Ending(Cause.CONVERGED)
+        if target.role is Role.PROBE:
+            return (
+                Ending(Cause.CONTRADICTED) if self._contradicted(state) else self._limit()
+            )
+        # Contradicting cuts can keep blocking the steps, however long they get.
+        assert target.trial is not None
+        if state.standings.f_best - target.trial.step.model <= state.yardstick.tolerance:
+            self._blocked_steps += self._contradicted(state)
+        if self._blocked_steps > _MAX_BLOCKED_STEPS:
+            return Ending(Cause.CONTRADICTED)
         return self._limit() or self._stall(state)
-
-    @cached_property
-    def _examiner(self) -> Examiner:
-        ledger = self._ledger
-        assert ledger.state is not None
-        return Examiner(ledger.state, self._options, self._progress, ledger.proves_mixed)
-
-    def _spoilt(self, state: State, promised: float) -> bool:
-        """Whether contradicting cuts keep blocking the steps, however long they get."""
-        self._blocked_steps += promised <= state.yardstick.tolerance and self._contradicted(
-            state
-        )
-        return self._blocked_steps > _MAX_BLOCKED_STEPS
 
     def _contradicted(self, state: State) -> bool:
         convexity = self._ledger.convexity
@@ -138,13 +124,7 @@ class Judge:
         if point is None or trial is None:
             return point is not None or (call.walled and not call.barely_outside)
         away = trial.step.floor > state.standings.f_best + state.yardstick.tolerance
-        return away or not point.feasible or not self._foreseen(state)
-
-    def _foreseen(self, state: State) -> bool:
-        """Whether the model gave the last value, up to rounding."""
-        last = self._ledger.history.entries[-1]
-        error = last.model_error if self._options.convex else abs(last.model_error)
-        return error <= max(state.yardstick.rounding, 16 * EPS * abs(last.fun))
+        return away or not point.feasible or not self._ledger.foreseen()
 
     def _limit(self) -> Ending | None:
         limit = self._limits.reached(self._ledger.points, self._ledger.iterations)
@@ -152,7 +132,7 @@ class Judge:
 
     def _by_value(self, state: State) -> Ending | None:
         """The best value may meet `f_target`, refute `f_lower` or have no floor."""
-        model, standings, yardstick, _ = state
+        model, standings, yardstick, _, _ = state
         options, best = self._options, standings.best
         if best.fun <= options.f_target:
             return Ending(Cause.TARGET)
@@ -165,25 +145,11 @@ class Judge:
         far = yardstick.reach > _UNBOUNDED_DISTANCE * yardstick.first_radius
         if far and not model.boxed and options.f_lower == -math.inf:
             # A resumed run may start that far out, and be on its way back.
-            outwards = np.linalg.norm(best.x) > 2 * np.linalg.norm(self._stepper.start)
+            outwards = np.linalg.norm(best.x) > 2 * np.linalg.norm(
+                self._stepper.domain.start
+            )
             if outwards and best.fun < yardstick.origin.fun:
                 return Ending(Cause.UNBOUNDED, best.fun, yardstick.reach)
-        return None
-
-    def _finish(self, state: State) -> Ending | None:
-        """There may be a last call, for exact zeros or to expose nonconvexity."""
-        x, best = None, state.standings.best
-        if not best.feasible:
-            return Ending(Cause.LOCALLY_INFEASIBLE, best.violation)
-        if not self._limit():
-            with suppress(OutOfTime):
-                x = point_on_kinks(state)
-            doubtful = self._options.convex and self._ledger.iterations
-            if x is None and doubtful and not self._foreseen(state):
-                x = telling_point(state)
-        if x is None:
-            return Ending(Cause.CONVERGED)
-        self._stepper.divert(x, Role.PROBE)
         return None
 
     def _stall(self, state: State) -> Ending | None:
@@ -191,7 +157,7 @@ class Judge:
         stall = self._progress.stall(state)
         if stall is None:
             return None
-        self._examiner.note_stall()
+        self._stalled = True
         if ledger.unusable and ledger.points - ledger.unusable_point <= _RECENT_POINTS:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
@@ -203,7 +169,7 @@ class Judge:
             return Ending(Cause.SETTLED, *self._progress.recent_gain())
         if stall is Stall.PATIENCE and sizing.capacity <= n + sizing.groups:
             return Ending(Cause.TOO_FEW_CUTS, sizing.capacity, n)
-        if stall is Stall.PATIENCE and not self._examiner.must_prove:
+        if stall is Stall.PATIENCE and not self._stepper.test.must_prove:
             return Ending(Cause.STUCK)
         return Ending(Cause.ROUNDING, math.inf)
 
@@ -211,7 +177,9 @@ class Judge:
         ledger, options, state = self._ledger, self._options, self._ledger.state
         found, fun, inexact = Audit(), math.inf, ""
         if state is not None and ledger.convexity is not None:
-            found = self._examiner.audit(ledger.convexity, ending.cause not in _NO_SEARCH)
+            found = self._stepper.test.audit(
+                ledger.convexity, ending.cause not in _NO_SEARCH, self._stalled
+            )
             fun = state.standings.best.fun if state.standings.best.feasible else math.inf
             if (foreign := state.model.known.foreign) is not None:
                 inexact = foreign.inexactness(state.yardstick.requested)

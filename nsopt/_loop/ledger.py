@@ -5,22 +5,21 @@ import math
 import numpy as np
 
 from .._certificate.convexity import ConvexityWatch
+from .._geometry.geometry import Geometry
 from .._inputs.options import Options
 from .._master.problem import Effort
 from .._model.fixed import FixedPart
-from .._model.locality import Locality, as_centre
+from .._model.locality import as_centre
 from .._model.model import Model
+from .._model.opening import first_state
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.sizing import for_local_run
-from .._model.standings import Standings
 from .._model.state import State
-from .._model.steps import StepSolver
-from .._model.yardstick import Yardstick
 from .._oracle.gateway import Answer, Gateway
 from .._oracle.separation import Separation
 from .._report import warm_start
 from .._report.history import Entry, History
-from .._types import Array
+from .._types import EPS, Array
 from .call import Call, Role, Target
 
 _MAX_EARLY_WALLS = 2000
@@ -35,13 +34,14 @@ class Ledger:
     def __init__(
         self,
         fixed: FixedPart,
+        geometry: Geometry,
         options: Options,
         saved: warm_start.Saved | None,
         gateway: Gateway,
         effort: Effort,
     ) -> None:
         self._fixed, self._options, self._gateway = fixed, options, gateway
-        self._effort, self.saved = effort, saved
+        self._geometry, self._effort, self.saved = geometry, effort, saved
         self.history = History()
         self.points = self.iterations = 0
         self.state: State | None = None
@@ -75,7 +75,7 @@ class Ledger:
                 if x is step.x and target.role is Role.STEP
                 else state.model.at(x)
             )
-            self.iterations += target.role is not Role.PROBE and (
+            self.iterations += target.role is not Role.LAST and (
                 point is not None or bool(walls.sources)
             )
         cuts = 0 if self.state is None else self.state.model.cuts.count
@@ -105,6 +105,14 @@ class Ledger:
             (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
         )
 
+    def foreseen(self) -> bool:
+        """Whether the model gave the last value, up to rounding, or had no say in it."""
+        assert self.state is not None
+        last = self.history.entries[-1]
+        error = last.model_error if self._options.convex else abs(last.model_error)
+        rounding = max(self.state.yardstick.rounding, 16 * EPS * abs(last.fun))
+        return not self.iterations or error <= rounding
+
     def proves_mixed(self, x: Array) -> bool:
         """Whether the slope at `x` came from differences across a kink."""
         values_only = self._gateway.oracle.values_only
@@ -122,7 +130,7 @@ class Ledger:
     def _absorb(
         self, state: State, answer: Answer, point: Point | None, predicted: float
     ) -> None:
-        model, standings, yardstick, _ = state
+        model, standings, yardstick, _, _ = state
         assert self.convexity is not None
         evaluation = answer.evaluation
         cuts = NO_CUTS if evaluation is None else evaluation.lowered or evaluation.cuts
@@ -137,8 +145,10 @@ class Ledger:
 
     def _consider(self, state: State, point: Point) -> None:
         state.standings.consider(point)
+        if point is not state.yardstick.origin:
+            state.geometry.observe(point.jac)
         single = True in self._gateway.oracle.single
-        state.yardstick.observe(point, state.standings.incumbent, single)
+        state.yardstick.observe(state.standings.incumbent, single)
         if state.solver.locality is not None:
             state.solver.locality.observe(point)
         if values_only := self._gateway.oracle.values_only:
@@ -176,16 +186,11 @@ class Ledger:
             origin = origin if math.isfinite(origin.fun) else first
         # The constant cut has no primal item, so it must not carry any weight.
         f_lower = -math.inf if any(answer.evaluation.cuts.items) else options.f_lower
-        yardstick = Yardstick(options.tol, origin, fixed, not options.convex)
-        locality, penalty_parameter = None, yardstick.first_slope
         if not options.convex:
             tangents = len(answer.separation.tangents.values)
             sizing = for_local_run(sizing, len(first.x), tangents, options.max_cuts)
-            locality = Locality(yardstick, options.noise, first)
-            penalty_parameter = locality.first_penalty_parameter()
         model = Model(fixed, sizing, f_lower, first.x, self._effort)
-        standings = Standings(first, penalty_parameter)
-        state = State(model, standings, yardstick, StepSolver(model, standings, locality))
+        state = first_state(model, self._geometry, options, origin, first)
         # No cut can contradict a function that need not be convex.
         self.convexity = ConvexityWatch(
             state, options.noise if options.convex else math.inf

@@ -70,7 +70,7 @@ class Reporter:
         )
         if state is None:
             bundle = save_walls(
-                ledger.saved, ledger.early_walls, self._stepper.start, combine
+                ledger.saved, ledger.early_walls, self._stepper.domain.start, combine
             )
             result = self._at(ledger.or_spare(self._last_try()), gap, bundle)
         else:
@@ -114,7 +114,7 @@ class Reporter:
         )
 
     def _last_try(self) -> Point:
-        answer, x = self._ledger.unusable, self._stepper.start
+        answer, x = self._ledger.unusable, self._stepper.domain.start
         fun, jac = math.nan, np.full(len(x), math.nan)
         if answer is None:
             return Point(x, fun, jac, fun)

@@ -107,6 +107,8 @@ class Cause(Enum):
     # fmt: on
 
 
-class Ending:
+class Ending(Exception):
+    """It is raised where a generator cannot go on."""
+
     def __init__(self, cause: Cause, *facts: Any) -> None:
         self.cause, self.message = cause, cause.message.format(*facts)

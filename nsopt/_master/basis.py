@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 
 
-class FullBasis(NamedTuple):
+class Basis(NamedTuple):
     """``B`` is `columns`, and `dual` is its inverse, transposed."""
 
     columns: Array
@@ -26,33 +26,11 @@ class FullBasis(NamedTuple):
         """The slope of ``|z|^2 / 2`` at each of the `steps`."""
         return steps.dot(self.dual).dot(self.dual.T)
 
-
-class LowRankBasis(NamedTuple):
-    """``B`` scales the orthonormal `axes` by `lengths`, then the variables by `units`."""
-
-    units: Array
-    axes: Array
-    lengths: Array
-
-    def _stretched(self, vectors: Array, lengths: Array) -> Array:
-        return vectors + (vectors.dot(self.axes) * (lengths - 1)).dot(self.axes.T)
-
-    def step(self, z: Array) -> Array:
-        return self.units * self._stretched(z, self.lengths)
-
-    def slopes_in(self, slopes: Array) -> Array:
-        return self._stretched(slopes * self.units, self.lengths)
-
-    def slope_out(self, slope: Array) -> Array:
-        return self._stretched(slope, 1 / self.lengths) / self.units
-
-    def pulls(self, steps: Array) -> Array:
-        return self._stretched(steps / self.units, self.lengths**-2) / self.units
+    def times(self, inner: "Basis") -> "Basis":
+        """The basis that is `inner` within this one."""
+        return Basis(self.columns @ inner.columns, self.dual @ inner.dual)
 
 
-Basis = FullBasis | LowRankBasis
-
-
-def diagonal_basis(metric: Array) -> FullBasis:
+def diagonal_basis(metric: Array) -> Basis:
     units = np.sqrt(metric)
-    return FullBasis(np.diag(units), np.diag(1 / units))
+    return Basis(np.diag(units), np.diag(1 / units))

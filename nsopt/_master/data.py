@@ -33,6 +33,12 @@ class Rows(NamedTuple):
         np.maximum.at(tops, self.owner, values.T)
         return tops[:-1].sum(axis=0)
 
+    def errors(self, x: Array) -> Array:
+        """How far each row is below the highest of its piece, at `x`."""
+        values, tops = self.offsets + self.slopes.dot(x), np.full(self.pieces + 1, -np.inf)
+        np.maximum.at(tops, self.owner, values)
+        return tops[self.owner] - values
+
     def highest(self, scores: Array, among: Array) -> Array:
         """For each piece, which of the rows `among` has the highest score."""
         ascending = among[scores[among].argsort()]

@@ -33,17 +33,10 @@ class Known(NamedTuple):
             total += foreign.value(x)
         return total if bands is None else total + bands.value(x)
 
-    def secants(self, x: Array, move: Array, wall: Array) -> Array:
-        """The slopes from `x` as each variable alone moves, or `wall` where it may not."""
-        slopes, start = np.zeros(len(x)), self.value(x)
-        for j in np.flatnonzero(move):
-            end = x.copy()
-            end[j] += move[j]
-            if abs(self.clip(end)[j] - end[j]) > 0.5 * abs(move[j]):
-                slopes[j] = math.copysign(wall[j], move[j])
-            else:
-                slopes[j] = (self.value(self.clip(end)) - start) / move[j]
-        return slopes
+    @property
+    def allows_basis(self) -> bool:
+        """A foreign prox is Euclidean, and a basis would make sparse rows dense."""
+        return self.foreign is None and self.bands is None
 
     def clip(self, x: Array) -> Array:
         """The nearest point within the bounds, or the domain of a foreign term."""
@@ -95,7 +88,7 @@ class Effort:
         self.seconds_left()
 
 
-class Trail:
+class RoughStart:
     """The bands' last multipliers, and the step size from which rough steps have failed."""
 
     def __init__(self) -> None:
@@ -127,8 +120,8 @@ class Workspace:
         return Image()
 
     @cached_property
-    def trail(self) -> Trail:
-        return Trail()
+    def rough_start(self) -> RoughStart:
+        return RoughStart()
 
     def forget(self, rows: Array) -> None:
         for kept in (self.gram, self.factor, self.at_centre, self.along_step):

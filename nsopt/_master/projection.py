@@ -139,12 +139,19 @@ def shrank(before: Array, after: Array) -> bool:
     return bool(np.abs(after).max() < 1e-2 * np.abs(before).max())
 
 
-def nearest(region: Region, x: Array, effort: Effort, passes: int = MAX_PASSES) -> Step:
-    """One attempt at the projection."""
+def nearest(
+    region: Region,
+    x: Array,
+    effort: Effort,
+    passes: int = MAX_PASSES,
+    metric: Array | None = None,
+) -> Step:
+    """One attempt at the projection. A `foreign` domain allows only the Euclidean one."""
     box, walls, bands, foreign, _ = region
     known = Known(box and Separable(len(x), box), foreign, bands)
     t = 1.0 if foreign is None else _DOMAIN_ONLY
-    master = Master(walls, known, np.ones(len(x)), x, t, Accuracy(1e-7))
+    metric = np.ones(len(x)) if metric is None or foreign else metric / metric.min()
+    master = Master(walls, known, metric, x, t, Accuracy(1e-7))
     return solve_master(master, np.zeros(len(walls.offsets)), Workspace(effort), passes)
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._sizes import MAX_WRITTEN_OUT
 from .._types import TINY, Array
-from .basis import Basis, FullBasis, diagonal_basis
+from .basis import Basis, diagonal_basis
 from .data import Rows, Step
 from .dual.ascent import PROXES_PER_PASS, ascend
 from .dual.shortcut import shortcut
@@ -13,8 +14,6 @@ from .sparse.solve import solve_sparse
 from .terms.explicit import snapped, written_out
 
 MAX_PASSES = 200
-# Up to this many variables, the bounds and kinks may be written out as rows.
-MAX_EXPLICIT = 120
 _CLIPPING_PASSES = 6
 _KEEPING_PAYS_FROM = 5000  # entries of the rows
 _FOREIGN_PASSES = 20  # after those that guess its Jacobian; each costs a prox per cut
@@ -36,7 +35,7 @@ def solve_master(
         return ascend(master, weights, workspace, passes)[0]
     if (step := shortcut(master, weights)) is not None:
         return step
-    if separable is None or len(master.centre) > MAX_EXPLICIT:
+    if separable is None or len(master.centre) > MAX_WRITTEN_OUT:
         return ascend(master, weights, workspace, max_passes)[0]
     step, solved = ascend(master, weights, workspace, _CLIPPING_PASSES)
     if solved:
@@ -54,7 +53,7 @@ def solve_in_basis(
     max_passes: int = MAX_PASSES,
     guess: Array | None = None,
 ) -> Step:
-    """Solve in the metric of `basis`. A separable term needs a full one."""
+    """Solve in the metric of `basis`."""
     rows, known, _, centre, t, accuracy, _ = master
     term, explicit, plain, count = known.separable, None, basis, len(weights)
     if term is not None and not term.costly and guess is None and term.surrounds(centre):
@@ -107,11 +106,10 @@ def solve_in_basis(
     return Step(x, model, floor, slope, proximal, t, weights, step.feasible)
 
 
-def _stiffened(basis: Basis, stiffness: Array) -> FullBasis:
+def _stiffened(basis: Basis, stiffness: Array) -> Basis:
     """The basis whose proximal term also holds ``d @ (stiffness * d)``."""
-    assert isinstance(basis, FullBasis)
     stacked = np.vstack(
         [np.sqrt(stiffness)[:, None] * basis.columns, np.eye(basis.dual.shape[1])]
     )
     lower = triangle(stacked).T
-    return FullBasis(basis.columns.dot(inverse_lower(lower).T), basis.dual.dot(lower))
+    return Basis(basis.columns.dot(inverse_lower(lower).T), basis.dual.dot(lower))

@@ -19,7 +19,7 @@ def fpba(state: State, options: Options, memory: Memory) -> Steps:
 
 
 def _proximal(state: State, options: Options, memory: Memory, null_steps: bool) -> Steps:
-    model, standings, yardstick, solver = state
+    model, standings, yardstick, solver, _ = state
     x = Momentum(state, options.momentum, memory)
     t = first_t(state, options, memory)
     while True:

@@ -7,7 +7,7 @@ from .step_size import first_t, next_t
 
 
 def cpba(state: State, options: Options, memory: Memory) -> Steps:
-    _, standings, _, solver = state
+    _, standings, _, solver, _ = state
     centre, descents = standings.incumbent, 0
     t = first_t(state, options, memory)
     while True:

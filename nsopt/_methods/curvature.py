@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from .._master.basis import Basis
 from .._master.data import Step
 from .._master.quasi_newton import quasi_newton_shift
 from .._model.point import Point
 from .._model.state import State
+from .._sizes import MAX_DILATED
 from .._types import Array
-from .metric import MAX_FULL
+from .forecast import Outcome
 from .protocol import Memory
 from .step_size import ACCURACY
 
 _PAIRS, _PAIR_ENTRIES = 20, 2**20
+# With n pairs a quadratic takes about n calls, but a step costs n^3. So beyond the size of
+# the dilation, their number falls back with this power.
+_FADING = 5
 # Along a parabola, the cuts at a step's two ends err equally at each other's end. Their
 # difference is mostly under this share of their sum if f is smooth, and 0.1 to 0.3 across
 # kinks, even hundreds of them.
@@ -32,22 +37,25 @@ class Curvature:
         self._term, foreign, bands = state.model.known
         # Rows and foreign terms would bend the step in ways that the shift ignores.
         self._applies = foreign is None and bands is None and not state.model.cuts.fixed
-        self._room = min(_PAIRS, 2 + _PAIR_ENTRIES // n)
-        if n <= MAX_FULL:
-            self._room = max(n, _PAIRS)
+        self._room = max(
+            min(_PAIRS, 2 + _PAIR_ENTRIES // n),
+            int(n * min(MAX_DILATED / n, 1.0) ** _FADING),
+        )
         self._none = np.empty((0, 2, n))
         self._pairs: Array = memory.get("metric_pairs", self._none)
         self._smooth, self._against = len(self._pairs) > 0, 0
         self._latest = self._pairs[-1:]
 
-    def observe(self, centre: Point, y: Point, cornered: bool) -> None:
-        """A step `cornered` by many cuts is among kinks, however f looks along it."""
+    def observe(self, centre: Point, outcome: Outcome) -> None:
         if not self._applies:
             return
+        y, yardstick = outcome.point, self._state.yardstick
         move = y.x - centre.x
         before, after = float(centre.jac.dot(move)), float(y.jac.dot(move))
         skew, bend = abs(2 * (y.loss - centre.loss) - before - after), after - before
-        parabolic = not cornered and skew < _PARABOLIC * bend
+        if max(skew, abs(bend)) * _PARABOLIC < yardstick.rounding:
+            return  # too short to tell
+        parabolic = not outcome.among_kinks and skew < _PARABOLIC * bend
         self._against = 0 if parabolic == self._smooth else self._against + 1
         if self._against == _STREAK:
             self._smooth, self._against = parabolic, 0
@@ -59,21 +67,35 @@ class Curvature:
             self._pairs = np.concatenate([kept, [_conjugated(self._latest[0], kept)]])
         self._memory["metric_pairs"] = self._pairs if self._smooth else self._none
 
-    def step(self, centre: Point, metric: Array | None) -> Step | None:
-        """None if f is not smooth, or without a diagonal `metric` to build on."""
-        if not (self._smooth and self._applies) or metric is None:
+    def step(self, centre: Point) -> Step | None:
+        """None if f is not smooth. Beside a term, it needs a diagonal metric."""
+        solver = self._state.solver
+        metric, turned = solver.metric, isinstance(solver.metric, Basis)
+        if not (self._smooth and self._applies) or (turned and self._term is not None):
             return None
-        move, change = self._latest[0]
+        pairs, slope = np.concatenate([self._pairs, self._latest]), centre.jac
+        moves, changes, diagonal = pairs[:, 0], pairs[:, 1], solver.euclidean
+        if isinstance(metric, Basis):
+            moves, changes = moves.dot(metric.dual), metric.slopes_in(changes)
+            slope = metric.slopes_in(slope)
+        else:
+            diagonal = metric
         # Variables that stay on a bound or a kink have no say in the size of the step.
-        t = float(move.dot(change) / change.dot(metric * change * (move != 0)))
-        moves, changes = self._pairs[:, 0], self._pairs[:, 1]
+        move, change = moves[-1], changes[-1]
+        t = float(move.dot(change) / change.dot(diagonal * change * (move != 0)))
         shift = quasi_newton_shift(
-            moves, changes, t * metric, centre.x, centre.jac, self._term
+            moves[:-1], changes[:-1], t * diagonal, centre.x, slope, self._term
         )
         if shift is None:
             return None
-        step = self._state.solver.prox(centre.x + shift, t, metric, ACCURACY)
-        return step if step.model < self._state.standings.merit(centre) else None
+        shift = metric.step(shift) if isinstance(metric, Basis) else shift
+        step = solver.prox(centre.x + shift, t, metric, ACCURACY)
+        falls = (
+            step.model
+            < self._state.standings.merit(centre)
+            - self._state.yardstick.rounding / _PARABOLIC
+        )
+        return step if falls and solver.overreach(step) <= 1 else None
 
 
 def _conjugated(pair: Array, earlier: Array) -> Array:

@@ -25,7 +25,7 @@ class LevelRule:
     """
 
     def __init__(self, state: State, kappa: float, memory: Memory) -> None:
-        model, standings, yardstick, _ = state
+        model, standings, yardstick, _, _ = state
         self._state, self._kappa, self._memory = state, kappa, memory
         self.exact = model.boxed or model.f_lower > -math.inf
         self._gap = memory.get("gap", yardstick.first_slope * yardstick.first_radius)
@@ -33,7 +33,7 @@ class LevelRule:
         self._lowest: tuple[Array | None, float] = None, -math.inf
 
     def step(self, centre: Array, t: float, t_min: float) -> Step:
-        _, standings, yardstick, solver = self._state
+        _, standings, yardstick, solver, _ = self._state
         if self.exact:
             self._gap = standings.f_best - self._model_minimum()
         for _ in range(_MAX_RETARGETS):
@@ -57,7 +57,7 @@ class LevelRule:
 
     def _model_minimum(self) -> float:
         """Found by a proximal step too long to be held back."""
-        model, standings, yardstick, solver = self._state
+        model, standings, yardstick, solver, _ = self._state
         x, known = self._lowest[0], max(self._lowest[1], model.f_lower)
         if x is not None and not model.fenced and model.at(x) <= known:
             return known

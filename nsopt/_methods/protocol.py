@@ -27,11 +27,11 @@ class Trial(NamedTuple):
 # Numbers and arrays that a method keeps current, and finds again on a warm start.
 # It replaces the arrays and never writes into them.
 Memory = dict[str, Any]
-# The reply is None if the trial was outside the domain, and the model has a new wall.
+# The reply may be a probe that was lower. It is None if the trial was outside the domain, and the model has a new wall.
 Steps = Generator[Trial, Point | None, None]
 Generate = Callable[[State, Options, Memory], Steps]
 
 
 def lasting(memory: Memory) -> Memory:
     """What still holds when the method starts from another point."""
-    return {key: value for key, value in memory.items() if key.startswith(("t", "metric"))}
+    return {key: value for key, value in memory.items() if key in ("t", "metric_pairs")}

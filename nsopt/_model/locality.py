@@ -24,7 +24,6 @@ _SAFETY = 2.0
 # only at this rate a step, and once any was seen, eta is no less than the second.
 _FORGETTING, _LEAST_ETA = 0.5, 0.05
 _STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
-_DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 _BENDING = 0.1  # of what the run has gained: how much f may bend over the short ranges
 NEAR = 1e-3  # of the short ranges: the furthest that a cut counts as from the centre
 # The error of a differenced slope may add up to so many tolerances: on its way to the
@@ -43,9 +42,11 @@ class Ranges(NamedTuple):
 class Locality:
     """`size` is each variable's unit, as far as the start tells."""
 
-    def __init__(self, yardstick: Yardstick, noise: float, centre: Point) -> None:
+    def __init__(
+        self, yardstick: Yardstick, noise: float, centre: Point, size: Array
+    ) -> None:
         self._yardstick, self._noise, self.centre = yardstick, noise, centre
-        self.size = _first_sizes(yardstick.origin)
+        self.size = size
         self._steepest = np.maximum(np.abs(yardstick.origin.jac), np.abs(centre.jac))
         self._seen = self._steepest  # at any call
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
@@ -158,12 +159,3 @@ def as_centre(
         outward=of_constraints.slopes[0] if point.distance else None,
         slope_error=slope_error,
     )
-
-
-def _first_sizes(start: Point) -> Array:
-    """A variable at 0 is taken to be like the others, and if all are, to be at most 1."""
-    x, slope = np.abs(start.x), np.abs(start.jac)
-    x[(slope > 0) & (x * slope < _DUST * abs(start.fun))] = 0.0
-    if x.any():
-        return np.where(x > 0, x, np.median(x[x > 0]))
-    return np.full(len(x), min(abs(start.fun) / (np.linalg.norm(slope) + TINY), 1.0) or 1.0)

@@ -3,15 +3,17 @@
 import math
 from typing import NamedTuple
 
+from .._sizes import MAX_FOR_A_VERTEX
+
 # Bytes of subgradients, unless max_cuts asks for more. A metric may keep a second copy.
 MEMORY_BUDGET = 2**28
 _MEMORY_LIMIT = 2**32
 _CUTS = 300
 # Every step reads every cut, so idle ones are kept only while that is cheap.
 _CHEAP_ENTRIES, _FEW_CUTS = 2**21, 20
-# A vertex takes a cut per variable, and spares to find them. Beyond this many variables
-# such a master problem would cost more than it saves.
-_CUTS_PER_VARIABLE, _MOST_FOR_A_VERTEX = 1.25, 1200
+_CUTS_PER_VARIABLE = 1.25  # a vertex takes one, and spares to find them
+# Valleys show only in more cuts than variables, which are worth keeping up to this size.
+_VALLEY_ENTRIES = 2**18
 _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
@@ -61,7 +63,7 @@ def sizing(
     if max_cuts is None:
         max_cuts = min(_CUTS + for_pieces, max(MEMORY_BUDGET // (8 * n), 4))
         usual = max(_CHEAP_ENTRIES // n, _FEW_CUTS) + for_pieces
-        needed = int(_CUTS_PER_VARIABLE * n) + rows if n <= _MOST_FOR_A_VERTEX else 0
+        needed = int(_CUTS_PER_VARIABLE * n) + rows if n <= MAX_FOR_A_VERTEX else 0
     else:
         most = (max_calls + 1) * (rows + nonlinear * MAX_WALLS)
         if 8 * n * min(max_cuts, most) > _MEMORY_LIMIT:
@@ -73,4 +75,5 @@ def sizing(
     rows = min(rows, max(size // (4 if summed or nonlinear else 2), 1))
     walls = min(MAX_WALLS, max(size // 4, 1))
     capacity, usual = max(size, needed), int(min(usual, size))
+    usual = max(usual, min(needed, _VALLEY_ENTRIES // n))
     return Sizing(pieces, rows if summed else 1, rows, walls, capacity, usual)

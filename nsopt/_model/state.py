@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from .._geometry.geometry import Geometry
+from .._master.basis import Basis
+from .._types import TINY, Array
 from .model import Model
 from .standings import Standings
 from .steps import StepSolver
@@ -13,3 +18,22 @@ class State(NamedTuple):
     standings: Standings
     yardstick: Yardstick
     solver: StepSolver
+    geometry: Geometry
+
+    def stretch_valleys(self) -> None:
+        """In a local run, cuts from afar say too little about the valleys near by."""
+        if self.solver.locality is None and (cuts := self._seen_from_best()):
+            self.geometry.stretch_valleys(cuts[0])
+
+    def whitened(self) -> Basis | None:
+        cuts = self._seen_from_best()
+        return cuts and self.geometry.whitened(*cuts)
+
+    def _seen_from_best(self) -> tuple[Array, Array] | None:
+        """The cuts' slopes and errors, if they are enough to show every direction."""
+        rows, x = self.model.cuts.rows(), self.standings.incumbent.x
+        sloped = np.flatnonzero((rows.owner < rows.pieces) & (rows.norms > 0))
+        if not self.geometry.turns or len(sloped) <= len(x):
+            return None
+        errors = rows.errors(x)[sloped] + self.yardstick.tolerance + TINY
+        return rows.slopes[sloped], errors

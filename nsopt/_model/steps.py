@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._geometry.geometry import Geometry
 from .._master.basis import Basis
 from .._master.data import Accuracy, Rows, Step
 from .._master.dual.shortcut import shortcut
@@ -23,13 +24,26 @@ class StepSolver:
     """Each step of a method starts from the multipliers of the last, and leaves its own."""
 
     def __init__(
-        self, model: Model, standings: Standings, locality: Locality | None
+        self,
+        model: Model,
+        standings: Standings,
+        geometry: Geometry,
+        locality: Locality | None,
     ) -> None:
         self.locality = locality
         self._last = model.cuts.rows(), model.workspace
-        self._model, self._standings = model, standings
+        self._model, self._standings, self._geometry = model, standings, geometry
         self.euclidean = np.ones(len(standings.best.x))
         self.last_metric: Array | Basis = self.euclidean
+
+    @property
+    def metric(self) -> Array | Basis:
+        """The geometry's, unless a foreign prox allows none."""
+        return self.euclidean if self._model.known.foreign else self._geometry.metric
+
+    def overreach(self, step: Step) -> float:
+        """Above 1 if a local `step` is so long that it may end in another basin."""
+        return self.locality.overreach(step.x) if self.locality and step.feasible else 0.0
 
     def centre_on(self, centre: Point, distrusted: Array | None = None) -> None:
         """Say which point a local model is to hold near, as in `Locality.move_to`."""

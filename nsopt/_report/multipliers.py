@@ -31,7 +31,7 @@ def multipliers(problem: Problem, state: State | None) -> list[Array]:
 
 def _of_bounds(state: State, weights: Array) -> Array:
     """What is left of the slope at a bound, unless the best point is clearly off it."""
-    model, standings, _, _ = state
+    model, standings, _, _, _ = state
     (term, _, bands), x = model.known, standings.best.x
     assert term is not None
     line = minorant(state.solver.true_rows(), weights, x, bands, model.cuts.pulls)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._geometry.geometry import STORED_KEYS
 from .._inexact import looks_single, row_error, worst
 from .._inputs.objective import Objective
 from .._inputs.problem import Problem
@@ -23,7 +24,7 @@ _RUN_AWAY = 1e8
 
 def save(state: State, memory: Memory, run: Saved) -> Bundle:
     """The cuts are of the oracle alone, so the penalty may change. `run` adds keys."""
-    model, standings, yardstick, _ = state
+    model, standings, yardstick, _, _ = state
     cuts, resume, best = model.cuts, standings.incumbent, standings.best
     origin, kept = yardstick.origin, cuts.of_oracle()
     kept = kept[np.isfinite(cuts.offsets[kept])]
@@ -53,10 +54,10 @@ def save(state: State, memory: Memory, run: Saved) -> Bundle:
             if best.feasible and best is not resume
             else None,
             "origin": (origin.x, origin.loss, origin.jac),
-            "scale": yardstick.shares.copy(),
+            "scale": state.geometry.shares,
             "memory": {
                 key: value if isinstance(value, np.ndarray) else float(value)
-                for key, value in memory.items()
+                for key, value in (memory | state.geometry.saved()).items()
             },
         }
     )
@@ -143,7 +144,7 @@ def saved_walls(saved: Saved) -> Walls:
 
 def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> None:
     """Load the cuts into a new `model`, whose one point is the call that tests them."""
-    model, _, yardstick, _ = state
+    model = state.model
     _require_same("the number of pieces", saved["pieces"], model.sizing.pieces)
     _require_same(
         "the number of groups that max_cuts allows", saved["groups"], model.sizing.groups
@@ -156,17 +157,17 @@ def restore(state: State, saved: Saved, noise: float, single: list[bool]) -> Non
     cuts = zip(*(saved[key] for key in keys), points, strict=False)
     for cut in itertools.islice(cuts, model.sizing.capacity):
         model.cuts.add_stored(*cut)
-    yardstick.inherit(saved["scale"])
+    state.geometry.restore(saved["memory"], saved["scale"])
 
 
 def saved_memory(saved: Saved | None, method: str, start: Array) -> Memory:
     """All of it if the run goes on as it was, and else what holds at any point."""
     if saved is None:
         return {}
+    memory = {k: v for k, v in saved["memory"].items() if k not in STORED_KEYS}
     if method != saved["method"]:
-        return {key: value for key, value in saved["memory"].items() if key == "t"}
-    same_path = np.array_equal(start, saved["x"])
-    return dict(saved["memory"]) if same_path else lasting(saved["memory"])
+        return {key: value for key, value in memory.items() if key == "t"}
+    return memory if np.array_equal(start, saved["x"]) else lasting(memory)
 
 
 def _require_same(what: str, before: Any, now: Any) -> None:

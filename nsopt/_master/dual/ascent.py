@@ -22,7 +22,7 @@ from ..problem import Master, Workspace
 from ..terms.foreign import ForeignStep
 from ..terms.separable import Clipping
 from .gram import PRODUCT_NOISE
-from .newton import Curvature, newton_move
+from .newton import Weighting, newton_move
 from .pricing import pricer
 from .primal_form import crowded, primal_multipliers
 from .working_set import Refinement, working_set
@@ -88,10 +88,10 @@ def ascend(
             if guess is not None:
                 weights, raw = guess, rows.combined(guess) * response
                 continue
-        free, curvature = None, Curvature(shape)
+        free, weighting = None, Weighting(shape)
         if isinstance(term, Clipping):
             free = term.free(raw, d)
-            curvature = Curvature(shape * free)
+            weighting = Weighting(shape * free)
         support = weights.nonzero()[0]
         if passes and not guessed:
             blurred = PRODUCT_NOISE * size * shape.max() * steepness * steepness > allowed
@@ -116,8 +116,8 @@ def ascend(
             products = partial(term.by_differences, raw, d)
             if guessed:
                 products = partial(term.by_secants, raw, d, workspace.gram)
-            curvature = Curvature(shape, products)
-        at = rows, weights, priced.values / size, directions, curvature, workspace
+            weighting = Weighting(shape, products)
+        at = rows, weights, priced.values / size, directions, weighting, workspace
         move = newton_move(*at, refinement.stale, refinement.precise)
         if move is None or not move.ascent > 0:
             continue

@@ -20,7 +20,7 @@ _DAMPING = 1e-7
 _TOLL = 1e-4
 
 
-class Curvature(NamedTuple):
+class Weighting(NamedTuple):
     """The weight of each column in the Hessian, or else a way to compute it."""
 
     weight: Array
@@ -40,7 +40,7 @@ def newton_move(
     weights: Array,
     values: Array,
     directions: Directions,
-    curvature: Curvature,
+    weighting: Weighting,
     workspace: Workspace,
     fresh: bool,
     precise: bool,
@@ -50,7 +50,7 @@ def newton_move(
     They are measured from each piece's mean. A `fresh` or `precise` factor is not updated.
     """
     working, partners = directions.rows, directions.partners
-    held, factor, weight = weights[working], workspace.factor, curvature.weight
+    held, factor, weight = weights[working], workspace.factor, weighting.weight
     gradient = values[working] - values[partners] * (partners >= 0)
     unit: Array | float = 1.0
     if rows.constrained:
@@ -65,8 +65,8 @@ def newton_move(
 
     if not 0 < gradient.dot(gradient) < math.inf:
         return None
-    if curvature.products is not None:
-        hessian = curvature.products(directions)
+    if weighting.products is not None:
+        hessian = weighting.products(directions)
         if not factor.build(directions, hessian, ridge(hessian.diagonal())):
             return None
     elif (

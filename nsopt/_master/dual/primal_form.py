@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from ..._sizes import MAX_PRIMAL_UNKNOWNS
 from ..._types import TINY, Array
 from ..data import Rows
 from ..problem import Effort
 from ..solvers.quadprog import shortest_with_multipliers
 
-_MAX_UNKNOWNS = 160  # bounds the time of one QP
 _ROWS_PER_UNKNOWN = 3
 _MAX_ROUNDS = 12
 _RELAXATION = 1e-10
@@ -24,7 +24,7 @@ _ALIKE = 0.9
 
 def crowded(rows: Rows, excess: Array) -> bool:
     unknowns = rows.slopes.shape[1] + rows.pieces
-    if unknowns > _MAX_UNKNOWNS or len(excess) < _ROWS_PER_UNKNOWN * unknowns + 100:
+    if unknowns > MAX_PRIMAL_UNKNOWNS or len(excess) < _ROWS_PER_UNKNOWN * unknowns + 100:
         return False
     return bool(np.count_nonzero(excess > 0) > unknowns + 50)
 

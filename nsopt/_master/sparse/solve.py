@@ -12,7 +12,7 @@ from ..._inexact import interior_error, row_error
 from ..._types import EPS, Array
 from ..data import Rows, Step
 from ..dual_bound import minorant
-from ..problem import Effort, Master, Trail, Workspace
+from ..problem import Effort, Master, RoughStart, Workspace
 from ..solvers.piqp import solve_program
 from ..terms.separable import Clipping, Separable
 from .gradient import ROUGH, rough_answer
@@ -27,17 +27,17 @@ _LOOSE = 1e-3  # the paper's methods ask for more, as their estimates assume exa
 
 def solve_sparse(master: Master, weights: Array, workspace: Workspace) -> Step:
     """Dense cuts slow the solvers, so they get those in use and the highest few."""
-    rows, trail = master.rows, workspace.trail
+    rows, start = master.rows, workspace.rough_start
     base = rows.offsets + rows.slopes.dot(master.centre)
     working = weights > 0
     working[_most_violated(rows, base, _RECENT_CUTS)] = True
     step = None
-    if _may_be_rough(master) and master.t < trail.too_long:
-        step = _roughly(master, weights, working, trail, workspace.effort)
+    if _may_be_rough(master) and master.t < start.too_long:
+        step = _roughly(master, weights, working, start, workspace.effort)
         if step is None:
-            trail.too_long = master.t / 2
+            start.too_long = master.t / 2
     step = step or _exactly(master, weights, working, workspace.effort)
-    trail.pulls = step.pulls
+    start.pulls = step.pulls
     return step
 
 
@@ -49,12 +49,12 @@ def _may_be_rough(master: Master) -> bool:
 
 
 def _roughly(
-    master: Master, weights: Array, working: Array, trail: Trail, effort: Effort
+    master: Master, weights: Array, working: Array, start: RoughStart, effort: Effort
 ) -> Step | None:
     rows, (term, _, bands), _, centre, _, accuracy, _ = master
     assert bands is not None and accuracy.baseline is not None
     term = term or Separable(len(centre), None)
-    pulls = np.zeros(len(bands.lower)) if trail.pulls is None else trail.pulls
+    pulls = np.zeros(len(bands.lower)) if start.pulls is None else start.pulls
     for _ in range(_MAX_ROUGH_ROUNDS):
         found = rough_answer(master, term, weights, pulls, working, effort)
         if found is None:

@@ -1,0 +1,124 @@
+"""The stopping test of a convex run.
+
+With few variables, success is a proof: the cuts bound the objective to within the
+tolerance, and probes close the directions that they leave open until they do. With many,
+a proof is taken if there is one, and else an estimate that survives its probes.
+
+Where f is smooth, further digits are cheap. They are taken, first by the method and then
+by probes, because a slope that remains when all others have gone is that of a valley.
+"""
+
+import math
+
+import numpy as np
+
+from .._inputs.options import Options
+from .._master.data import Step
+from .._model.state import State
+from .._types import TINY, Array
+from .convexity import telling_point
+from .probing import Calls, Outcome, probe
+from .search import Search
+from .stopping import StoppingTest
+
+_WEIGHED_STEPS = 16  # one in so many, as the cuts may round more coarsely than the value
+# After so many attempts, waiting for the method is no better than probing.
+_PATIENT_ATTEMPTS = 2
+# Steps let pass for each failed attempt: with few variables, and at most with many.
+_SHORT_PAUSE, _LONG_PAUSE = 1 / 3, 8
+# A digit of the slope is cheap if it takes at most so many calls, and this share of all.
+_CHEAP_CALLS, _CHEAP_SHARE = 30, 0.3
+_SMOOTH_CUTS = 3  # a quasi-Newton step rests on no more
+
+
+class ConvexTest(StoppingTest):
+    def __init__(self, state: State, options: Options) -> None:
+        super().__init__(state, options)
+        self._search = Search(state, self._evidence, options.noise)
+        self.must_prove = self._search.must_prove
+        self._attempts = self._pause = 0
+        self._cheap = state.model.known.allows_basis  # whether steps cost little
+        self._slopes: list[float] = []
+
+    @property
+    def gap(self) -> float:
+        return self._evidence.gap
+
+    def is_due(self, step: Step) -> bool:
+        evidence, (model, standings, yardstick, _, _) = self._evidence, self._state
+        if not standings.best.feasible:
+            return False
+        if len(self._slopes) % _WEIGHED_STEPS == _WEIGHED_STEPS - 1:
+            evidence.weigh(step)
+        evidence.glance(step)
+        self._slopes.append(evidence.slope)
+        self._pause -= 1
+        if evidence.confirms(yardstick.requested):
+            return True
+        # Momentum can overshoot, and then promises nothing on a step that is still long.
+        promised = max(standings.best.fun - step.model, step.proximal)
+        if not min(promised, evidence.gap) <= yardstick.tolerance:
+            # Judged here, as the last steps gather cuts whether f has kinks or not.
+            self._cheap = model.known.allows_basis and not evidence.among_kinks(step)
+            return False
+        rested = self._pause < 0 or (evidence.estimated and not self._search.few)
+        return rested and not self._gaining(step)
+
+    def examine(self, step: Step) -> Calls[bool]:
+        state, evidence, search = self._state, self._evidence, self._search
+        if evidence.confirms(state.yardstick.requested):
+            return True
+
+        # What do the step's multipliers show in a fresh geometry, and those of longer ones?
+        state.geometry.review_units()
+        if not self._cheap and state.geometry.valleys_are_due:
+            state.stretch_valleys()
+        evidence.weigh_anew(step)
+        if not (search.few or evidence.estimated):
+            search.for_estimate(step)
+
+        # Do the cuts give a proof? If not, call where they leave the model open.
+        outcome = None
+        if search.few or evidence.estimated:
+            openings = search.openings(step, calls=self._attempts >= _PATIENT_ATTEMPTS)
+            outcome = yield from probe(state, openings, self._misses(), search.depth)
+            survived = outcome is Outcome.SURVIVED and not search.must_prove
+            stands = survived or outcome is Outcome.ESCAPED
+            if stands and evidence.estimated and not evidence.proven:
+                self._vouched = evidence.estimate
+                return True
+
+        # Rounding shrinks with the slope, so it excuses a gap only once f stays put.
+        if evidence.proven and evidence.proven_gap > state.yardstick.requested:
+            openings = search.openings(step, calls=True, at_floor=True)
+            yield from probe(
+                state, openings, min(self._misses(), 2 * len(step.x) + 2), search.depth
+            )
+        self._rest(failed=outcome is not Outcome.REFUTED)
+        return evidence.confirms(state.yardstick.tolerance)
+
+    def last_point(self, foreseen: bool) -> Array | None:
+        x = super().last_point(foreseen)
+        return x if x is not None or foreseen else telling_point(self._state)
+
+    def _gaining(self, step: Step) -> bool:
+        """Whether the method is taking digits off a smooth slope, and cheaply."""
+        slopes, (model, _, yardstick, _, _) = self._slopes, self._state
+        earlier = slopes[-1 - min(int(_CHEAP_SHARE * len(slopes)), _CHEAP_CALLS)]
+        smooth = np.count_nonzero(step.weights) < _SMOOTH_CUTS + model.cuts.pieces
+        visible = step.proximal > yardstick.rounding and not self._evidence.vanished
+        return bool(self._cheap and smooth and visible and 10 * slopes[-1] < earlier)
+
+    def _misses(self) -> int:
+        """Surrounding a point takes a cut for each variable, and a proof often more."""
+        n = len(self._evidence.flat)
+        if self._search.few:
+            return 10 * n + 30 if self.must_prove else n + 3
+        return min(len(self._slopes), _CHEAP_CALLS) if self._cheap else 1
+
+    def _rest(self, failed: bool) -> None:
+        """Searches cost time, so a pause grows with their failures and with the gap."""
+        self._attempts += failed
+        halvings = math.log2(1 + self.gap / (self._state.yardstick.tolerance + TINY))
+        each = _SHORT_PAUSE if self._search.few else min(halvings, _LONG_PAUSE)
+        self._pause = int(self._attempts * each)

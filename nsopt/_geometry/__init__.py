@@ -1,0 +1,1 @@
+"""The variables' units and correlations, as functions of arrays."""

@@ -1,0 +1,109 @@
+"""A diagonal scaling that evens out the units of the variables.
+
+Units that are far apart show in the first subgradients, and are taken from them at once.
+Finer differences are learnt: the scaling is sought in which each nonzero entry of a
+subgradient carries an equal share of its length. That is the diagonal of Tyler's scatter
+estimate, updated online. Shares ignore a subgradient's length, so one wild cut cannot
+spoil it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._types import TINY, Array
+
+# Chance does not make a variable this much flatter than the steepest in every subgradient.
+_FAR_APART = 1e4
+_RATE = 0.14
+_FORGETTING = 0.995
+# Evenly scaled problems show this variance of the logarithms by chance alone.
+_CHANCE_VARIANCE = 2.0
+_LARGEST_LOG = 20.0
+# A new metric costs a new Gram matrix, so smaller changes wait.
+_WORTH_APPLYING = 0.1
+
+
+class Units:
+    """`diagonal` holds the squared length of a unit step in each variable."""
+
+    def __init__(self, lengths: Array) -> None:
+        self.diagonal = self._coarse = lengths * lengths
+        self._applied = self._logs = self.shares = np.zeros(len(lengths))
+        self._steepest, self._slopes = np.zeros(len(lengths)), 0
+        self._total = 0.0
+        self._far_apart = self._news = self._smooth = False
+
+    def observe(self, slope: Array) -> None:
+        """Slopes count together, in windows of doubling length. A single one would call
+        the others steep where the steepest variable happens to have converged.
+        """
+        np.maximum(self._steepest, np.abs(slope), out=self._steepest)
+        self._slopes += 1
+        if self._slopes.bit_count() == 1:
+            total = math.sqrt(self._steepest.dot(self._steepest)) + TINY
+            self._total = max(total, self._total * self._smooth)
+            self.shares = np.maximum(self.shares, self._steepest / self._total)
+            self._steepest[:], self._smooth, self._news = 0.0, False, True
+
+    def note_smooth_step(self) -> None:
+        """Quasi-Newton steps keep it converged, so the last window's total still holds."""
+        self._smooth = True
+
+    def jump(self) -> bool:
+        """Start anew from the `shares`, if in these units they are far from even."""
+        shares, news, self._news = self.shares, self._news, False
+        if not news:
+            return False
+        seen = shares > 1e-100
+        scaled = (shares * shares * self._coarse)[seen]
+        if not scaled.max(initial=0.0) > _FAR_APART**2 * scaled.min(initial=math.inf):
+            return False
+        logs = np.log(shares[seen])
+        logs -= np.median(logs)
+        # Among many variables, some are this much flatter than the typical one by chance.
+        chance = math.log(len(logs) / 2) / 2
+        logs -= np.clip(logs, -chance, chance)
+        self.diagonal = self._coarse = np.ones(len(shares))
+        self._coarse[seen] = np.exp(2 * (logs.max() - logs))
+        self._applied = self._logs = np.zeros(len(shares))
+        self._far_apart = True
+        return True
+
+    def learn(self, slope: Array) -> bool:
+        """Whether that changed the `diagonal`."""
+        n, nonzero = len(slope), int(np.count_nonzero(slope))
+        shares = slope * slope * np.exp(self._logs) * self._coarse
+        total = float(np.add.reduce(shares))
+        if not 0 < total < math.inf:
+            return False
+        excess = np.log1p(shares * (_RATE * nonzero / total) - _RATE)
+        if nonzero < n:
+            excess *= (
+                slope != 0
+            )  # a zero says that a variable is idle, not that it is small
+        logs = self._logs - excess
+        self._logs = logs = (logs - float(np.add.reduce(logs)) / n) * _FORGETTING
+        variance = float(logs.dot(logs)) / n
+        if variance <= _CHANCE_VARIANCE and self.diagonal is self._coarse:
+            return False
+        self._logs = logs = np.minimum(np.maximum(logs, -_LARGEST_LOG), _LARGEST_LOG)
+        logs = logs * (1 - _CHANCE_VARIANCE / max(variance, _CHANCE_VARIANCE))
+        change = logs - self._applied
+        if not change.dot(change) > n * _WORTH_APPLYING**2:
+            return False
+        self._applied, self.diagonal = logs, np.exp(logs) * self._coarse
+        return True
+
+    def saved(self) -> dict[str, Any]:
+        coarse = {"metric_units": self._coarse} if self._far_apart else {}
+        return coarse | {"metric": self.diagonal, "metric_logs": self._logs}
+
+    def restore(self, saved: dict[str, Any], shares: Array) -> None:
+        self.shares = np.maximum(self.shares, shares)
+        self._far_apart = "metric_units" in saved
+        self.diagonal = saved.get("metric", self.diagonal)
+        self._coarse = saved.get("metric_units", self._coarse)
+        self._applied = np.log(self.diagonal / self._coarse)
+        self._logs = saved.get("metric_logs", self._applied)
