@@ -65,7 +65,7 @@ def process_count(workers: int, tasks: int) -> int:
     """How many processes to share `tasks` among; 1, with a warning, if none can start."""
     count = min(_cores() if workers == -1 else workers, tasks)
     if count > 1:
-        from .processes.pool import obstacle  # slow to import, and seldom needed
+        from .processes.starting import obstacle  # slow to import, and seldom needed
 
         if reason := obstacle():
             warn_user(reason)

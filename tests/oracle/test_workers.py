@@ -9,11 +9,13 @@ import sys
 import tempfile
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,13 +23,28 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import OptimizeWarning
 
 from nsopt import minimize_nonsmooth
-from nsopt._oracle.processes.pool import Pool
+from nsopt._oracle.processes import pool
 
 from ..oracles import Distance
 
+# JAX and pytest-timeout have threads in this process. A new interpreter tests for ours.
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 
 PIECES = [Distance(centre) for centre in np.random.default_rng(0).normal(size=(7, 4))]
+# Longer than pytest lets a test run, so a worker that is not dismissed fails its test.
+AGES = 600
+HUNG_SECONDS = 280  # a script is killed just before pytest would abandon it
+
+
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """However slow the machine, no worker is killed while it cleans up."""
+    monkeypatch.setattr(pool, "_HURRIED_EXIT_SECONDS", AGES)
+
+
+def block(*_):
+    while True:
+        time.sleep(0.01)  # a signal that comes just before a sleep acts only after it
 
 
 def solve(pieces=PIECES, method="adaptive", **options):
@@ -65,8 +82,8 @@ def test_results_are_those_of_the_serial_run(method, workers):
 
 
 def test_an_executors_map():
-    with ThreadPoolExecutor(2) as pool:
-        assert_array_equal(solve(workers=pool.map).x, solve().x)
+    with ThreadPoolExecutor(2) as threads:
+        assert_array_equal(solve(workers=threads.map).x, solve().x)
 
 
 def test_a_dask_cluster():
@@ -123,7 +140,7 @@ def python(*arguments, stdin=""):
         start_new_session=True,
     ) as process:
         try:
-            return process.communicate(stdin, timeout=60)[0]
+            return process.communicate(stdin, timeout=HUNG_SECONDS)[0]
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
             raise
@@ -172,7 +189,7 @@ class Meets(Distance):
 
     def __setstate__(self, state):
         vars(self).update(state)
-        self.barrier.wait(30)
+        self.barrier.wait()
 
 
 def test_workers_load_together_and_may_share_locks(start_by):
@@ -290,9 +307,31 @@ def test_pieces_run_under_the_users_errstate():
 
 
 def test_each_worker_answers_its_own_message():
-    with closing(Pool(np.inf)) as pool:
-        pool.start([partial(pow, 2), partial(pow, 3)])
-        assert pool.ask([5, 2]) == [32, 9] and pool.ask([3]) == [8]
+    with closing(pool.Pool(np.inf)) as powers:
+        powers.start([partial(pow, 2), partial(pow, 3)])
+        assert powers.ask([5, 2]) == [32, 9] and powers.ask([3]) == [8]
+
+
+def test_more_workers_than_one_wait_can_watch(monkeypatch):
+    def wait_for_one(pipes, seconds):
+        (pipe,) = pipes
+        return [pipe] if pipe.poll(seconds) else []
+
+    monkeypatch.setattr(pool, "_MOST_WATCHED", 1)
+    monkeypatch.setattr(pool, "wait", wait_for_one)
+    assert_array_equal(solve(workers=3).x, solve().x)
+
+
+def test_workers_end_though_a_fork_by_the_user_holds_their_pipes(start_by):
+    start_by("fork")
+    bystander = multiprocessing.Process(target=block)
+    with closing(pool.Pool(np.inf)) as workers:
+        workers.start([abs])
+        (worker,) = multiprocessing.active_children()
+        bystander.start()
+    bystander.kill()
+    bystander.join()
+    assert worker.exitcode == 0
 
 
 @pytest.mark.parametrize("grandchild", [False, True])
@@ -313,11 +352,10 @@ def test_a_death_during_a_large_message(start_by, monkeypatch, direction, grandc
         return move(self, data)
 
     monkeypatch.setattr(Connection, direction, dying)
-    x0, threads = np.zeros(200_000), set(threading.enumerate())
+    x0 = np.zeros(200_000)
     try:
         with pytest.raises(RuntimeError, match="code 7 while evaluating"):
             minimize_nonsmooth([Distance(1)] * 2, x0, combine="sum", options={"workers": 2})
-        assert set(threading.enumerate()) <= threads
     finally:
         os.close(release)
         os.close(released)
@@ -335,15 +373,15 @@ def test_a_program_that_outlives_its_worker_does_not_hide_the_death(start_by, tm
     try:
         with pytest.raises(RuntimeError, match="code 7"):
             solve([PIECES[0], partial(leaves_a_program_and_dies, fifo)], workers=2)
-        assert not any("Manager" in type(t).__name__ for t in threading.enumerate())
     finally:
         fifo.write_text("")
 
 
 def test_a_death_between_two_calls():
     def kill(x):
-        multiprocessing.active_children()[0].kill()
-        time.sleep(0.1)
+        worker = multiprocessing.active_children()[0]
+        worker.kill()
+        worker.join()
 
     with pytest.raises(RuntimeError, match="died with exit code"):
         minimize_nonsmooth(
@@ -358,7 +396,7 @@ def test_a_timeout_raised_by_the_users_alarm_is_not_swallowed(start_by):
 
     def piece(x):
         os.kill(os.getppid(), signal.SIGUSR2)
-        time.sleep(60)
+        block()
 
     start_by("fork")
     before = signal.signal(signal.SIGUSR2, alarm)
@@ -367,6 +405,18 @@ def test_a_timeout_raised_by_the_users_alarm_is_not_swallowed(start_by):
             solve([piece, PIECES[0]], workers=2)
     finally:
         signal.signal(signal.SIGUSR2, before)
+
+
+@posix
+def test_a_timeout_in_the_middle_of_a_message_is_not_taken_for_a_death(monkeypatch):
+    def alarm(*_):
+        raise TimeoutError("mine")
+
+    with closing(pool.Pool(np.inf)) as workers:
+        workers.start([abs])
+        monkeypatch.setattr(Connection, "recv_bytes", alarm)
+        with pytest.raises(TimeoutError, match="mine"):
+            workers.ask([1])
 
 
 class Hangs(Distance):
@@ -378,20 +428,31 @@ class Hangs(Distance):
         self.calls += 1
         if self.calls == 3:
             signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-            time.sleep(600)
+            self.hung.value = 1
+            block()
         return super().__call__(x)
 
 
-def test_a_hung_worker_does_not_outlast_maxtime(start_by):
+def test_a_hung_worker_does_not_outlast_maxtime(start_by, monkeypatch):
+    def clock():
+        return time.perf_counter() + 2 * AGES * piece.hung.value
+
     start_by("fork")
-    result = solve([*PIECES, Hangs(0)], workers=2, maxtime=1.5)
+    piece = Hangs(0)
+    piece.hung = multiprocessing.RawValue("b")  # a killed worker could keep a lock
+    monkeypatch.setattr(pool, "time", SimpleNamespace(perf_counter=clock))
+    monkeypatch.setattr(pool, "_HURRIED_EXIT_SECONDS", 0.0)
+    monkeypatch.setattr(pool, "_EXIT_SECONDS", AGES)
+    result = solve([*PIECES, piece], workers=2, maxtime=AGES)
     assert result.status == 1 and result.nfev == 2
     assert result.fun == result.history.fun.min()
     assert all(word in result.message for word in ("maxtime", "'fork'", "'spawn'"))
 
 
-def test_maxtime_holds_while_the_workers_start(start_by):
+def test_maxtime_holds_while_the_workers_start(start_by, monkeypatch):
     start_by("spawn")
+    monkeypatch.setattr(pool, "serve", block)
+    monkeypatch.setattr(pool, "_HURRIED_EXIT_SECONDS", 0.0)
     result = solve(workers=2, maxtime=0.01)
     assert result.status == 1 and result.nfev == 0 and "by 'spawn'" in result.message
 
@@ -442,15 +503,47 @@ def test_a_failure_lets_the_other_pieces_clean_up(start_by, tmp_path):
     def slow(x):
         with tempfile.TemporaryDirectory(dir=tmp_path):
             begun.set()
-            time.sleep(600)
+            block()
 
     with pytest.raises(ZeroDivisionError):
-        solve([slow, lambda x: begun.wait(30) / 0], workers=2)
+        solve([slow, lambda x: begun.wait() / 0], workers=2)
     assert not os.listdir(tmp_path)
 
 
+def test_a_large_reply_that_nobody_reads_waits_for_no_other_worker(start_by):
+    start_by("fork")
+    begun, finished = multiprocessing.Semaphore(0), multiprocessing.Event()
+
+    def large(_):
+        # A finaliser runs only once the reply is given up.
+        weakref.finalize(large, finished.set)
+        with suppress(KeyboardInterrupt):
+            begun.release()
+            block()
+        return bytes(10**7)
+
+    def lingers(_):
+        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        begun.release()
+        finished.wait()
+
+    with closing(pool.Pool(np.inf)) as workers:
+        workers.start([large, lingers, lambda _: (begun.acquire() + begun.acquire()) / 0])
+        with pytest.raises(ZeroDivisionError):
+            workers.ask([None] * 3)
+    assert finished.is_set()
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("how", ["fork", "spawn", "forkserver"])
-def test_ctrl_c_just_as_a_worker_starts(start_by, monkeypatch, how):
+def test_ctrl_c_just_as_a_worker_starts(start_by, monkeypatch, ctrl_c, how):
     start_by(how)
     start, handler = multiprocessing.Process.start, signal.getsignal(signal.SIGINT)
 
@@ -464,7 +557,7 @@ def test_ctrl_c_just_as_a_worker_starts(start_by, monkeypatch, how):
     assert signal.getsignal(signal.SIGINT) is handler
 
 
-def test_a_second_ctrl_c_does_not_wait(start_by, monkeypatch):
+def test_a_second_ctrl_c_does_not_wait(start_by, monkeypatch, ctrl_c):
     def stuck(self):
         signal.raise_signal(signal.SIGINT)
         signal.raise_signal(signal.SIGINT)
@@ -501,8 +594,10 @@ def test_an_unset_start_method_stays_unset(start_by):
     assert multiprocessing.get_start_method(allow_none=True) is None
 
 
-PRELUDE = """
+PRELUDE = f"""
 import dataclasses, multiprocessing, os, sys, time, numpy as np, nsopt
+from nsopt._oracle.processes import pool
+pool._HURRIED_EXIT_SECONDS = {AGES}
 multiprocessing.set_start_method(sys.argv[1], force=True)
 class Mine(Exception): pass
 @dataclasses.dataclass
@@ -514,7 +609,7 @@ class Piece:
         return abs(x - self.centre).sum(), np.sign(x - self.centre)
 def run(pieces=(Piece(1), Piece(2))):
     try:
-        nsopt.minimize_nonsmooth(pieces, [0], combine="sum", options={"workers": 2})
+        nsopt.minimize_nonsmooth(pieces, [0], combine="sum", options=dict(workers=2))
     except Mine as error:
         print("caught", error)
     except Exception as error:
@@ -556,6 +651,58 @@ def test_scripts(tmp_path, how, ending, text):
     script.write_text(PRELUDE + ending)
     (tmp_path / "exits.py").write_text("raise SystemExit")
     assert text in python(script, how)
+
+
+@posix
+def test_no_thread_of_ours_is_alive_at_a_fork():
+    ending = """
+import threading
+counts = []
+os.register_at_fork(before=lambda: counts.append(threading.active_count()))
+run(), run()
+print(counts)
+"""
+    # Python's own warning cannot be made an error: the fork discards the exception.
+    output = python("-W", "always:This process", "-c", PRELUDE + ending, "fork")
+    assert output == "caught second point\n" * 2 + "[1, 1, 1, 1]\n"
+
+
+@posix
+def test_the_interpreter_does_not_wait_for_a_daemon_threads_run():
+    ending = """
+import threading
+begun = multiprocessing.Semaphore(0)
+def piece(x):
+    begun.release()
+    while True: time.sleep(0.01)
+threading.Thread(target=run, args=[[piece] * 2], daemon=True).start()
+print("begun", begun.acquire() and begun.acquire(), flush=True)
+"""
+    assert "begun True" in python("-c", PRELUDE + ending, "fork")
+
+
+@posix
+def test_a_death_is_reported_and_the_rest_clean_up_though_sigpipe_is_fatal():
+    ending = """
+import signal, weakref
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+begun, closed = multiprocessing.Event(), multiprocessing.Event()
+pool._join = lambda *arguments, join=pool._join: (closed.set(), join(*arguments))
+def replies_late(x):
+    weakref.finalize(run, print, "cleaned up", flush=True)
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    begun.set()
+    closed.wait()
+    return 0, x
+def dies_slowly(x):
+    begun.wait()
+    os.closerange(3, 1024)
+    closed.wait()
+    os._exit(7)
+run([replies_late, dies_slowly])
+"""
+    output = python("-c", PRELUDE + ending, "fork")
+    assert "cleaned up" in output and "exit code 7" in output
 
 
 @posix

@@ -25,20 +25,19 @@ def flush(files: list[Any]) -> None:
 @contextmanager
 def closing_files(inherited: list[Any]) -> Iterator[None]:
     """Finish what the block opens. The `inherited` files are others' to close."""
-    finalisers = weakref.finalize._registry  # type: ignore[attr-defined]
-    earlier = set(finalisers)
     gc.freeze()  # hides the older objects from the searches below
     yield
     gc.collect()
     flush(buffered_files())
     for file in _instances(io.BufferedIOBase):
         # A compressed file ends with a trailer, for which the plain one must stay open.
-        if type(file).__module__ != "_io":
+        if type(file).__module__ != io.BufferedWriter.__module__:
             with suppress(Exception):
                 file.close()
     flush(buffered_files() + inherited)
-    for finaliser in reversed(list(finalisers)):
-        if finaliser not in earlier and finaliser.atexit:
+    for reference in reversed(_instances(weakref.ref)):
+        finaliser = reference.__callback__
+        if isinstance(finaliser, weakref.finalize) and finaliser.atexit:
             with suppress(Exception):
                 finaliser()  # removes a TemporaryDirectory, for one
     gc.unfreeze()

@@ -45,7 +45,7 @@ class Parcel:
         return Parcel, (None, [])
 
     def take(self) -> bytes:
-        """The arguments of the worker's own parcel, pickled; empty after a fork."""
+        """The arguments of the worker's own parcel, pickled."""
         packed, self._packed = self._packed, b""
         return packed
 
@@ -69,9 +69,7 @@ def pack_reply(reply: Any, classes: Sequence[type]) -> bytes:
 
 
 def unpack_reply(message: bytes, classes: Sequence[type]) -> Any:
-    """Return the answer, or raise the exception. An empty message holds neither."""
-    if not message:
-        return None
+    """Return the answer, or raise the exception."""
     packed, what, trace = pickle.loads(message)
     try:
         reply = _ReplyUnpickler(io.BytesIO(packed), classes).load()

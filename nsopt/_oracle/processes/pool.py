@@ -1,27 +1,32 @@
-"""Worker processes that each hold one callable, and answer the messages sent to it."""
+"""Worker processes that each hold one callable, and answer the messages sent to it.
 
-import copy
-import multiprocessing
-import signal
-import sys
-import threading
+The pool has no thread, since a fork would copy its locks.
+"""
+
+import atexit
+import os
+import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent import futures
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe, Process
+from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._master.problem import OutOfTime
+from . import starting
 from .files import buffered_files, flush
-from .host import GUARD, UNGUARDED_EXIT_CODE, Host, call, exit_if_unguarded, load
-from .pickling import main_is_importable, unpack_reply
+from .host import INTERRUPT, serve
+from .pickling import Parcel, unpack_reply
+from .starting import GUARD, UNGUARDED_EXIT_CODE, WORKER_NAME
 
 # Silence this long after the deadline ends the run. On Windows, Ctrl-C acts between waits.
 _WAIT_SECONDS = 0.2
 # A worker has this long to close its files before it is killed; less if it may be hung.
 _EXIT_SECONDS, _HURRIED_EXIT_SECONDS = 5.0, 1.0
+_MOST_WATCHED = 60  # Windows cannot wait for many more pipes at once
 
 _STARTING = (
     "while starting, before it ran any piece. Its own error, if any, is on stderr. Unless "
@@ -40,155 +45,115 @@ _IF_FORKED = (
 _IF_FRESH = "Allow more time, or pass workers=1 to see whether a piece hangs."
 
 
-def obstacle() -> str:
-    """A warning that says why no pool can start here, or the empty string."""
-    serially = "so the function is evaluated serially. Pass workers=1"
-    if multiprocessing.current_process().daemon:
-        return (
-            "A daemon process, such as a worker of multiprocessing.Pool, may not start "
-            f"processes, {serially}, or run the outer jobs in a "
-            "concurrent.futures.ProcessPoolExecutor."
-        )
-    try:
-        multiprocessing.get_context(_start_method()).Lock()
-    except (ImportError, OSError):
-        return f"This system lacks the semaphores that workers need, {serially}."
-    return ""
+class _Worker(NamedTuple):
+    process: Process
+    pipe: Connection
+    parcel: Parcel
 
 
 class Pool:
     """Close it after any exception. A wait beyond `deadline` raises OutOfTime."""
 
     def __init__(self, deadline: float) -> None:
-        self._deadline, self._method = deadline, _start_method()
+        self._deadline, self._method = deadline, starting.start_method()
         self._workers: list[_Worker] = []
+        self._busy: dict[Any, _Worker] = {}  # by their pipes, those that owe a reply
 
     def start(self, residents: Iterable[Callable[[Any], Any]]) -> None:
         """Start one process for each callable, which travels there once."""
-        exit_if_unguarded()
-        inherited = buffered_files() if self._method == "fork" else []
-        flush(inherited)  # or each worker would write what is buffered again
+        starting.exit_if_unguarded()
+        atexit.register(self.close)  # or the exit would wait for a daemon thread's run
+        files = buffered_files() if self._method == "fork" else []
+        flush(files)  # or each worker would write what is buffered again
         for resident in residents:
-            with _interrupt_deferred(), _start_settings(self._method):
-                self._workers.append(_Worker(Host(resident, inherited)))
-        self._gather(self._workers, _STARTING)
-        for worker in self._workers:
-            worker.submit(load, worker.host.parcel.take())
-        self._gather(self._workers, _LOADING)
+            with starting.interrupt_deferred():
+                self._add_worker(Parcel(resident), files)
+        self._gather(_STARTING)
+        if self._method != "fork":
+            self._exchange([worker.parcel.take() for worker in self._workers], _LOADING)
 
     def ask(self, messages: list[Any]) -> list[Any]:
         """Call the k-th callable with the k-th message, under the caller's `np.errstate`.
 
         There may be fewer messages than workers.
         """
-        asked = self._workers[: len(messages)]
-        for worker, message in zip(asked, messages, strict=True):
-            worker.submit(call, message, np.geterr())
-        return self._gather(asked, _EVALUATING)
+        requests = [pickle.dumps((message, np.geterr())) for message in messages]
+        return self._exchange(requests, _EVALUATING)
 
-    def _gather(self, workers: list["_Worker"], stage: str) -> list[Any]:
-        """One reply from each, read as they come so that a failure waits for nobody."""
-        busy, replies = {worker.task: worker for worker in workers}, {}
-        while busy:
-            done, _ = futures.wait(busy, _WAIT_SECONDS, futures.FIRST_COMPLETED)
-            for task in done:
-                host = busy.pop(task).host
-                if isinstance(task.exception(), futures.BrokenExecutor):
-                    self.close()  # which collects the exit code
-                    why = _UNGUARDED if host.exitcode == UNGUARDED_EXIT_CODE else stage
-                    raise RuntimeError(
-                        f"A worker process died with exit code {host.exitcode} {why}"
-                    )
-                replies[host] = unpack_reply(task.result(), host.parcel.classes)
-            if not done and time.perf_counter() > self._deadline:
+    def close(self) -> None:
+        """Interrupt the busy workers, let all exit in order, and kill those that do not."""
+        atexit.unregister(self.close)
+        workers, self._workers = self._workers, []
+        left = 0.0 if self._busy else self._deadline - time.perf_counter()
+        try:
+            for process, pipe, _ in workers:
+                with suppress(OSError), pipe:
+                    if process.pid and process.is_alive():
+                        pipe.send_bytes(b"")  # a fork by the user may keep our end open
+                        if pipe in self._busy:
+                            os.kill(process.pid, INTERRUPT)  # on Windows, this ends it
+            _join(workers, max(min(left, _EXIT_SECONDS), _HURRIED_EXIT_SECONDS))
+        finally:
+            for worker in workers:
+                worker.process.kill()
+        _join(workers, _EXIT_SECONDS)
+
+    def _add_worker(self, parcel: Parcel, files: list[Any]) -> None:
+        ours, theirs = Pipe()
+        copied = [ours, *self._busy] if self._method == "fork" else []
+        process = Process(
+            target=serve, args=(theirs, parcel, copied, files), name=WORKER_NAME
+        )
+        try:
+            with theirs:
+                starting.start(process)
+        except (ConnectionError, EOFError) as end:
+            raise RuntimeError(f"A worker process or its server died {_STARTING}") from end
+        self._busy[ours] = _Worker(process, ours, parcel)
+        self._workers.append(self._busy[ours])
+
+    def _exchange(self, requests: list[bytes], stage: str) -> list[Any]:
+        for worker, request in zip(self._workers[: len(requests)], requests, strict=True):
+            self._busy[worker.pipe] = worker
+            with self._reporting_death(worker, stage):
+                worker.pipe.send_bytes(request)
+        return self._gather(stage)
+
+    def _gather(self, stage: str) -> list[Any]:
+        """The replies that are owed, read as they come so that a failure waits for none."""
+        replies = dict.fromkeys(self._busy)
+        while self._busy:
+            ready = wait(list(self._busy)[:_MOST_WATCHED], _WAIT_SECONDS)
+            for worker in map(self._busy.pop, ready):
+                with self._reporting_death(worker, stage):
+                    reply = worker.pipe.recv_bytes()
+                replies[worker.pipe] = unpack_reply(reply, worker.parcel.classes)
+            if not ready and time.perf_counter() > self._deadline:
                 raise OutOfTime(
                     f"A worker started by '{self._method}' had not answered. "
                     + (_IF_FORKED if self._method == "fork" else _IF_FRESH)
                 )
-        return [replies[worker.host] for worker in workers]
+        return list(replies.values())
 
-    def close(self) -> None:
-        """Interrupt the busy workers, let all exit in order, and kill those that do not."""
-        workers, self._workers = self._workers, []
-        # `shutdown` has no timeout, but the join of a thread has.
-        exits = [threading.Thread(target=worker.executor.shutdown) for worker in workers]
-        patience = min(_EXIT_SECONDS, self._deadline - time.perf_counter())
+    @contextmanager
+    def _reporting_death(self, worker: _Worker, stage: str) -> Iterator[None]:
         try:
-            for worker, thread in zip(workers, exits, strict=True):
-                if not worker.task.done():
-                    worker.host.interrupt_call()
-                    patience = 0.0
-                thread.start()
-            _join(exits, max(patience, _HURRIED_EXIT_SECONDS))
-        finally:
-            for worker in workers:
-                worker.host.kill()
-        _join(exits, _EXIT_SECONDS)
+            yield
+        except TimeoutError:  # an OSError, but from the user's alarm
+            raise
+        except (EOFError, OSError):
+            worker.pipe.close()  # a farewell to it could raise SIGPIPE
+            self.close()
+            code = worker.process.exitcode
+            why = _UNGUARDED if code == UNGUARDED_EXIT_CODE else stage
+            raise RuntimeError(
+                f"A worker process died with exit code {code} {why}"
+            ) from None
 
 
-class _Worker:
-    """An executor of one process, and its latest task."""
-
-    def __init__(self, host: Host) -> None:
-        self.host = host
-        context: Any = copy.copy(multiprocessing.get_context())
-        context.Process = host.serving
-        self.executor = futures.ProcessPoolExecutor(1, context)
-        self.submit(bytes)  # starts the process, whose empty reply says that it is up
-
-    def submit(self, task: Callable[..., bytes], *args: Any) -> None:
-        try:
-            self.task = self.executor.submit(task, *args)
-        except futures.BrokenExecutor as error:  # it died between two tasks
-            self.task = futures.Future()
-            self.task.set_exception(error)
-
-
-def _join(threads: list[threading.Thread], seconds: float) -> None:
+def _join(workers: list[_Worker], seconds: float) -> None:
     end = time.perf_counter() + seconds
-    for thread in threads:
-        thread.join(end - time.perf_counter())
-
-
-def _start_method() -> str:
-    """The interpreter's start method, without fixing it if it is unset."""
-    chosen = multiprocessing.get_start_method(allow_none=True)
-    return chosen or multiprocessing.get_all_start_methods()[0]
-
-
-@contextmanager
-def _start_settings(method: str) -> Iterator[None]:
-    """Leave an unset start method unset, and hide a script such as "<stdin>"."""
-    chosen = multiprocessing.get_start_method(allow_none=True)
-    main = vars(sys.modules["__main__"])
-    hide = method != "fork" and "__file__" in main and not main_is_importable()
-    hidden = {"__file__": main.pop("__file__")} if hide else {}
-    try:
-        yield
-    except (ConnectionError, EOFError) as error:
-        raise RuntimeError(f"A worker process or its server died {_STARTING}") from error
-    finally:
-        main.update(hidden)
-        multiprocessing.set_start_method(chosen, force=True)
-
-
-@contextmanager
-def _interrupt_deferred() -> Iterator[None]:
-    """Hold one Ctrl-C, which would lose track of a new process. A second acts at once."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    held = []
-
-    def hold(*arguments: Any) -> None:
-        held.append(arguments)
-        signal.signal(signal.SIGINT, handler)
-
-    signal.signal(signal.SIGINT, hold)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            handler(*held[0])
+    for worker in workers:
+        # In short waits, as `join` misses an exit while the worker's own child lives.
+        while worker.process.is_alive() and (left := end - time.perf_counter()) > 0:
+            worker.process.join(min(left, _WAIT_SECONDS))
