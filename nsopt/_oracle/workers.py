@@ -1,6 +1,8 @@
 """Evaluating pieces, or the values of a slope: serially, in our processes, or by a map."""
 
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
@@ -10,11 +12,12 @@ import numpy as np
 
 from .._inputs.objective import Objective
 from .._inputs.warn import warn_user
+from .._master.problem import OutOfTime
 from .._types import Array
 from .answers import Values, call_for_values, call_piece, call_pieces
 
 Evaluator = Callable[[Array], list[Any]]
-# A map gets so many points at once. Limits on time are felt between its calls.
+# A map gets so many points at once: enough to keep a cluster busy, and few to hold.
 _MAP_BATCH = 64
 
 
@@ -30,12 +33,37 @@ def value_evaluator(
 ) -> AbstractContextManager[Batches]:
     at_point = partial(call_for_values, objective)
     if callable(workers):
-        return nullcontext(
-            Batches(_MAP_BATCH, partial(_mapped, workers, at_point, "points"))
-        )
+        by_map = partial(_values_by_map, workers, at_point, deadline)
+        return nullcontext(Batches(_MAP_BATCH, by_map))
     if (count := process_count(workers, n)) > 1:
         return _values_by_pool(at_point, count, deadline)
     return nullcontext(Batches(1, lambda points: [at_point(x) for x in points]))
+
+
+def _values_by_map(
+    mapper: Any, at_point: Callable[[Array], Values], deadline: float, points: list[Array]
+) -> list[Values]:
+    """A map cannot be stopped, so each of its tasks declines to begin once time is up.
+
+    A lone point is always evaluated, so that even a late run has a value to report.
+    """
+    left = deadline - time.perf_counter() if len(points) > 1 else math.inf
+    expiry = time.time() + left  # the only clock that machines share
+    answers = _mapped(mapper, partial(_call_before, expiry, at_point), "points", points)
+    if declined := [k for k, answer in enumerate(answers) if answer is None]:
+        if time.perf_counter() > deadline:
+            raise OutOfTime
+        # The task's clock is ahead of ours, which must not change the result.
+        again = _mapped(mapper, at_point, "points", [points[k] for k in declined])
+        for k, answer in zip(declined, again, strict=True):
+            answers[k] = answer
+    return answers
+
+
+def _call_before(
+    expiry: float, at_point: Callable[[Array], Values], x: Array
+) -> Values | None:
+    return None if time.time() > expiry else at_point(x)
 
 
 @contextmanager

@@ -23,7 +23,10 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import OptimizeWarning
 
 from nsopt import minimize_nonsmooth
+from nsopt._inputs.objective import Objective
+from nsopt._master.problem import OutOfTime
 from nsopt._oracle.processes import pool
+from nsopt._oracle.workers import value_evaluator
 
 from ..oracles import Distance
 
@@ -455,6 +458,48 @@ def test_maxtime_holds_while_the_workers_start(start_by, monkeypatch):
     monkeypatch.setattr(pool, "_HURRIED_EXIT_SECONDS", 0.0)
     result = solve(workers=2, maxtime=0.01)
     assert result.status == 1 and result.nfev == 0 and "by 'spawn'" in result.message
+
+
+class Ticking:
+    """Values only. Each takes a second on the clocks that this stands in for."""
+
+    def __init__(self, skew=0.0):
+        self.calls, self.skew = 0, skew
+
+    def __call__(self, x):
+        self.calls += 1
+        self.skew = -self.skew  # as if the calls took turns on two machines
+        return np.abs(x - 1).sum()
+
+    def perf_counter(self):
+        return self.calls
+
+    def time(self):
+        return 1e9 + self.calls + self.skew
+
+
+def values_by(mapper, function, deadline, points, monkeypatch):
+    monkeypatch.setattr("nsopt._oracle.workers.time", function)
+    objective = Objective([function], (), None, False)
+    with value_evaluator(objective, 1, mapper, deadline) as batches:
+        return [answer.values[0] for answer in batches.evaluate(points)]
+
+
+@pytest.mark.parametrize("mapper", [map, lambda *arguments: list(map(*arguments))])
+def test_a_map_begins_no_call_after_maxtime(mapper, monkeypatch):
+    with pytest.raises(OutOfTime):
+        values_by(mapper, function := Ticking(), 4.5, [np.zeros(1)] * 64, monkeypatch)
+    assert function.calls == 5
+
+
+def test_a_map_evaluates_a_lone_point_even_after_maxtime(monkeypatch):
+    assert values_by(map, Ticking(), -1, [np.zeros(1)], monkeypatch) == [1]
+
+
+def test_a_clock_that_is_ahead_changes_no_value_of_a_map(monkeypatch):
+    function, points = Ticking(skew=-1e6), list(np.arange(1.0, 6.0)[:, None])
+    assert values_by(map, function, 100, points, monkeypatch) == [0, 1, 2, 3, 4]
+    assert function.calls == 5
 
 
 class Logs(Distance):
