@@ -716,6 +716,7 @@ print(counts)
 def test_the_interpreter_does_not_wait_for_a_daemon_threads_run():
     ending = """
 import threading
+pool._HURRIED_EXIT_SECONDS = 0  # on Python 3.13.0, a thread's fork can miss a signal
 begun = multiprocessing.Semaphore(0)
 def piece(x):
     begun.release()
