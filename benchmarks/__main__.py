@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from . import compare, decomposition, field, nonconvex, paper, scale, soak, trust, values
+from .harness.run import Run
 from .local import study
 from .problems import SETS
-from .solvers import PEERS
 
 
 def main() -> int:
@@ -23,7 +23,7 @@ def main() -> int:
         command.set_defaults(run=module.main)
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
         if module in (compare, trust):
-            solvers = ["adaptive", *PEERS] if module is compare else ["adaptive"]
+            solvers = ["adaptive", *compare.PEERS] if module is compare else ["adaptive"]
             command.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
             command.add_argument("--solvers", nargs="+", default=solvers)
             command.add_argument("--max-n", type=int, default=sys.maxsize)
@@ -52,7 +52,8 @@ def main() -> int:
     run, output = arguments.pop("run"), arguments.pop("json")
     figures = run(**arguments)
     if output:
-        Path(output).write_text(json.dumps(figures, indent=1) + "\n")
+        text = json.dumps(figures, indent=1, default=Run.figures)
+        Path(output).write_text(text + "\n")
     return 1 if figures.get("failed") else 0
 
 

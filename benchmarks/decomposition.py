@@ -1,17 +1,18 @@
 """Sums split and added up, primal recovery, workers and warm starts."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nsopt import minimize_nonsmooth
 
+from .harness.measure import Task, measure
+from .harness.solvers import ours
 from .problems import load
 from .problems.generated import added_up, random_sum
-from .problems.problem import Array
+from .problems.problem import Array, Problem
 from .problems.public import data_folder, public_problem, read_set_cover
 from .problems.smps import OPTIMA, read_two_stage
 from .report import geometric_mean, print_table, progress
@@ -26,18 +27,20 @@ def main() -> dict[str, Any]:
     return tables
 
 
-def _split_and_added(
-    name: str, pieces: Sequence[Any], n: int, f_star: float, **feasible_set: Any
-) -> dict[str, Any]:
-    row: dict[str, Any] = {"problem": name, "pieces": len(pieces)}
-    forms: list[Any] = [("split", pieces, "sum"), ("added", added_up(pieces), None)]
-    for label, oracle, combine in forms:
-        started = time.perf_counter()
-        result = minimize_nonsmooth(oracle, np.zeros(n), combine=combine, **feasible_set)
-        error = abs(result.fun - f_star) / (1 + abs(f_star))
-        row[f"{label}: points"] = result.nfev
-        row[f"{label}: s"] = round(time.perf_counter() - started, 2)
-        row[f"{label}: error"] = f"{error:.0e}" if result.success else "failed"
+def _split_and_added(problem: Problem) -> dict[str, Any]:
+    row: dict[str, Any] = {"problem": problem.name, "pieces": len(problem.oracle)}
+    forms = {
+        "split": problem.given(combine="sum"),
+        "added": replace(problem, oracle=added_up(problem.oracle)),
+    }
+    for label, form in forms.items():
+        run = measure(ours(), Task(form, from_history=True))
+        if run.fault:
+            raise RuntimeError(f"{problem.name}: {run.notes['traceback']}")
+        error = problem.error(run.result.fun)
+        row[f"{label}: points"] = run.calls
+        row[f"{label}: s"] = round(run.seconds, 2)
+        row[f"{label}: error"] = f"{error:.0e}" if run.success else "failed"
     return row
 
 
@@ -45,15 +48,12 @@ def _sums() -> list[dict[str, Any]]:
     rows = []
     for count in (25, 1000):
         pieces, f_star = random_sum(count, 20)
-        rows.append(_split_and_added("max-affine", pieces, 20, f_star))
+        rows.append(_split_and_added(Problem("max-affine", pieces, np.zeros(20), f_star)))
     for name in progress(list(OPTIMA) if data_folder() else [], str):
         scenarios, bounds, first = read_two_stage(name)
-        n = first.A.shape[1]
-        rows.append(
-            _split_and_added(
-                name, scenarios, n, OPTIMA[name], bounds=bounds, constraints=first
-            )
-        )
+        x0 = np.zeros(first.A.shape[1])
+        problem = Problem(name, scenarios, x0, OPTIMA[name], bounds, [first])
+        rows.append(_split_and_added(problem))
     return rows
 
 
@@ -61,9 +61,7 @@ def _primal_recovery() -> list[dict[str, Any]]:
     rows = []
     for name in ("scp41", "scp51"):
         problem, (cost, cover) = public_problem(name), read_set_cover(name)
-        primal = minimize_nonsmooth(
-            problem.oracle, problem.x0, bounds=problem.bounds
-        ).primal
+        primal = problem.solve().primal
         rows.append(
             {
                 "problem": name,
@@ -90,7 +88,7 @@ class _Busy:
 def _workers() -> list[dict[str, Any]]:
     pieces = [_Busy(centre) for centre in np.random.default_rng(0).normal(size=(8, 5))]
     seconds = []
-    for workers in (1, 2):
+    for workers in (1, 2):  # not by the meter, whose functions do not pickle
         started = time.perf_counter()
         minimize_nonsmooth(
             pieces, np.full(5, 3.0), combine="sum", options={"workers": workers}

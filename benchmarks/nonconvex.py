@@ -1,27 +1,32 @@
 """Local minima with convex=False, beside SLSQP, Nelder-Mead and BFGS."""
 
-import multiprocessing
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from .local.measure import Run, Task, measure
-from .local.solvers import CONVEX, IN_PIECES, LOCAL, PEERS_WITH_SLOPES, Limits, Solver
-from .local.study import Part, generator_for, run_parts
+from .harness.isolation import isolated
+from .harness.measure import Task
+from .harness.run import Run
+from .harness.solvers import MAX_CALLS, Limits, Solver
+from .local.judge import RAISED
+from .local.solvers import CONVEX, IN_PIECES, LOCAL, PEERS_WITH_SLOPES
+from .local.study import Part, generator_for, judged, run_parts
 from .local.tables import Runs
-from .problems.nonconvex import convex_problems, nonconvex_problems
+from .problems.classic import paper_problems
+from .problems.nonconvex import nonconvex_problems
 from .problems.nonconvex.chained import chained_problems
 from .problems.nonconvex.disguises import Disguise, mixed_units, perturbed
 from .problems.nonconvex.held_out import held_out_problems
 from .problems.nonconvex.hock_schittkowski import hock_schittkowski_problems
-from .problems.nonconvex.problem import LocalProblem
+from .problems.problem import Problem
 from .report import geometric_mean, print_table
-from .solvers import MAX_CALLS
 
 PARTS = [
     *("listed", "perturbed", "mixed-units", "small-x", "large-x", "small-f", "pieces"),
     *("chained", "convex", "hock-schittkowski", "held-out"),
 ]
+_EVERYONE = [LOCAL, *PEERS_WITH_SLOPES]
 _STARTS = 3
 _CHAINED_N, _CHAINED_CALLS = 1000, 20_000
 
@@ -39,11 +44,13 @@ def main(
 
 
 def _parts(seed: int, limits: Limits) -> dict[str, Part]:
-    listed, everyone = nonconvex_problems(), [LOCAL, *PEERS_WITH_SLOPES]
+    listed = nonconvex_problems()
 
-    def part(title: str, problems: list[LocalProblem], **disguise: Any) -> Part:
+    def part(title: str, problems: list[Problem], **disguise: Any) -> Part:
         shown = Disguise(**disguise)
-        return Part(title, [Task(problem, limits, shown) for problem in problems], everyone)
+        return Part(
+            title, [Task(problem, limits, shown) for problem in problems], _EVERYONE
+        )
 
     moved = [
         replace(perturbed(p, generator_for(p, seed, start)), name=f"{p.name} {start}")
@@ -56,7 +63,7 @@ def _parts(seed: int, limits: Limits) -> dict[str, Part]:
         "mixed-units": Part(
             "With the variables in units from 1e-4 to 1e4.",
             [Task(p, limits, mixed_units(p, generator_for(p, seed))) for p in listed],
-            everyone,
+            _EVERYONE,
         ),
         "small-x": part("With x times 1e-4.", listed, stretch=1e-4),
         "large-x": part("With x times 1e4.", listed, stretch=1e4),
@@ -72,13 +79,13 @@ def _parts(seed: int, limits: Limits) -> dict[str, Part]:
                 Task(problem, limits._replace(calls=_CHAINED_CALLS))
                 for problem in chained_problems(_CHAINED_N)
             ],
-            everyone,
-            measure=_measure_in_a_fresh_process,
+            _EVERYONE,
+            run=_run_in_a_fresh_process,
             print_more=_print_resources,
         ),
         "convex": Part(
             "The paper's 15 in both modes: calls to 1e-6.",
-            [Task(problem, limits, accuracy=1e-6) for problem in convex_problems()],
+            [Task(problem, limits, accuracy=1e-6) for problem in paper_problems()],
             [LOCAL, CONVEX],
             print_more=_print_price_of_the_local_mode,
         ),
@@ -91,15 +98,16 @@ def _parts(seed: int, limits: Limits) -> dict[str, Part]:
     }
 
 
-def _measure_in_a_fresh_process(solver: Solver, task: Task) -> Run:
-    """So that the peak memory is this run's. Oracles do not pickle, but names do."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_measure_chained, (solver, task.problem.name, task.limits))
+def _run_in_a_fresh_process(solver: Solver, task: Task) -> Run:
+    """So that the peak memory is this run's."""
+    run = isolated(partial(_run_chained, solver.name, task.problem.name, task.limits))
+    return run.noting(verdict=RAISED, cost=2 * task.limits.calls) if run.fault else run
 
 
-def _measure_chained(solver: Solver, name: str, limits: Limits) -> Run:
+def _run_chained(solver: str, name: str, limits: Limits) -> Run:
+    solvers = {solver.name: solver for solver in _EVERYONE}
     problems = {problem.name: problem for problem in chained_problems(_CHAINED_N)}
-    return measure(solver, Task(problems[name], limits))
+    return judged(solvers[solver], Task(problems[name], limits))
 
 
 def _print_resources(runs: Runs) -> None:
@@ -117,7 +125,7 @@ def _print_price_of_the_local_mode(runs: Runs) -> None:
     rows = []
     for label, field in ("to 1e-6", "cost"), ("to the end", "calls"):
         local, convex = (
-            [max(getattr(run, field), 1) for run in runs[solver.name].values()]
+            [max(run.figures()[field], 1) for run in runs[solver.name].values()]
             for solver in (LOCAL, CONVEX)
         )
         ratios = sum(local) / sum(convex), geometric_mean(local) / geometric_mean(convex)

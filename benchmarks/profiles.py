@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .solvers import Measurement
+from .harness.run import Run
 
 
 def plot_profiles(
-    results: dict[str, dict[str, Measurement]], solvers: Sequence[str], path: str
+    results: dict[str, dict[str, Run]], solvers: Sequence[str], path: str
 ) -> None:
     """On the problems that all the oracle-based solvers can take."""
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ def plot_profiles(
         costs = np.array(
             [
                 [
-                    getattr(runs[name], field) if runs[name].solved else np.inf
+                    getattr(runs[name], field) if runs[name].success else np.inf
                     for name in names
                 ]
                 for runs in common

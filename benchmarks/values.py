@@ -4,14 +4,15 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from .local.measure import Task
-from .local.solvers import PEERS_ON_VALUES, VALUES_ONLY, Limits
+from .harness.measure import Task
+from .harness.solvers import Limits
+from .local.solvers import PEERS_ON_VALUES, VALUES_ONLY
 from .local.study import Part, generator_for, run_parts
 from .problems.nonconvex import local_problem_named, suits_values_only, values_only_problems
 from .problems.nonconvex.disguises import Disguise, mixed_units
 from .problems.nonconvex.held_out import held_out_problems
-from .problems.nonconvex.problem import LocalProblem
 from .problems.nonconvex.ties import started_on_a_kink, tied_problems
+from .problems.problem import Problem
 from .problems.public import data_folder, public_problem
 
 PARTS = [
@@ -36,10 +37,10 @@ def main(
 def _part(label: str, seed: int, maxtime: float) -> Part:
     listed = values_only_problems()
 
-    def task(problem: LocalProblem, disguise: Disguise) -> Task:
+    def task(problem: Problem, disguise: Disguise) -> Task:
         return Task(problem, Limits(_SLOPES * (len(problem.x0) + 1), maxtime), disguise)
 
-    def part(title: str, problems: list[LocalProblem], **disguise: Any) -> Part:
+    def part(title: str, problems: list[Problem], **disguise: Any) -> Part:
         tasks = [task(problem, Disguise(**disguise)) for problem in problems]
         return Part(title, tasks, [VALUES_ONLY, *PEERS_ON_VALUES])
 
@@ -71,9 +72,9 @@ def _part(label: str, seed: int, maxtime: float) -> Part:
     return builders[label]()
 
 
-def _larger_problems() -> list[LocalProblem]:
+def _larger_problems() -> list[Problem]:
     goffin = local_problem_named("Goffin")
     if data_folder() is None:
         print("NSOPT_DATA is not set: leaving out TR48.", file=sys.stderr)
         return [goffin]
-    return [goffin, LocalProblem.of(public_problem("TR48"))]
+    return [goffin, public_problem("TR48")]

@@ -2,13 +2,16 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from ..harness.isolation import isolated
+from ..harness.run import CRASH, EXCEPTION, SKIPPED, Run
 from ..problems.field import ENTRIES, GROUPS, PATHS
 from ..report import progress
 from . import large, tables
-from .isolation import deadline_for, isolated
-from .measure import Record, measure_nsopt, measure_path, measure_peer
+from .jobs import deadline_for, run_nsopt, run_path, run_peer
+from .tables import Figures, Row
 
 _LARGE_GROUPS = ("large", "held-out")
 
@@ -51,40 +54,34 @@ def main(
     maxtime: float,
     peers: bool,
     baseline: Path | None,
-) -> Record:
+) -> Figures:
     rows, paths = {}, {}
     names = names or [name for group in groups for name in GROUPS[group]]
     for name in progress(names, str):
         if name in ENTRIES:
             rows[name] = _row(name, form, maxtime, peers, baseline)
-        elif form == "natural":
-            paths[name] = isolated(
-                measure_path, name, maxtime, deadline=2 * deadline_for(maxtime)
-            )
         else:
-            paths[name] = {"missing": "skipped", "note": "a path has no plain form"}
+            paths[name] = _path_row(name, form, maxtime)
 
-    figures: Record = {"runs": rows, "paths": paths, "figures": {}}
+    figures: Figures = {"runs": rows, "paths": paths, "figures": {}}
     for group, members in GROUPS.items():
         if chosen := {name: row for name, row in rows.items() if name in members}:
             figures["figures"][group] = _print_group(group, chosen, baseline is not None)
     if paths:
         tables.print_paths(paths)
-    records = {
-        f"{name}, {who}": run for name, row in rows.items() for who, run in row.items()
-    }
-    for label, record in (records | paths).items():
-        if "missing" in record:
-            print(f"{label}: {record['missing']}: {record['note']}")
-        elif label.endswith(("nsopt", "loose")) and not record["success"]:
-            print(f"{label}: {record['message']}")
+    failed = False
+    for name, row in (rows | paths).items():
+        for who, run in row.items():
+            if run.fault:
+                print(f"{name}, {who}: {run.fault}: {run.message}")
+            elif who in ("nsopt", "loose") and not run.success:
+                print(f"{name}, {who}: {run.message}")
+            failed |= who in ("nsopt", "cold", "warm") and run.fault in (CRASH, EXCEPTION)
     totals = tables.print_totals(rows, paths)
-    own = [row["nsopt"] for row in rows.values()] + list(paths.values())
-    failed = totals["false_successes"] or any(r.get("missing") == "crashed" for r in own)
-    return figures | totals | {"failed": bool(failed)}
+    return figures | totals | {"failed": failed or bool(totals["false_successes"])}
 
 
-def _print_group(group: str, rows: dict[str, Record], baseline: bool) -> Record:
+def _print_group(group: str, rows: dict[str, Row], baseline: bool) -> Figures:
     print(group, "-" * len(group), "", sep="\n")
     tables.print_runs(rows)
     tables.print_peers(rows)
@@ -92,21 +89,26 @@ def _print_group(group: str, rows: dict[str, Record], baseline: bool) -> Record:
     return figures | ({"baseline": tables.print_baseline(rows)} if baseline else {})
 
 
-def _row(
-    name: str, form: str, maxtime: float, peers: bool, baseline: Path | None
-) -> Record:
-    deadline = deadline_for(maxtime)
-    ours = isolated(measure_nsopt, name, form, maxtime, deadline=deadline)
+def _row(name: str, form: str, maxtime: float, peers: bool, baseline: Path | None) -> Row:
+    job, deadline = partial(run_nsopt, name, form, maxtime), deadline_for(maxtime)
+    ours = isolated(job, deadline)
     row = {"nsopt": ours}
     if baseline:
-        row["baseline"] = isolated(
-            measure_nsopt, name, form, maxtime, deadline=deadline, checkout=baseline
-        )
-    if peers and ours.get("has_peer", ours.get("missing") != "skipped"):
+        row["baseline"] = isolated(job, deadline, baseline)
+    if peers and ours.notes.get("has_peer", ours.fault != SKIPPED):
         patience = ENTRIES[name].patience
-        limit = patience * ours["seconds"] if patience and ours.get("success") else maxtime
+        limit = patience * ours.seconds if patience and ours.success else maxtime
         # A peer tries several settings, and HiGHS looks at the clock only now and then.
-        row["peer"] = isolated(measure_peer, name, limit, deadline=2 * deadline_for(limit))
+        row["peer"] = isolated(partial(run_peer, name, limit), 2 * deadline_for(limit))
     if any(name in GROUPS[group] for group in _LARGE_GROUPS):
         row |= large.further_runs(name, ours, form, maxtime, peers)
     return row
+
+
+def _path_row(name: str, form: str, maxtime: float) -> Row:
+    if form == "plain":
+        return {"cold": Run(SKIPPED, message="a path has no plain form")}
+    return {
+        start: isolated(partial(run_path, name, warm, maxtime), 2 * deadline_for(maxtime))
+        for start, warm in (("cold", False), ("warm", True))
+    }

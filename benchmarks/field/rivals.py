@@ -1,12 +1,13 @@
-"""The simple methods that a user would try instead. Each runs until its oracle raises."""
+"""The simple methods that a user would try instead. Each runs until it is stopped."""
 
 import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
-from ..problems.problem import Array
+from ..harness.solvers import Limits, Solver
+from ..problems.problem import Array, Problem
 
 Oracle = Callable[[Array], tuple[float, Array]]
 # Failures before the volume method's steps shorten. Half the usual 20 saves it many calls.
@@ -52,4 +53,16 @@ def volume(oracle: Oracle, x0: Array, bounds: Bounds) -> None:
             earlier = best
 
 
-RIVALS = {"L-BFGS-B": lbfgsb, "volume": volume}
+def _rival(name: str, method: Callable[[Oracle, Array, Bounds], None]) -> Solver:
+    def solve(problem: Problem, _: Limits) -> OptimizeResult:
+        def added_up(x: Array) -> tuple[float, Array]:
+            values, slopes = problem.oracle(x)[:2]
+            return float(np.sum(values)), np.atleast_2d(slopes).sum(axis=0)
+
+        method(added_up, problem.x0, problem.bounds or Bounds())
+        return OptimizeResult(success=False, message="It gains no more.")
+
+    return Solver(name, solve)
+
+
+RIVALS = {"L-BFGS-B": _rival("L-BFGS-B", lbfgsb), "volume": _rival("volume", volume)}

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from ..harness.run import SKIPPED, Run
 from ..problems.field import GROUPS
 from ..report import geometric_mean, print_table
-from .measure import TARGET, Record
+from .jobs import TARGET
 
+Row = dict[str, Run]  # the runs on one workload, by who made them
+Figures = dict[str, Any]
 _FALSE_SUCCESS = 10.0  # times the tolerance
 
 
@@ -17,22 +20,22 @@ def _padded(header: list[str], rows: list[list[Any]]) -> None:
     print_table(header, [row + ["-"] * (len(header) - len(row)) for row in rows])
 
 
-def _run_cells(run: Record) -> list[Any]:
-    if "missing" in run:
-        return ["-", "-", run["missing"]]
+def _run_cells(run: Run) -> list[Any]:
+    if run.fault:
+        return ["-", "-", run.fault]
     return [
-        run["n"],
-        run["form"],
-        run["status"],
-        f"{run['error']:.0e}",
-        run["calls"],
-        run["calls_to"]["1e-6"] or "-",
-        *(_time(run[f"{part}_seconds"]) for part in ("solver", "oracle", "final")),
-        run["peak_mib"],
+        run.notes["n"],
+        run.notes["form"],
+        run.status,
+        f"{run.error:.0e}",
+        run.calls,
+        run.calls_to.get("1e-6", "-"),
+        *map(_time, (run.solver_seconds, run.oracle_seconds, run.final_seconds)),
+        run.peak_mib,
     ]
 
 
-def print_runs(rows: dict[str, Record]) -> None:
+def print_runs(rows: dict[str, Row]) -> None:
     print(
         "Whole runs. The error is relative to 1 + |f*|. Times are in seconds, and the\n"
         "solver's includes the time after the last call. MiB is the process's peak.\n"
@@ -44,23 +47,22 @@ def print_runs(rows: dict[str, Record]) -> None:
     )
 
 
-def _peer_cells(ours: Record, theirs: Record) -> list[str]:
-    solved, stopped = theirs["outcome"] == "solved", theirs["outcome"] == "stopped"
-    ratio = support = "-"
-    if ours.get("success") and (solved or stopped):
-        ratio = f"{'< ' * stopped}{ours['seconds'] / theirs['seconds']:.3g}"
-    if ours.get("support") is not None and theirs.get("support") is not None:
-        differing = set(ours["support"]) ^ set(theirs["support"])
+def _peer_cells(ours: Run, theirs: Run) -> list[str]:
+    outcome, ratio, support = theirs.notes["outcome"], "-", "-"
+    if ours.success and outcome in ("solved", "stopped"):
+        ratio = f"{'< ' * (outcome == 'stopped')}{ours.seconds / theirs.seconds:.3g}"
+    if ours.notes.get("support") is not None and "support" in theirs.notes:
+        differing = set(ours.notes["support"]) ^ set(theirs.notes["support"])
         support = f"{len(differing)} differ" if differing else "same"
-    error = theirs["outcome"] if "message" in theirs else f"{theirs['error']:.0e}"
-    return [str(theirs["setting"]), error, _time(theirs["seconds"]), ratio, support]
+    error = f"{theirs.error:.0e}" if theirs.success else outcome
+    return [str(theirs.notes["setting"]), error, _time(theirs.seconds), ratio, support]
 
 
-def print_peers(rows: dict[str, Record]) -> None:
+def print_peers(rows: dict[str, Row]) -> None:
     cells = [
-        [name, row["peer"]["name"], *_peer_cells(row["nsopt"], row["peer"])]
+        [name, row["peer"].notes["name"], *_peer_cells(row["nsopt"], row["peer"])]
         for name, row in rows.items()
-        if "peer" in row and "missing" not in row["peer"]
+        if "peer" in row and not row["peer"].fault
     ]
     if cells:
         print(
@@ -70,22 +72,25 @@ def print_peers(rows: dict[str, Record]) -> None:
         print_table(header, cells)
 
 
-def print_baseline(rows: dict[str, Record]) -> Record:
+def print_baseline(rows: dict[str, Row]) -> Figures:
     """Returns the geometric means of the baseline's times over this checkout's."""
-    cells = []
+    cells: list[list[Any]] = []
     ratios: dict[str, list[list[float]]] = {"succeeded": [], "returned": []}
     for name, row in rows.items():
         ours, theirs = row["nsopt"], row["baseline"]
-        if "missing" in theirs:
-            cells.append([name, theirs["missing"]])
+        if theirs.fault:
+            cells.append([name, theirs.fault])
             continue
-        line = [name, theirs["status"], f"{theirs['error']:.0e}", theirs["calls"]]
-        line.append(_time(theirs["seconds"]))
-        if "missing" not in ours:
-            pair = [theirs[time] / ours[time] for time in ("seconds", "solver_seconds")]
-            line += [_time(ours["seconds"]), *(f"{ratio:.2f}" for ratio in pair)]
+        line = [name, theirs.status, f"{theirs.error:.0e}", theirs.calls]
+        line.append(_time(theirs.seconds))
+        if not ours.fault:
+            pair = [
+                theirs.seconds / ours.seconds,
+                theirs.solver_seconds / ours.solver_seconds,
+            ]
+            line += [_time(ours.seconds), *(f"{ratio:.2f}" for ratio in pair)]
             ratios["returned"].append(pair)
-            if ours["success"] and theirs["success"]:
+            if ours.success and theirs.success:
                 ratios["succeeded"].append(pair)
         cells.append(line)
     print("The baseline. Ratios are its whole and its solver time over this checkout's.\n")
@@ -104,52 +109,49 @@ def print_baseline(rows: dict[str, Record]) -> Record:
     return means
 
 
-def _path_cells(record: Record) -> list[Any]:
-    if "missing" in record:
-        return [record["missing"]]
-    cold, warm = record["cold"], record["warm"]
-    runs = cold["runs"] + warm["runs"]
+def _path_cells(row: Row) -> list[Any]:
+    if faults := [run.fault for run in row.values() if run.fault]:
+        return faults[:1]
+    cold, warm = row["cold"], row["warm"]
+    runs = cold.notes["runs"] + warm.notes["runs"]
     return [
-        f"{sum(run['success'] for run in runs)}/{len(runs)}",
-        f"{max(run['error'] for run in runs):.0e}",
-        cold["calls"],
-        warm["calls"],
-        f"{warm['calls'] / cold['calls']:.2f}",
-        _time(cold["seconds"]),
-        _time(warm["seconds"]),
+        f"{sum(run.success for run in runs)}/{len(runs)}",
+        f"{max(run.error for run in runs):.0e}",
+        cold.calls,
+        warm.calls,
+        f"{warm.calls / cold.calls:.2f}",
+        _time(cold.seconds),
+        _time(warm.seconds),
     ]
 
 
-def print_paths(paths: dict[str, Record]) -> None:
+def print_paths(paths: dict[str, Row]) -> None:
     print("Paths of 20 penalties.\n")
     header = ["path", "successes", "worst error", "cold calls", "warm calls", "ratio"]
     _padded(
         [*header, "cold s", "warm s"],
-        [[name, *_path_cells(record)] for name, record in paths.items()],
+        [[name, *_path_cells(row)] for name, row in paths.items()],
     )
 
 
-def _false_success(run: Record) -> bool:
+def _false_success(run: Run) -> bool:
     """Written so that an error of NaN counts."""
-    allowed = _FALSE_SUCCESS * run.get("tol", TARGET)
-    return bool(run.get("success") and not run["error"] <= allowed)
+    allowed = _FALSE_SUCCESS * run.notes.get("tol", TARGET)
+    return run.success and not run.error <= allowed
 
 
-def print_totals(rows: dict[str, Record], paths: dict[str, Record]) -> Record:
+def print_totals(rows: dict[str, Row], paths: dict[str, Row]) -> Figures:
     """A path counts as one case, which succeeds if all its runs do."""
     cases = {name: [row["nsopt"]] for name, row in rows.items()}
-    for name, record in paths.items():
-        missing = "missing" in record
-        cases[name] = (
-            [record] if missing else record["cold"]["runs"] + record["warm"]["runs"]
-        )
-    cases = {
-        name: runs for name, runs in cases.items() if runs[0].get("missing") != "skipped"
-    }
-    totals: Record = {}
+    for name, row in paths.items():
+        cases[name] = [
+            run for whole in row.values() for run in whole.notes.get("runs", [whole])
+        ]
+    cases = {name: runs for name, runs in cases.items() if runs[0].fault != SKIPPED}
+    totals: Figures = {}
     for label, names in GROUPS.items():
         group = [runs for name, runs in cases.items() if name in names]
-        successes = sum(all(run.get("success") for run in runs) for runs in group)
+        successes = sum(all(run.success for run in runs) for runs in group)
         totals[label] = {"tried": len(group), "successes": successes}
         if group:
             print(f"Successes in {label}: {successes} of {len(group)}.")

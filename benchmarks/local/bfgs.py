@@ -8,7 +8,7 @@ _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.5
 _TRIALS = 50
 
 
-def bfgs(oracle: Oracle, x0: Array, max_calls: int, max_step: float = np.inf) -> Array:
+def bfgs(oracle: Oracle, x0: Array, max_calls: float, max_step: float = np.inf) -> Array:
     """The last iterate. There is no stopping test: it goes on until a search fails.
 
     No step changes a variable by more than `max_step`.

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ..problems.nonconvex.problem import LocalProblem
-from ..problems.problem import Array
+from ..harness.penalised import can_drop_constraints, unconstrained
+from ..problems.problem import Array, Problem, overshoot
 from .bfgs import bfgs
-from .penalised import without_bounds, without_constraints
 
 ACCURACY = 1e-5
 _FALSE_GAIN = 1e-4
 OPTIMUM, OTHER_MINIMUM, LOOSE, FALSE = VERDICTS = ("optimum", "other", "loose", "false")
+UNCLAIMED, RAISED = "no claim", "raised"
 
 # Relative to the variables' sizes. A nudge leaves a kink or a saddle.
 _NUDGES = (1e-8, 1e-6, 1e-4)
@@ -24,7 +24,7 @@ _SHORT_STEP = 1e-3
 _CALLS = 1500
 
 
-def judge_claim(problem: LocalProblem, x: Array) -> str:
+def judge_claim(problem: Problem, x: Array) -> str:
     """A claim is loose if short steps gain between 1e-5 and 1e-4 of ``1 + |f|``."""
     if not (np.isfinite(x).all() and problem.feasible(x)):
         return FALSE
@@ -34,14 +34,13 @@ def judge_claim(problem: LocalProblem, x: Array) -> str:
     return OTHER_MINIMUM if gain <= ACCURACY else LOOSE if gain <= _FALSE_GAIN else FALSE
 
 
-def local_gain(problem: LocalProblem, x: Array) -> float:
+def local_gain(problem: Problem, x: Array) -> float:
     """Relative to ``1 + |f|``. The search ends once it is enough to refute a claim."""
     value, gain = problem.oracle(x)[0], 0.0
     if not np.isfinite(value):
         return np.inf
     sizes = np.maximum(np.abs(x), problem.sizes)
-    has_penalty = problem.penalty_weight or not problem.constrained
-    descend = _descend_by_bfgs if has_penalty else _descend_by_slsqp
+    descend = _descend_by_bfgs if can_drop_constraints(problem) else _descend_by_slsqp
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         for lower in descend(problem, x, sizes):
@@ -55,8 +54,8 @@ def _nudges(n: int) -> Array:
     return np.array(_NUDGES)[:, None] * np.random.default_rng(0).uniform(-1, 1, (3, n))
 
 
-def _descend_by_bfgs(problem: LocalProblem, x: Array, sizes: Array) -> Iterator[float]:
-    merit = without_bounds(without_constraints(problem)).oracle
+def _descend_by_bfgs(problem: Problem, x: Array, sizes: Array) -> Iterator[float]:
+    merit = unconstrained(problem).oracle
 
     def scaled(u: Array) -> tuple[float, Array]:
         value, slope = merit(x + sizes * u)
@@ -68,7 +67,7 @@ def _descend_by_bfgs(problem: LocalProblem, x: Array, sizes: Array) -> Iterator[
         yield scaled(u)[0]
 
 
-def _descend_by_slsqp(problem: LocalProblem, x: Array, sizes: Array) -> Iterator[float]:
+def _descend_by_slsqp(problem: Problem, x: Array, sizes: Array) -> Iterator[float]:
     """For smooth problems, in a box around each point that it reaches."""
     reach = 20 * _SHORT_STEP * sizes
     for nudge in _nudges(len(x)).repeat(3, axis=0):
@@ -78,9 +77,9 @@ def _descend_by_slsqp(problem: LocalProblem, x: Array, sizes: Array) -> Iterator
             jac=True,
             method="SLSQP",
             bounds=Bounds(problem.clipped(x - reach), problem.clipped(x + reach)),
-            constraints=problem.scipy_constraints(),
+            constraints=problem.constraints,
             options={"ftol": 1e-14},
         )
-        if problem.violations(found.x)[0].max() <= 1e-8:
+        if all(abs(overshoot(rows, found.x)).max() <= 1e-8 for rows in problem.constraints):
             x = found.x
             yield found.fun

@@ -3,24 +3,37 @@
 import argparse
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problems.nonconvex.problem import LocalProblem
+from ..harness.measure import Task, measure
+from ..harness.run import Run
+from ..harness.solvers import Solver
+from ..problems.problem import Array, Problem
 from ..report import progress
 from . import tables
-from .judge import FALSE
-from .measure import RAISED, Run, Task, measure
-from .solvers import Solver
+from .judge import FALSE, RAISED, UNCLAIMED, judge_claim
+
+
+def judged(
+    solver: Solver, task: Task, judge: Callable[[Problem, Array], str] = judge_claim
+) -> Run:
+    run, verdict = measure(solver, task), UNCLAIMED
+    if run.success:
+        verdict = judge(task.problem, run.result.x)
+    return replace(run, result=None).noting(
+        verdict=RAISED if run.fault else verdict,
+        cost=run.to_target or 2 * task.limits.calls,
+    )
 
 
 class Part(NamedTuple):
     title: str
     tasks: Sequence[Task]
     solvers: Sequence[Solver]
-    measure: Callable[[Solver, Task], Run] = measure
+    run: Callable[[Solver, Task], Run] = judged
     print_more: Callable[[tables.Runs], None] | None = None
 
 
@@ -34,7 +47,7 @@ def add_arguments(command: argparse.ArgumentParser, parts: Sequence[str]) -> Non
     add("--brief", action="store_true", help="leave out the rows of single problems")
 
 
-def generator_for(problem: LocalProblem, *keys: int) -> np.random.Generator:
+def generator_for(problem: Problem, *keys: int) -> np.random.Generator:
     """Keyed by name, so that a problem's draws do not depend on the others."""
     return np.random.default_rng([zlib.crc32(problem.name.encode()), *keys])
 
@@ -53,7 +66,7 @@ def run_parts(
         for task in progress(tasks, lambda task: task.problem.name):
             for solver in solvers:
                 if solver.applies(task.problem):
-                    runs[solver.name][task.problem.name] = part.measure(solver, task)
+                    runs[solver.name][task.problem.name] = part.run(solver, task)
         runs = {solver: by_name for solver, by_name in runs.items() if by_name}
 
         print(f"{part.title}\n")
@@ -65,15 +78,14 @@ def run_parts(
         tables.print_shortfalls({solver: runs[solver] for solver in ours})
         summaries[label] = {solver: tables.summarise(runs[solver]) for solver in runs}
         figures[label] = {
-            solver: summaries[label][solver]
-            | {"problems": {name: asdict(run) for name, run in by_name.items()}}
+            solver: summaries[label][solver] | {"problems": by_name}
             for solver, by_name in runs.items()
         }
         failed += [
             f"{label}, {name}, {solver}"
             for solver in ours
             for name, run in runs[solver].items()
-            if run.verdict in (FALSE, RAISED)
+            if run.notes["verdict"] in (FALSE, RAISED)
         ]
     tables.print_summaries(summaries)
     return {"parts": figures, "failed": failed}

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from ..harness.measure import Task
+from ..harness.run import Run
 from ..report import geometric_mean, print_table
-from .judge import OPTIMUM, VERDICTS
-from .measure import RAISED, UNCLAIMED, Run, Task
+from .judge import OPTIMUM, RAISED, UNCLAIMED, VERDICTS
 
 Runs: TypeAlias = dict[str, dict[str, Run]]  # by solver, then by problem
 
@@ -26,7 +27,8 @@ def print_runs(tasks: Sequence[Task], runs: Runs, ours: Sequence[str]) -> None:
         run = runs[solver].get(name)
         if run is None:
             return [""]
-        cell = f"{run.to_target or '-'} {'' if run.verdict == UNCLAIMED else run.verdict:7}"
+        verdict = run.notes["verdict"]
+        cell = f"{run.to_target or '-'} {'' if verdict == UNCLAIMED else verdict:7}"
         return [cell, str(run.calls), f"{run.error:.0e}"] if solver in ours else [cell]
 
     header = ["problem", "n"]
@@ -42,10 +44,10 @@ def print_runs(tasks: Sequence[Task], runs: Runs, ours: Sequence[str]) -> None:
 def print_shortfalls(runs: Runs) -> None:
     """Other minima are listed too, since a plateau passes for one."""
     lines = [
-        f"{name}, {solver}: {run.verdict}, error {run.error:.1e}; {run.message}"
+        f"{name}, {solver}: {run.notes['verdict']}, error {run.error:.1e}; {run.message}"
         for solver, by_name in runs.items()
         for name, run in by_name.items()
-        if run.verdict != OPTIMUM
+        if run.notes["verdict"] != OPTIMUM
     ]
     if lines:
         print(*lines, "", sep="\n", flush=True)
@@ -53,13 +55,13 @@ def print_shortfalls(runs: Runs) -> None:
 
 def summarise(by_name: dict[str, Run]) -> dict[str, Any]:
     runs = list(by_name.values())
-    verdicts = Counter(run.verdict for run in runs)
+    verdicts = Counter(run.notes["verdict"] for run in runs)
     return {
         "runs": len(runs),
         "reached": sum(run.to_target is not None for run in runs),
-        "mean": round(geometric_mean([run.cost for run in runs])),
+        "mean": round(geometric_mean([run.notes["cost"] for run in runs])),
         "to end": round(geometric_mean([max(run.calls, 1) for run in runs])),
-        "successes": sum(verdicts[verdict] for verdict in VERDICTS),
+        "successes": sum(run.success for run in runs),
         **{key: verdicts[key] for key in (*VERDICTS, RAISED)},
         "seconds": round(sum(run.seconds for run in runs), 1),
     }

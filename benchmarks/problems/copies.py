@@ -1,11 +1,12 @@
 """Copies of a problem in other coordinates or units."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .problem import Array, Problem
+from .problem import Array, Oracle, Pieces, Problem, is_linear
 
 
 def _substituted(problem: Problem, label: str, matrix: Array, shift: Array) -> Problem:
@@ -48,15 +49,33 @@ def stretched(problem: Problem, rng: np.random.Generator) -> Problem:
 def in_other_units(
     problem: Problem, factor: float = 1.0, constant: float = 0.0, stretch: Any = 1.0
 ) -> Problem:
-    """``factor * f(z / stretch) + constant``."""
+    """``factor * f(z / stretch) + constant``. The constraints keep their values."""
 
-    def oracle(z: Array) -> tuple[float, Array]:
-        value, slope = problem.oracle(z / stretch)[:2]
-        with np.errstate(over="ignore"):
-            return factor * value + constant, factor / stretch * slope
+    def converted(function: Oracle) -> Callable[[Array], tuple[Any, Array]]:
+        def oracle(z: Array) -> tuple[Any, Array]:
+            value, slope = function(z / stretch)[:2]
+            with np.errstate(over="ignore"):
+                return factor * value + constant, factor / stretch * slope
 
-    f_star = factor * problem.f_star + constant
-    box = problem.bounds
-    bounds = None if box is None else Bounds(box.lb * stretch, box.ub * stretch)
-    rows = tuple(LinearConstraint(c.A / stretch, c.lb, c.ub) for c in problem.constraints)
-    return Problem(problem.name, oracle, problem.x0 * stretch, f_star, bounds, rows)
+        return oracle
+
+    def in_z(rows: Any) -> Any:
+        if is_linear(rows):
+            return LinearConstraint(rows.A / stretch, rows.lb, rows.ub)
+        return NonlinearConstraint(
+            lambda z: rows.fun(z / stretch),
+            rows.lb,
+            rows.ub,
+            jac=lambda z: 1 / stretch * rows.jac(z / stretch),
+        )
+
+    box, pieces = problem.bounds, None if constant else problem.pieces
+    return Problem(
+        problem.name,
+        converted(problem.oracle),
+        problem.x0 * stretch,
+        factor * problem.f_star + constant,
+        None if box is None else Bounds(box.lb * stretch, box.ub * stretch),
+        tuple(map(in_z, problem.constraints)),
+        pieces=pieces and Pieces(pieces.combine, converted(pieces.function)),
+    )

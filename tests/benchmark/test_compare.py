@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.compare import run_to_target
 from benchmarks.problems.public import public_problem
-from benchmarks.solvers import measure
 
 from ..oracles import PAPER
 
@@ -17,8 +17,9 @@ def test_calls_are_counted_to_the_target():
     problem = PAPER["Shor"]
     best = problem.solve().history.best
     first = next(call for call, value in enumerate(best, 1) if problem.reached(value))
-    assert measure("adaptive", problem)[:2] == (True, first)
-    assert measure("adaptive", problem, max_calls=5)[:2] == (False, 5)
+    whole, cut = (run_to_target("adaptive", problem, limit) for limit in (3000, 5))
+    assert (whole.success, whole.calls) == (True, first)
+    assert (cut.success, cut.calls) == (False, 5)
 
 
 @pytest.mark.parametrize(

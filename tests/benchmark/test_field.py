@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.field import isolation, large, measure, tables
+from benchmarks.field import jobs, large, tables
+from benchmarks.harness.run import MILESTONES, Run
 from benchmarks.problems import SETS
 from benchmarks.problems.field import ENTRIES, build
 
@@ -35,7 +36,8 @@ def test_the_peers_reproduce_the_listed_optima(name):
     except ModuleNotFoundError as error:
         pytest.skip(str(error))
     answer = workload.peer.solve(workload.peer.settings[-1], 60.0)
-    assert workload.error(workload.value_of(answer)) <= 1e-7
+    value = workload.value(answer) if isinstance(answer, np.ndarray) else answer
+    assert workload.error(value) <= 1e-7
 
 
 def test_the_command_writes_json_and_runs_the_baselines_own_nsopt(tmp_path):
@@ -51,15 +53,15 @@ def test_the_command_writes_json_and_runs_the_baselines_own_nsopt(tmp_path):
     assert row["nsopt"]["success"] and row["nsopt"]["error"] <= 1e-5
     assert 0 < row["nsopt"]["final_seconds"] <= row["nsopt"]["solver_seconds"]
     assert row["peer"]["name"] == "HiGHS" and row["peer"]["outcome"] == "solved"
-    assert row["baseline"]["note"] == "ValueError: the other one"
+    assert row["baseline"]["message"].startswith("ValueError: the other one")
     assert figures["workloads"] == {"tried": 1, "successes": 1}
     assert figures["false_successes"] == []
 
 
 def test_a_success_far_from_the_optimum_is_counted_as_false(monkeypatch):
     monkeypatch.setitem(ENTRIES, "wolfe", ENTRIES["wolfe"]._replace(f_star=-8.001))
-    run = measure.measure_nsopt("wolfe", "plain", 20.0)
-    assert run["success"] and run["calls_to"]["1e-6"] is None
+    run = jobs.run_nsopt("wolfe", "plain", 20.0)
+    assert run.success and "1e-6" not in run.calls_to
     assert tables.print_totals({"wolfe": {"nsopt": run}}, {})["false_successes"] == [
         "wolfe"
     ]
@@ -72,27 +74,15 @@ def test_a_large_workload_meets_its_rivals_and_a_loose_tolerance(tmp_path):
     figures = json.loads(output.read_text())
     assert figures["large"] == {"tried": 1, "successes": 1}
     assert figures["figures"]["large"]["loose"]["successes"] == 1
-    for run in figures["runs"]["stochastic_mip"]["rivals"].values():
+    for rival in "L-BFGS-B", "volume":
+        run = figures["runs"]["stochastic_mip"][rival]
         assert run["calls_to"]["1e-3"] <= run["calls_to"]["1e-4"] == run["calls"]
 
 
 def test_a_run_that_never_got_there_wins_no_contest():
-    short = {"calls": 5, "calls_to": dict.fromkeys(measure.MILESTONES)}
-    slow = {"calls": 900, "calls_to": dict.fromkeys(measure.MILESTONES, 900)}
-    row = {"nsopt": short, "rivals": {"L-BFGS-B": slow, "volume": slow}}
+    slow = Run(calls=900, calls_to=dict.fromkeys(MILESTONES, 900))
+    row = {"nsopt": Run(calls=5), "L-BFGS-B": slow, "volume": slow}
     assert large.print_figures({"pmedian": row})["dual"]["1e-3"]["wins"] == 0
-
-
-def test_a_missing_package_skips_the_row(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "sklearn.datasets", None)
-    isolation.serve(json.dumps(["measure_nsopt", "svm_cancer", "plain", 1.0]))
-    record = json.loads(capsys.readouterr().out)
-    assert record == {"missing": "skipped", "note": "sklearn is not installed"}
-
-
-def test_a_run_past_its_deadline_is_killed():
-    record = isolation.isolated(measure.measure_nsopt, "h_lq", "plain", 20.0, deadline=0.05)
-    assert record["missing"] == "killed"
 
 
 def test_the_raw_fits_have_zero_optima_only_without_noise():

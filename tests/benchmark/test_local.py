@@ -9,9 +9,11 @@ import pytest
 from scipy.optimize import OptimizeResult
 
 from benchmarks.__main__ import main
+from benchmarks.harness.measure import Task, measure
+from benchmarks.harness.solvers import Limits, Solver
 from benchmarks.local.judge import judge_claim
-from benchmarks.local.measure import Task, measure
-from benchmarks.local.solvers import PEERS_WITH_SLOPES, Limits, Solver
+from benchmarks.local.solvers import PEERS_WITH_SLOPES
+from benchmarks.local.study import judged
 from benchmarks.problems.nonconvex import (
     local_problem_named,
     nonconvex_problems,
@@ -43,7 +45,8 @@ def test_slopes_match_differences_and_pieces_match_the_whole(problem):
     x = perturbed(problem, rng).x0
     step = 1e-6 * x * rng.normal(size=len(x))
     pieces = problem.pieces and problem.pieces.function
-    for function in problem.oracle, pieces, problem.inequalities, problem.equalities:
+    curved = [lambda x, c=c: (c.fun(x), c.jac(x)) for c in problem.constraints]
+    for function in problem.oracle, pieces, *curved:
         if function:
             change = function(x)[1] @ step
             difference = (function(x + step)[0] - function(x - step)[0]) / 2
@@ -137,13 +140,17 @@ def test_a_disguised_run_is_counted_and_judged_in_the_problems_own_units():
         return OptimizeResult(x=np.array([1e4, 1e4]), success=True, message="")
 
     task = Task(local_problem_named("rosenbrock"), LIMITS, Disguise(1e4, 1e-6, 1.0))
-    run = measure(Solver("scripted", visit), task)
-    assert (run.to_target, run.calls, run.verdict) == (2, 2, "optimum")
+    run = judged(Solver("scripted", visit), task)
+    assert (run.to_target, run.calls, run.notes["verdict"]) == (2, 2, "optimum")
 
 
 def test_a_miss_costs_twice_the_limit():
-    run = measure(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50, 60)))
-    assert (run.to_target, run.cost, run.verdict) == (None, 100, "no claim")
+    run = judged(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50, 60)))
+    assert (run.to_target, run.notes["cost"], run.notes["verdict"]) == (
+        None,
+        100,
+        "no claim",
+    )
 
 
 @pytest.mark.parametrize("command", ["nonconvex", "values"])

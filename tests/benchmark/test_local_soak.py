@@ -8,15 +8,15 @@ import pytest
 from scipy.optimize import OptimizeResult
 
 from benchmarks.problems.soak import build_case
-from benchmarks.problems.soak.judge import judge
+from benchmarks.problems.soak.judge import is_local, judge
 from benchmarks.problems.soak.warped import WarpedPlan
 
 
 def _answer(case, x):
     """The value and, if the oracle gives one, the slope."""
-    oracles, combine = case.arguments["fun_and_subgrad"], case.arguments.get("combine")
+    oracles, combine = case.oracle, case.keywords.get("combine")
     answers = [oracle(x) for oracle in ([oracles] if callable(oracles) else oracles)]
-    if "jac" in case.arguments:
+    if "jac" in case.keywords:
         answers = [(value, np.zeros((np.size(value), len(x)))) for value in answers]
     values = np.hstack([value for value, _ in answers]).astype(float)
     slopes = np.vstack([slope for _, slope in answers])
@@ -36,13 +36,13 @@ def _claim(case, x):
 def test_the_oracle_agrees_with_the_truth(family):
     for seed in range(150):
         case = build_case(seed, family)
-        assert case.local and case.arguments["method"] == "adaptive"
-        if case.arguments.get("penalty") or case.arguments.get("bounds"):
+        assert is_local(case) and case.keywords["method"] == "adaptive"
+        if case.keywords.get("penalty") or case.bounds:
             continue
-        x0 = case.arguments["x0"]
-        truth = case.basin_at(x0) if case.basin_at else case.truth
-        assert _answer(case, x0)[0] - truth.f_star == pytest.approx(
-            truth.error(x0), rel=1e-3, abs=truth.rounding
+        x0 = case.x0
+        basin = case.truth.basin_at(x0) if case.truth.basin_at else case
+        assert _answer(case, x0)[0] - basin.f_star == pytest.approx(
+            basin.truth.error(x0), rel=1e-3, abs=basin.truth.rounding
         )
 
 
@@ -50,7 +50,7 @@ def test_slopes_match_differences():
     rng = np.random.default_rng(0)
     for seed in range(100):
         case = build_case(seed, "nonconvex")
-        x = case.arguments["x0"]
+        x = case.x0
         step = 1e-6 * x * rng.normal(size=len(x))
         difference = (_answer(case, x + step)[0] - _answer(case, x - step)[0]) / 2
         assert difference == pytest.approx(_answer(case, x)[1] @ step, rel=1e-4, abs=0)
@@ -62,8 +62,7 @@ def test_a_fold_has_two_minima_and_no_slope_across_its_ridge(seed):
     plan = WarpedPlan(rng, 10.0 ** rng.uniform(-4, 4, 3), straight=1, folded=True)
     plan.add_straight_bounds()
     plan.add_equality()
-    case = plan.case("saddle")
-    case.arguments.update(method="adaptive", convex=False)
+    case = plan.case("saddle").given(method="adaptive", convex=False)
     first, mirrored, ridge = (plan.minimiser * [1, 1, sign] for sign in (1, -1, 0))
     assert _claim(case, first) == _claim(case, mirrored) == []
     assert _answer(case, ridge)[1][-1] == 0 and _claim(case, ridge) == ["false success"]

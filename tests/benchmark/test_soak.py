@@ -1,8 +1,6 @@
-"""Slices of the soak, and checks of its judge and its workers."""
+"""Slices of the soak, and checks of its judge."""
 
 import math
-import os
-import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -11,8 +9,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from benchmarks import soak
+from benchmarks.problems.problem import Problem, Truth
 from benchmarks.problems.soak import FAMILIES, build_case, family_of, rerun
-from benchmarks.problems.soak.case import Case, Truth
 from benchmarks.problems.soak.judge import judge
 
 SLOW_FAMILIES = ["sparse-rows", "large"]
@@ -49,28 +47,6 @@ def test_a_hard_seed_gets_a_true_verdict(seed, family):
     assert rerun(seed, family)[2].faults == []
 
 
-def _hang_or_crash(seed):
-    if seed == 2:
-        os._exit(1)
-    time.sleep(1000 * (seed == 1))
-    return "done"
-
-
-def test_the_soak_outlives_a_hang_and_a_crash():
-    outcomes = dict(soak.run_killably(range(4), _hang_or_crash, patience=1.0, processes=1))
-    assert outcomes == {0: "done", 1: "hang", 2: "crash", 3: "done"}
-
-
-def _blas_threads(seed):
-    return os.environ.get("OPENBLAS_NUM_THREADS")
-
-
-def test_a_worker_has_one_blas_thread_and_its_parent_keeps_its_own(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
-    assert dict(soak.run_killably(range(1), _blas_threads, patience=60.0)) == {0: "1"}
-    assert os.environ["OPENBLAS_NUM_THREADS"] == "8"
-
-
 def test_every_family_with_a_weight_runs_unless_some_are_named():
     assert {family_of(seed) for seed in range(3000)} == FAMILIES.keys() - ONLY_IF_NAMED
     assert {family_of(seed, ["far", "warm"]) for seed in range(20)} == {"far", "warm"}
@@ -85,18 +61,18 @@ def test_a_seed_repeats_its_run_even_with_noise():
 def test_the_oracle_agrees_with_the_truth(family):
     for seed in range(20):
         case = build_case(seed, family)
-        oracles, x0 = case.arguments["fun_and_subgrad"], case.arguments["x0"]
+        oracles, x0 = case.oracle, case.x0
         pieces = [oracles] if callable(oracles) else oracles
-        join = max if case.arguments.get("combine") == "max" else sum
+        join = max if case.keywords.get("combine") == "max" else sum
         value = join(float(piece(x0)[0]) for piece in pieces)
-        assert value - case.truth.f_star == pytest.approx(
+        assert value - case.f_star == pytest.approx(
             case.truth.error(x0), rel=1e-3, abs=case.truth.rounding
         )
 
 
-def _verdict(x=0.0, unit=1.0, truth=None, arguments=None, must_solve=False, **claims):
+def _verdict(x=0.0, unit=1.0, truth=None, fields=None, arguments=None, **claims):
     """The verdict on a claim about ``unit * |x|``, from a start at 1."""
-    known = Truth(0.0, lambda x: unit * abs(x[0]), scale=unit, rounding=0.0)
+    known = Truth(lambda x: unit * abs(x[0]), scale=unit, rounding=0.0)
     given = {"method": "adaptive", "options": {}} | (arguments or {})
     result = OptimizeResult(
         x=np.array([x]),
@@ -108,8 +84,8 @@ def _verdict(x=0.0, unit=1.0, truth=None, arguments=None, must_solve=False, **cl
         history=SimpleNamespace(fun=np.array([unit])),
     )
     result.update(claims, success=claims.get("status", 0) == 0)
-    case = Case("", given, replace(known, **(truth or {})), must_solve=must_solve)
-    return judge(case, result)
+    case = Problem("", None, np.ones(1), 0.0, truth=replace(known, **(truth or {})))
+    return judge(replace(case, **(fields or {})).given(**given), result)
 
 
 @pytest.mark.parametrize(
@@ -122,8 +98,8 @@ def _verdict(x=0.0, unit=1.0, truth=None, arguments=None, must_solve=False, **cl
         {"x": 0.1, "gap": 0.0, "lower_bound": 0.1, "truth": {"rounding": 0.1}},
         {"x": 1.0, "gap": 0.02, "status": 1},
         {"x": 1.0, "gap": math.inf, "status": 4},
-        {"status": 2, "truth": {"f_star": math.inf}, "must_solve": True},
-        {"status": 3, "truth": {"f_star": -math.inf}},
+        {"status": 2, "fields": {"f_star": math.inf}, "truth": {"must_solve": True}},
+        {"status": 3, "fields": {"f_star": -math.inf}},
     ],
 )
 def test_the_judge_accepts_honest_results(claim):
@@ -140,11 +116,11 @@ def test_the_judge_accepts_honest_results(claim):
         ("false success", {"x": 2e-5, "unit": 1e-12}),
         ("false success", {"x": 1e-15, "unit": 1e12}),
         ("false success", {"x": 0.3, "arguments": {"options": {"noise": 0.1}}}),
-        ("false success", {"arguments": {"bounds": Bounds(1e-30, 1)}}),
-        ("false success", {"arguments": {"constraints": [LinearConstraint(1, lb=1e-4)]}}),
+        ("false success", {"fields": {"bounds": Bounds(1e-30, 1)}}),
+        ("false success", {"fields": {"constraints": [LinearConstraint(1, lb=1e-4)]}}),
         ("false success", {"truth": {"violation": lambda x: 1e-4}}),
-        ("false success", {"truth": {"f_star": math.inf}}),
-        ("false success", {"truth": {"f_star": -math.inf}}),
+        ("false success", {"fields": {"f_star": math.inf}}),
+        ("false success", {"fields": {"f_star": -math.inf}}),
         ("false infeasible", {"status": 2}),
         ("false unbounded", {"status": 3}),
         ("false nonconvex", {"status": 4, "message": "The cuts contradict convexity."}),
@@ -152,7 +128,7 @@ def test_the_judge_accepts_honest_results(claim):
         ("invalid bound", {"lower_bound": 1e-20, "unit": 1e-12}),
         ("understated gap", {"x": 1.0, "gap": 1e-3, "status": 1}),
         ("understated gap", {"x": 1.0, "gap": math.nan, "status": 4}),
-        ("missed answer", {"status": 4, "must_solve": True}),
+        ("missed answer", {"status": 4, "truth": {"must_solve": True}}),
     ],
 )
 def test_the_judge_finds_each_fault(fault, claim):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..problem import Problem
 from . import (
     academic,
     geometry,
@@ -16,10 +17,7 @@ from . import (
     sparse_models,
 )
 from .large import HELD_OUT, LARGE
-from .workload import Entry, Form, Workload
-
-__all__ = ["ENTRIES", "GROUPS", "PATHS", "Form", "Workload", "build", "path"]
-
+from .workload import Entry
 
 WORKLOADS = {
     "lasso_100": Entry(
@@ -172,7 +170,7 @@ WORKLOADS = {
 }
 
 
-def _scaled(name: str, builder: Callable[[float], Workload], factor: float) -> Entry:
+def _scaled(name: str, builder: Callable[[float], Problem], factor: float) -> Entry:
     original = WORKLOADS[name]
     return Entry(lambda: builder(factor), factor * original.f_star, original.source)
 
@@ -204,7 +202,7 @@ TOURS = {
 ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT
 
 # Workloads by the penalty's share of the weight that makes the solution zero.
-PATHS: dict[str, Callable[[float], Workload]] = {
+PATHS: dict[str, Callable[[float], Problem]] = {
     "lasso_path": lambda share: sparse_models.lasso(500, 1000, 30, share=share),
     "l1_median_path": lambda share: sparse_models.l1_median(400, 100, 10, share),
 }
@@ -219,13 +217,13 @@ GROUPS = {
 }
 
 
-def build(name: str) -> Workload:
+def build(name: str) -> Problem:
     """Raises `ModuleNotFoundError` or `FileNotFoundError` if its data is not at hand."""
     entry = ENTRIES[name]
-    return replace(entry.builder(), f_star=entry.f_star)
+    return replace(entry.builder(), name=name, f_star=entry.f_star)
 
 
-def path(name: str) -> list[Workload]:
+def path(name: str) -> list[Problem]:
     """One loss under 20 falling penalties, with optima from its peer's last setting."""
     workloads = []
     for share in np.geomspace(0.9, 0.05, 20):
@@ -233,5 +231,6 @@ def path(name: str) -> list[Workload]:
         peer = workload.peer
         assert peer is not None
         answer = peer.solve(peer.settings[-1], np.inf)
-        workloads.append(replace(workload, f_star=workload.value_of(answer)))
+        f_star = workload.value(answer) if isinstance(answer, np.ndarray) else answer
+        workloads.append(replace(workload, name=name, f_star=f_star))
     return workloads

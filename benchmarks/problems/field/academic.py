@@ -5,18 +5,18 @@ from scipy import sparse
 from scipy.linalg import hilbert
 
 from .. import classic
-from ..problem import Array
-from .peers import ConicProgram, Peer, clarabel, second_order_rows
-from .workload import Answer, Form, Workload
+from ..problem import Array, Peer, Problem
+from .peers import ConicProgram, clarabel, second_order_rows
+from .workload import Answer, workload
 
 
-def maxq(n: int) -> Workload:
+def maxq(n: int) -> Problem:
     ramp = np.arange(1.0, n + 1)
-    return Workload(Form(classic.largest_power(2), np.where(ramp <= n / 2, ramp, -ramp)))
+    return workload(classic.largest_power(2), np.where(ramp <= n / 2, ramp, -ramp))
 
 
-def mxhilb(n: int) -> Workload:
-    return Workload(Form(classic.largest_residual(hilbert(n), 0.0), np.ones(n)))
+def mxhilb(n: int) -> Problem:
+    return workload(classic.largest_residual(hilbert(n), 0.0), np.ones(n))
 
 
 def _chained_circles(linear: Array, inside: float, outside: float) -> Peer:
@@ -43,13 +43,13 @@ def _chained_circles(linear: Array, inside: float, outside: float) -> Peer:
     return clarabel(conic)
 
 
-def chained_lq(n: int) -> Workload:
+def chained_lq(n: int) -> Problem:
     problem, ones = classic.chained_lq(n), np.ones(n - 1)
     peer = _chained_circles(-classic.chain(ones, ones), 0, 1)
-    return Workload(Form(problem.oracle, problem.x0), peer=peer)
+    return workload(problem.oracle, problem.x0, peer=peer)
 
 
-def chained_mifflin2(n: int) -> Workload:
+def chained_mifflin2(n: int) -> Problem:
     def oracle(x: Array) -> Answer:
         a, b = x[:-1], x[1:]
         excess = a * a + b * b - 1
@@ -57,15 +57,15 @@ def chained_mifflin2(n: int) -> Workload:
         return (rate * excess - a).sum(), classic.chain(2 * a * rate - 1, 2 * b * rate)
 
     peer = _chained_circles(np.append(-np.ones(n - 1), 0), 0.25, 3.75)
-    return Workload(Form(oracle, -np.ones(n)), peer=peer)
+    return workload(oracle, -np.ones(n), peer=peer)
 
 
-def cb3_sum_of_maxima(n: int) -> Workload:
+def cb3_sum_of_maxima(n: int) -> Problem:
     problem = classic.chained_cb3(n)
-    return Workload(Form(problem.oracle, problem.x0))
+    return workload(problem.oracle, problem.x0)
 
 
-def cb3_maximum_of_sums(n: int) -> Workload:
+def cb3_maximum_of_sums(n: int) -> Problem:
     def oracle(x: Array) -> Answer:
         a, b = x[:-1], x[1:]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -74,10 +74,10 @@ def cb3_maximum_of_sums(n: int) -> Workload:
             slopes = [(4 * a**3, 2 * b), (2 * a - 4, 2 * b - 4), (-growth, growth)]
             return sums.max(), classic.chain(*slopes[sums.argmax()])
 
-    return Workload(Form(oracle, np.full(n, 2.0)))
+    return workload(oracle, np.full(n, 2.0))
 
 
-def wolfe() -> Workload:
+def wolfe() -> Problem:
     def oracle(x: Array) -> Answer:
         a, b = x
         if a > abs(b):
@@ -86,4 +86,4 @@ def wolfe() -> Workload:
         left = min(a, 0)
         return 9 * a + 16 * abs(b) - left**9, np.array([9 - 9 * left**8, 16 * np.sign(b)])
 
-    return Workload(Form(oracle, np.array([3.0, 2.0])))
+    return workload(oracle, np.array([3.0, 2.0]))

@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.linalg import eigh
 from scipy.optimize import NonlinearConstraint
 
-from ..problem import Array
+from ..problem import Array, Problem
 from .peers import ConicProgram, clarabel, second_order_rows, sum_of_norms
-from .workload import Answer, Form, Workload
+from .workload import Answer, workload
 
 
 def _lengths_and_directions(vectors: Array) -> tuple[Array, Array]:
@@ -15,7 +15,7 @@ def _lengths_and_directions(vectors: Array) -> tuple[Array, Array]:
     return lengths, vectors / np.where(lengths > 0, lengths, 1)[:, None]
 
 
-def geometric_median(m: int, n: int) -> Workload:
+def geometric_median(m: int, n: int) -> Problem:
     points = np.random.default_rng(0).standard_t(2, (m, n)) + 5
 
     def oracle(x: Array) -> Answer:
@@ -27,10 +27,10 @@ def geometric_median(m: int, n: int) -> Workload:
         copies = sparse.kron(np.ones((m, 1)), sparse.identity(n), format="csr")
         return sum_of_norms(np.ones(m), copies, points)
 
-    return Workload(Form(oracle, np.zeros(n)), peer=clarabel(conic))
+    return workload(oracle, np.zeros(n), peer=clarabel(conic))
 
 
-def facilities(count: int, customers: int) -> Workload:
+def facilities(count: int, customers: int) -> Problem:
     """Weber's problem for linked facilities, in map coordinates of millions of metres."""
     rng = np.random.default_rng(0)
     sites = rng.uniform(0, 5e4, (customers, 2)) + [5e5, 4.5e6]
@@ -50,11 +50,10 @@ def facilities(count: int, customers: int) -> Workload:
         both_axes = sparse.kron(links, sparse.identity(2), format="csr")
         return sum_of_norms(weights, both_axes, ends)
 
-    plain = Form(oracle, np.tile(sites.mean(axis=0), count))
-    return Workload(plain, peer=clarabel(conic))
+    return workload(oracle, np.tile(sites.mean(axis=0), count), peer=clarabel(conic))
 
 
-def robust_lp(n: int, m: int) -> Workload:
+def robust_lp(n: int, m: int) -> Problem:
     """Each of m rows may lie anywhere in an ellipsoid: second-order cone constraints."""
     rng = np.random.default_rng(0)
     rows, axes = rng.standard_normal((m, n)), 0.3 * rng.standard_normal((m, 5, n))
@@ -75,11 +74,12 @@ def robust_lp(n: int, m: int) -> Workload:
         )
 
     cones = NonlinearConstraint(excess, -np.inf, 0, jac=jacobian)
-    plain = Form(lambda x: (cost @ x, cost), np.zeros(n), {"constraints": cones})
-    return Workload(plain, peer=clarabel(conic))
+    return workload(
+        lambda x: (cost @ x, cost), np.zeros(n), constraints=[cones], peer=clarabel(conic)
+    )
 
 
-def max_cut(n: int) -> Workload:
+def max_cut(n: int) -> Problem:
     """The semidefinite bound on a random graph's largest cut, as an eigenvalue problem."""
     edges = np.triu(np.random.default_rng(0).random((n, n)) < 10 / n, 1)
     adjacency = 1.0 * (edges | edges.T)
@@ -100,4 +100,4 @@ def max_cut(n: int) -> Workload:
         )
 
     # Clarabel's memory grows as the fourth power of a semidefinite block's order.
-    return Workload(Form(oracle, np.zeros(n)), peer=clarabel(conic) if n <= 100 else None)
+    return workload(oracle, np.zeros(n), peer=clarabel(conic) if n <= 100 else None)

@@ -1,23 +1,27 @@
 """Classifiers on scikit-learn's bundled data, and matrix completion."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 import nsopt
 
-from ..problem import Array
-from .peers import ConicProgram, Peer, clarabel, scikit_learn
+from ..problem import Array, Peer, Problem
+from .peers import ConicProgram, clarabel, scikit_learn
 from .sparse_models import Loss, logistic_loss
-from .workload import Answer, Form, Workload
+from .workload import Answer, split, workload
 
 
-def _with_ridge(loss: Loss, n: int, weight: float, peer: Peer) -> Workload:
+def _with_ridge(loss: Loss, n: int, weight: float, peer: Peer) -> Problem:
     def oracle(x: Array) -> Answer:
         value, slope = loss(x)
         return value + weight / 2 * x @ x, slope + weight * x
 
-    plain = Form(oracle, np.zeros(n))
-    return Workload(plain, lambda: plain.split(loss, nsopt.Ridge(weight)), peer)
+    plain = workload(oracle, np.zeros(n))
+    return replace(
+        plain, natural=lambda: split(plain, loss, nsopt.Ridge(weight)), peer=peer
+    )
 
 
 def _breast_cancer(raw: bool) -> tuple[Array, Array]:
@@ -29,7 +33,7 @@ def _breast_cancer(raw: bool) -> tuple[Array, Array]:
     return np.column_stack([features, np.ones(len(classes))]), 2.0 * classes - 1
 
 
-def cancer_svm(raw: bool, weight: float = 1e-3) -> Workload:
+def cancer_svm(raw: bool, weight: float = 1e-3) -> Problem:
     features, labels = _breast_cancer(raw)
     m, n = features.shape
 
@@ -50,7 +54,7 @@ def cancer_svm(raw: bool, weight: float = 1e-3) -> Workload:
     return _with_ridge(loss, n, weight, clarabel(conic))
 
 
-def cancer_logistic(weight: float = 1e-4) -> Workload:
+def cancer_logistic(weight: float = 1e-4) -> Problem:
     features, labels = _breast_cancer(raw=True)
     m, n = features.shape
     model = {"C": 1 / (weight * m), "solver": "newton-cholesky"}
@@ -58,7 +62,7 @@ def cancer_logistic(weight: float = 1e-4) -> Workload:
     return _with_ridge(logistic_loss(features, labels), n, weight, peer)
 
 
-def digits_svm(weight: float = 1e-3) -> Workload:
+def digits_svm(weight: float = 1e-3) -> Problem:
     """Crammer and Singer's multiclass machine."""
     from sklearn.datasets import load_digits
 
@@ -79,7 +83,7 @@ def digits_svm(weight: float = 1e-3) -> Workload:
     return _with_ridge(loss, 640, weight, peer)
 
 
-def matrix_completion(side: int) -> Workload:
+def matrix_completion(side: int) -> Problem:
     """Half the entries of a noisy matrix of rank 3, with a nuclear norm."""
     rng = np.random.default_rng(0)
     low_rank = rng.standard_normal((side, 3)) @ rng.standard_normal((3, side))
@@ -96,10 +100,10 @@ def matrix_completion(side: int) -> Workload:
         kept = singular > 1e-12
         return value + singular.sum(), slope + (left[:, kept] @ right[kept]).ravel()
 
-    def natural() -> Form:
+    def natural() -> Problem:
         from pyproximal import Nuclear
 
-        return plain.split(loss, Nuclear((side, side)))
+        return split(plain, loss, Nuclear((side, side)))
 
     def conic() -> ConicProgram:
         # The norm is half the least trace of a semidefinite [[U, X], [X.T, V]]. The
@@ -117,5 +121,5 @@ def matrix_completion(side: int) -> Workload:
             float(seen @ entries**2) / 2,
         )
 
-    plain = Form(oracle, np.zeros(side * side))
-    return Workload(plain, natural, clarabel(conic))
+    plain = workload(oracle, np.zeros(side * side))
+    return replace(plain, natural=natural, peer=clarabel(conic))

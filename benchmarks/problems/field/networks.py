@@ -1,5 +1,6 @@
 """Transport and flows, directly or by their Lagrangian duals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 
 import nsopt
 
-from ..problem import Array, LinearProgram
+from ..problem import Array, LinearProgram, Problem
 from ..public import data_folder, public_problem
 from .peers import highs
-from .workload import Answer, Form, Workload
+from .workload import Answer, split, workload
 
 
 def _grid(side: int) -> tuple[Array, Array, Any]:
@@ -24,7 +25,7 @@ def _grid(side: int) -> tuple[Array, Array, Any]:
     return tails, heads, (pick[tails] - pick[heads]).T.tocsr()
 
 
-def transport(n: int) -> Workload:
+def transport(n: int) -> Problem:
     """The negated semi-dual of optimal transport between two clouds in the plane."""
     rng = np.random.default_rng(0)
     costs = ((rng.random((n, 1, 2)) - rng.random((1, n, 2))) ** 2).sum(axis=2)
@@ -47,10 +48,10 @@ def transport(n: int) -> Workload:
         }
         return LinearProgram(arguments, -1.0)
 
-    return Workload(Form(oracle, np.zeros(n)), peer=highs(lp))
+    return workload(oracle, np.zeros(n), peer=highs(lp))
 
 
-def multicommodity(side: int, count: int) -> Workload:
+def multicommodity(side: int, count: int) -> Problem:
     """The negated dual of the arcs' capacities. Each origin serves five destinations."""
     rng = np.random.default_rng(0)
     tails, heads, incidence = _grid(side)
@@ -96,11 +97,10 @@ def multicommodity(side: int, count: int) -> Workload:
         }
         return LinearProgram(arguments, -1.0)
 
-    plain = Form(oracle, np.zeros(arcs), {"bounds": Bounds(0, np.inf)})
-    return Workload(plain, peer=highs(lp))
+    return workload(oracle, np.zeros(arcs), bounds=Bounds(0, np.inf), peer=highs(lp))
 
 
-def congested_flow(side: int) -> Workload:
+def congested_flow(side: int) -> Problem:
     """Minimum-cost flow where each arc costs four times as much beyond a threshold."""
     rng = np.random.default_rng(0)
     incidence = _grid(side)[2]
@@ -117,8 +117,8 @@ def congested_flow(side: int) -> Workload:
         # max(e, 0) = (e + |e|) / 2, and the second half is the penalty.
         return costs @ (2.5 * x - 1.5 * thresholds), 2.5 * costs
 
-    def natural() -> Form:
-        return plain.split(linear_part, nsopt.L1(1.5 * costs, offset=thresholds))
+    def natural() -> Problem:
+        return split(plain, linear_part, nsopt.L1(1.5 * costs, offset=thresholds))
 
     def lp() -> LinearProgram:
         widths = np.append(thresholds, 10 - thresholds)
@@ -131,14 +131,14 @@ def congested_flow(side: int) -> Workload:
         return LinearProgram(arguments)
 
     balance = LinearConstraint(incidence, supplies, supplies)
-    plain = Form(oracle, np.zeros(arcs), {"bounds": Bounds(0, 10), "constraints": balance})
-    return Workload(plain, natural, highs(lp))
+    plain = workload(oracle, np.zeros(arcs), bounds=Bounds(0, 10), constraints=[balance])
+    return replace(plain, natural=natural, peer=highs(lp))
 
 
-def public_dual(name: str) -> Workload:
+def public_dual(name: str) -> Problem:
     """A Lagrangian dual from the public set."""
     if data_folder() is None:
         raise FileNotFoundError("NSOPT_DATA is not set")
     problem = public_problem(name)
-    lp, plain = problem.lp, Form(problem.oracle, problem.x0, {"bounds": problem.bounds})
-    return Workload(plain, peer=None if lp is None else highs(lambda: lp))
+    lp = problem.lp
+    return replace(problem, peer=None if lp is None else highs(lambda: lp))

@@ -7,28 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
-from ..problem import Array, LinearProgram
-
-
-class Peer(NamedTuple):
-    """``solve(setting, seconds)`` gives the optimal point, or else the optimal value.
-
-    It raises `TimeoutError` if its time limit stopped it, and `RuntimeError` if it failed.
-    """
-
-    name: str
-    modules: tuple[str, ...]
-    solve: Callable[[Any, float], Array | float]
-    settings: tuple[Any, ...]
-    # Whether the settings only get slower, so that the first accurate one is the best.
-    ordered: bool = True
-
-    def load(self) -> None:
-        """Import now, so that it is not timed."""
-        for module in self.modules:
-            importlib.import_module(module)
+from ..problem import Array, LinearProgram, Peer
 
 
 class ConicProgram(NamedTuple):
@@ -47,11 +27,7 @@ class ConicProgram(NamedTuple):
 
 def highs(build: Callable[[], LinearProgram]) -> Peer:
     def solve(method: str, seconds: float) -> float:
-        lp = build()
-        result = linprog(**lp.arguments, method=method, options={"time_limit": seconds})
-        if result.status != 0:
-            raise (TimeoutError if result.status == 1 else RuntimeError)(result.message)
-        return lp.sign * float(result.fun)
+        return build().solve(method, time_limit=seconds)
 
     return Peer("HiGHS", (), solve, ("highs-ipm", "highs-ds"), ordered=False)
 

@@ -10,12 +10,12 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linpro
 
 import nsopt
 
-from ..problem import Array, LinearProgram
+from ..problem import Array, LinearProgram, Problem
 from .peers import highs
-from .workload import Answer, Form, Workload
+from .workload import Answer, workload
 
 
-def portfolio(n: int, scenarios: int) -> Workload:
+def portfolio(n: int, scenarios: int) -> Problem:
     """The least mean loss in the worst 5% of cases. The value at risk comes last."""
     rng = np.random.default_rng(0)
     common = rng.standard_t(4, (scenarios, 5)) @ rng.normal(0.3, 0.4, (5, n))
@@ -44,11 +44,9 @@ def portfolio(n: int, scenarios: int) -> Workload:
         }
         return LinearProgram(arguments, -1.0)
 
-    feasible_set = {
-        "bounds": Bounds(np.append(np.zeros(n), -np.inf), np.inf),
-        "constraints": LinearConstraint([budget, gain], [1, target], [1, np.inf]),
-    }
-    return Workload(Form(oracle, budget / n, feasible_set), peer=highs(dual))
+    bounds = Bounds(np.append(np.zeros(n), -np.inf), np.inf)
+    rows = LinearConstraint([budget, gain], [1, target], [1, np.inf])
+    return workload(oracle, budget / n, bounds=bounds, constraints=[rows], peer=highs(dual))
 
 
 def _best_schedules(running: Array, start_up: Array) -> tuple[Array, Array]:
@@ -70,7 +68,7 @@ def _best_schedules(running: Array, start_up: Array) -> tuple[Array, Array]:
     return np.minimum(if_off, if_on), schedule
 
 
-def unit_commitment(units: int, hours: int, pieces: bool = False) -> Workload:
+def unit_commitment(units: int, hours: int, pieces: bool = False) -> Problem:
     """The negated dual of hourly demand and reserve, for units with start-up costs."""
     rng = np.random.default_rng(0)
     most = rng.uniform(50, 500, units)
@@ -117,13 +115,13 @@ def unit_commitment(units: int, hours: int, pieces: bool = False) -> Workload:
 
     x0, signs = np.zeros(2 * hours), Bounds(np.repeat([-np.inf, 0], hours), np.inf)
     if pieces:
-        plain = Form(by_unit, x0, {"bounds": signs, "combine": "sum"})
+        plain = workload(by_unit, x0, bounds=signs, keywords={"combine": "sum"})
     else:
-        plain = Form(total, x0, {"bounds": signs})
-    return Workload(plain, peer=highs(lp))
+        plain = workload(total, x0, bounds=signs)
+    return replace(plain, peer=highs(lp))
 
 
-def capacity_planning(start: float, constrained: bool = False) -> Workload:
+def capacity_planning(start: float, constrained: bool = False) -> Problem:
     """Two stages without complete recourse: the cost is infinite if demand can go unmet.
 
     A start of 60 meets all demands and one of 0 does not. If `constrained`, each
@@ -182,12 +180,10 @@ def capacity_planning(start: float, constrained: bool = False) -> Workload:
         return LinearProgram(arguments)
 
     peer = highs(extensive_form)
-    arguments: dict[str, Any] = {"bounds": Bounds(0, np.inf)}
-    if constrained:
-        arguments["constraints"] = NonlinearConstraint(
-            lambda x: shortages(*x)[0], -np.inf, 0, jac=lambda x: shortages(*x)[1]
-        )
-    plain = Form(oracle, np.full(plants, start), arguments)
-    if constrained:
-        return Workload(plain, peer=peer)
-    return Workload(plain, lambda: replace(plain, oracle=cutting_oracle), peer)
+    plain = workload(oracle, np.full(plants, start), bounds=Bounds(0, np.inf), peer=peer)
+    if not constrained:
+        return replace(plain, natural=lambda: replace(plain, oracle=cutting_oracle))
+    enough = NonlinearConstraint(
+        lambda x: shortages(*x)[0], -np.inf, 0, jac=lambda x: shortages(*x)[1]
+    )
+    return replace(plain, constraints=[enough])

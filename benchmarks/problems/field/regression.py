@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 from ..fits import quantile_fit
-from ..problem import Array, LinearProgram
+from ..problem import Array, LinearProgram, Problem
 from .peers import highs
-from .workload import Answer, Form, Workload
+from .workload import Answer, workload
 
 Data = tuple[Array, Array]
 
@@ -64,26 +64,27 @@ def ill_conditioned(n: int, condition: float) -> Data:
     return design, design @ rng.standard_normal(n) + rng.standard_normal(2 * n)
 
 
-def quantile(design: Array, y: Array, tau: float) -> Workload:
+def quantile(design: Array, y: Array, tau: float) -> Problem:
     def dual() -> LinearProgram:
         # HiGHS's tolerances cannot tell raw powers apart, so it gets an orthogonal basis
         # of them. Dummies stay as they are: sparse, and without full rank.
         basis = design if np.isin(design, (0, 1)).all() else np.linalg.qr(design)[0]
         return quantile_fit(basis, y, tau)[1]
 
-    plain = Form(quantile_fit(design, y, tau)[0], np.zeros(design.shape[1]))
-    return Workload(plain, peer=highs(dual))
+    return workload(
+        quantile_fit(design, y, tau)[0], np.zeros(design.shape[1]), peer=highs(dual)
+    )
 
 
-def least_squares(design: Array, y: Array) -> Workload:
+def least_squares(design: Array, y: Array) -> Problem:
     def oracle(x: Array) -> Answer:
         residual = design @ x - y
         return residual @ residual / 2, residual @ design
 
-    return Workload(Form(oracle, np.zeros(design.shape[1])))
+    return workload(oracle, np.zeros(design.shape[1]))
 
 
-def noncrossing(m: int, count: int) -> Workload:
+def noncrossing(m: int, count: int) -> Problem:
     """Quantile fits kept in order at each observation. All rows are active at the start."""
     rng = np.random.default_rng(60)
     columns = np.column_stack([rng.uniform(0, 1, m), rng.normal(500, 100, m)])
@@ -107,5 +108,5 @@ def noncrossing(m: int, count: int) -> Workload:
         }
         return LinearProgram(arguments, -1.0)
 
-    ordered = {"constraints": LinearConstraint(gaps, 0, np.inf)}
-    return Workload(Form(oracle, np.zeros(3 * count), ordered), peer=highs(dual))
+    ordered = LinearConstraint(gaps, 0, np.inf)
+    return workload(oracle, np.zeros(3 * count), constraints=[ordered], peer=highs(dual))

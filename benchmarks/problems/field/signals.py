@@ -1,5 +1,6 @@
 """Denoising, monotone fits and filter design."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,16 @@ import nsopt
 
 from ..classic import largest_residual
 from ..generated import epigraph_lp
-from ..problem import Array, LinearProgram
+from ..problem import Array, LinearProgram, Problem
 from .peers import ConicProgram, clarabel, highs
-from .workload import Answer, Form, Workload
+from .workload import Answer, split, workload
 
 
 def _differences(n: int) -> Any:
     return sparse.csr_matrix(sparse.eye(n - 1, n, 1) - sparse.eye(n - 1, n))
 
 
-def _denoising(y: Array, operator: Any, weight: float, factor: float) -> Workload:
+def _denoising(y: Array, operator: Any, weight: float, factor: float) -> Problem:
     """``factor * (|x - y|^2 / 2 + weight * |operator @ x|_1)``.
 
     With a factor of 1, a proximal step of length 1 from the start is the exact answer.
@@ -48,20 +49,22 @@ def _denoising(y: Array, operator: Any, weight: float, factor: float) -> Workloa
             sparse.diags(np.append(np.full(n, factor), np.zeros(m))),
         )
 
-    plain = Form(oracle, y.copy())
-    return Workload(
-        plain, lambda: plain.split(loss, nsopt.L1(weight, operator)), clarabel(conic)
+    plain = workload(oracle, y.copy())
+    return replace(
+        plain,
+        natural=lambda: split(plain, loss, nsopt.L1(weight, operator)),
+        peer=clarabel(conic),
     )
 
 
-def steps(n: int, factor: float = 1.0) -> Workload:
+def steps(n: int, factor: float = 1.0) -> Problem:
     """Total variation of a signal with ten levels."""
     rng = np.random.default_rng(0)
     y = np.repeat(rng.standard_normal(10), n // 10) + 0.3 * rng.standard_normal(n)
     return _denoising(y, _differences(n), 2.0, factor)
 
 
-def image(side: int, factor: float = 1.0) -> Workload:
+def image(side: int, factor: float = 1.0) -> Problem:
     """Anisotropic total variation of a disc and a rectangle."""
     down, across = np.mgrid[:side, :side] / side
     disc = (down - 0.4) ** 2 + (across - 0.4) ** 2 < 0.06
@@ -73,7 +76,7 @@ def image(side: int, factor: float = 1.0) -> Workload:
     return _denoising(y, operator, 0.1, factor)
 
 
-def trend(n: int, factor: float = 1.0) -> Workload:
+def trend(n: int, factor: float = 1.0) -> Problem:
     """Trend filtering: second differences make the fit piecewise linear."""
     rng = np.random.default_rng(0)
     broken_line = np.interp(np.arange(n), np.linspace(0, n, 7), rng.standard_normal(7))
@@ -81,7 +84,7 @@ def trend(n: int, factor: float = 1.0) -> Workload:
     return _denoising(y, _differences(n - 1) @ _differences(n), 50.0, factor)
 
 
-def isotonic(n: int, known_loss: bool = False) -> Workload:
+def isotonic(n: int, known_loss: bool = False) -> Problem:
     """The increasing sequence nearest to heavy-tailed data, in the 1-norm."""
     y = np.log1p(np.linspace(0, 20, n)) + 0.3 * np.random.default_rng(0).standard_t(3, n)
     rises = _differences(n)
@@ -89,8 +92,8 @@ def isotonic(n: int, known_loss: bool = False) -> Workload:
     def oracle(x: Array) -> Answer:
         return np.abs(x - y).sum(), np.sign(x - y)
 
-    def natural() -> Form:
-        return plain.split(lambda x: (0.0, np.zeros(n)), nsopt.L1(offset=y))
+    def natural() -> Problem:
+        return split(plain, lambda x: (0.0, np.zeros(n)), nsopt.L1(offset=y))
 
     def conic() -> ConicProgram:
         same = sparse.identity(n)
@@ -101,11 +104,11 @@ def isotonic(n: int, known_loss: bool = False) -> Workload:
             [("nonnegative", 3 * n - 1)],
         )
 
-    plain = Form(oracle, np.zeros(n), {"constraints": LinearConstraint(rises, 0, np.inf)})
-    return Workload(plain, natural if known_loss else None, clarabel(conic))
+    plain = workload(oracle, np.zeros(n), constraints=[LinearConstraint(rises, 0, np.inf)])
+    return replace(plain, natural=natural if known_loss else None, peer=clarabel(conic))
 
 
-def low_pass_filter(taps: int, pieces: bool = True) -> Workload:
+def low_pass_filter(taps: int, pieces: bool = True) -> Problem:
     """The linear-phase filter whose worst ripple on a grid of frequencies is least."""
     n = taps // 2 + 1
     passed, stopped = np.linspace(0, 0.2, 7 * n), np.linspace(0.2 + 3 / taps, 0.5, 9 * n)
@@ -122,7 +125,5 @@ def low_pass_filter(taps: int, pieces: bool = True) -> Workload:
         return epigraph_lp(slopes[None], offsets[None])
 
     if pieces:
-        plain = Form(ripples, np.zeros(n), {"combine": "max"})
-    else:
-        plain = Form(largest_residual(cosines, wanted), np.zeros(n))
-    return Workload(plain, peer=highs(lp))
+        return workload(ripples, np.zeros(n), peer=highs(lp)).given(combine="max")
+    return workload(largest_residual(cosines, wanted), np.zeros(n), peer=highs(lp))

@@ -11,9 +11,9 @@ from scipy.special import expit
 
 import nsopt
 
-from ..problem import Array, LinearProgram
-from .peers import ConicProgram, Peer, clarabel, highs, scikit_learn, sum_of_norms
-from .workload import Answer, Form, Workload
+from ..problem import Array, LinearProgram, Peer, Problem
+from .peers import ConicProgram, clarabel, highs, scikit_learn, sum_of_norms
+from .workload import Answer, split, workload
 
 Loss = Callable[[Array], Answer]
 
@@ -47,18 +47,18 @@ def logistic_loss(features: Array, labels: Array) -> Loss:
     return loss
 
 
-def _penalised(loss: Loss, n: int, weight: float, peer: Peer, ridge: float = 0) -> Workload:
+def _penalised(loss: Loss, n: int, weight: float, peer: Peer, ridge: float = 0) -> Problem:
     def oracle(x: Array) -> Answer:
         value, slope = loss(x)
         value += weight * np.abs(x).sum() + ridge / 2 * x @ x
         return value, slope + weight * np.sign(x) + ridge * x
 
-    def natural() -> Form:
+    def natural() -> Problem:
         l1 = nsopt.L1(weight)
-        return plain.split(loss, [l1, nsopt.Ridge(ridge)] if ridge else l1)
+        return split(plain, loss, [l1, nsopt.Ridge(ridge)] if ridge else l1)
 
-    plain = Form(oracle, np.zeros(n))
-    return Workload(plain, natural, peer)
+    plain = workload(oracle, np.zeros(n))
+    return replace(plain, natural=natural, peer=peer)
 
 
 def _lasso_data(m: int, n: int, nonzeros: int, share: float) -> tuple[Array, Array, float]:
@@ -67,17 +67,17 @@ def _lasso_data(m: int, n: int, nonzeros: int, share: float) -> tuple[Array, Arr
     return features, y, share * np.abs(y @ features).max() / m
 
 
-def lasso(m: int, n: int, nonzeros: int, ridge: float = 0, share: float = 0.05) -> Workload:
+def lasso(m: int, n: int, nonzeros: int, ridge: float = 0, share: float = 0.05) -> Problem:
     features, y, weight = _lasso_data(m, n, nonzeros, share)
     total = weight + ridge
     peer = scikit_learn(
         "linear_model.ElasticNet", features, y, alpha=total, l1_ratio=weight / total
     )
-    workload = _penalised(_squared_loss(features, y), n, weight, peer, ridge)
-    return replace(workload, selects_variables=True)
+    problem = _penalised(_squared_loss(features, y), n, weight, peer, ridge)
+    return replace(problem, selects_variables=True)
 
 
-def split_lasso(m: int, n: int, nonzeros: int) -> Workload:
+def split_lasso(m: int, n: int, nonzeros: int) -> Problem:
     """The lasso made smooth, as users of L-BFGS-B do: x is a difference of two parts."""
     features, y, weight = _lasso_data(m, n, nonzeros, 0.05)
     loss = _squared_loss(features, y)
@@ -91,11 +91,15 @@ def split_lasso(m: int, n: int, nonzeros: int) -> Workload:
         x = unsplit.solve(tol, seconds)
         return np.maximum(np.append(x, -x), 0)
 
-    plain = Form(oracle, np.zeros(2 * n), {"bounds": Bounds(0, np.inf)})
-    return Workload(plain, peer=unsplit._replace(solve=solve))
+    return workload(
+        oracle,
+        np.zeros(2 * n),
+        bounds=Bounds(0, np.inf),
+        peer=unsplit._replace(solve=solve),
+    )
 
 
-def group_lasso(m: int, n: int, size: int) -> Workload:
+def group_lasso(m: int, n: int, size: int) -> Problem:
     features, y = _planted(m, n, 5 * size, leading=True)
     weight = 0.1 * np.linalg.norm((y @ features).reshape(-1, size), axis=1).max() / m
     # PyProximal's groups are the columns of x.reshape(size, -1): order the variables so.
@@ -109,10 +113,10 @@ def group_lasso(m: int, n: int, size: int) -> Workload:
         directions = members / np.where(norms > 0, norms, 1)
         return value + weight * norms.sum(), slope + weight * directions.ravel()
 
-    def natural() -> Form:
+    def natural() -> Problem:
         from pyproximal import L21
 
-        return plain.split(loss, L21(size, weight))
+        return split(plain, loss, L21(size, weight))
 
     def conic() -> ConicProgram:
         by_group = sparse.identity(n, format="csr")[
@@ -126,11 +130,11 @@ def group_lasso(m: int, n: int, size: int) -> Workload:
             constant=y @ y / (2 * m),
         )
 
-    plain = Form(oracle, np.zeros(n))
-    return Workload(plain, natural, clarabel(conic))
+    plain = workload(oracle, np.zeros(n))
+    return replace(plain, natural=natural, peer=clarabel(conic))
 
 
-def l1_logistic(m: int, n: int) -> Workload:
+def l1_logistic(m: int, n: int) -> Problem:
     features, y = _planted(m, n, 20)
     labels = np.sign(y)
     weight = 0.1 * np.abs(labels @ features).max() / (2 * m)
@@ -139,7 +143,7 @@ def l1_logistic(m: int, n: int) -> Workload:
     return _penalised(logistic_loss(features, labels), n, weight, peer)
 
 
-def l1_median(m: int, n: int, nonzeros: int, share: float = 0.2) -> Workload:
+def l1_median(m: int, n: int, nonzeros: int, share: float = 0.2) -> Problem:
     """Median regression: both the loss and the penalty have kinks."""
     features, y = _planted(m, n, nonzeros)
     weight = share * np.abs(np.sign(y) @ features).max() / m

@@ -5,12 +5,11 @@ Unless a comment says otherwise, the optimum is where several solvers agree from
 
 import numpy as np
 
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import columns, local_problem, maximum, stacked, summed_absolute
-from .problem import LocalProblem
 
 
-def applied_problems() -> list[LocalProblem]:
+def applied_problems() -> list[Problem]:
     return [
         _relu_net(),
         _clustering(),
@@ -21,7 +20,7 @@ def applied_problems() -> list[LocalProblem]:
     ]
 
 
-def _relu_net() -> LocalProblem:
+def _relu_net() -> Problem:
     """Other local values are 0.038342, 0.038763, 0.106503 and 0.169410."""
     rng = np.random.default_rng(10)
     inputs = columns(*rng.uniform(-2, 2, (60, 2)).T, 1)
@@ -39,7 +38,7 @@ def _relu_net() -> LocalProblem:
     return local_problem("relu_net", mean_error, 0.5 * rng.normal(size=17), 0.0386792054)
 
 
-def _clustering() -> LocalProblem:
+def _clustering() -> Problem:
     rng = np.random.default_rng(11)
     points = rng.uniform(0, 100, (4, 2)).repeat(30, axis=0) + 7 * rng.normal(size=(120, 2))
 
@@ -60,7 +59,7 @@ def _linear_system(seed: int, states: int, inputs: int, outputs: int) -> list[Ar
     return [rng.normal(size=shape) for shape in shapes]
 
 
-def _spectral_radius() -> LocalProblem:
+def _spectral_radius() -> Problem:
     """Not Lipschitz. The optimum is one solver's, and 1.0598 lies further off."""
     dynamics, actuators, sensors = _linear_system(12, states=8, inputs=2, outputs=2)
 
@@ -74,7 +73,7 @@ def _spectral_radius() -> LocalProblem:
     return local_problem("spectral_radius", radius, np.zeros(4), 1.092487203)
 
 
-def _hinf_feedback() -> LocalProblem:
+def _hinf_feedback() -> Problem:
     """The largest gain on a grid of frequencies. Another local value is 1.359808."""
     dynamics, actuators, sensors = _linear_system(13, states=5, inputs=2, outputs=3)
     identity = np.eye(5)
@@ -96,7 +95,7 @@ def _hinf_feedback() -> LocalProblem:
     return local_problem("hinf_feedback", peak_gain, np.zeros(6), 1.2707725793)
 
 
-def _rosenbrock_constrained() -> LocalProblem:
+def _rosenbrock_constrained() -> Problem:
     """Curtis and Overton's example, whose minimiser is the corner of the feasible set."""
     corner, signs = np.array([np.sqrt(0.5), 0.5]), np.array([8, -8])
 
@@ -115,7 +114,7 @@ def _rosenbrock_constrained() -> LocalProblem:
     )
 
 
-def _facility_keep_out() -> LocalProblem:
+def _facility_keep_out() -> Problem:
     """The least city-block distance to 25 customers, from outside three discs."""
     customers = np.random.default_rng(14).uniform(0, 10, (25, 2))
     discs, slopes = np.array([[5, 5], [7, 7], [4, 8]]), np.tile(np.eye(2), (25, 1))

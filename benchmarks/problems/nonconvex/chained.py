@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..classic import chain
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import largest_absolute, local_problem, maximum, total
-from .problem import LocalProblem
 
 # Chained Mifflin 2 is convex, and these are the optima of its conic form.
 _MIFFLIN2_OPTIMA = {50: -34.79518141, 1000: -706.54601}
 
 
-def chained_problems(n: int) -> list[LocalProblem]:
+def chained_problems(n: int) -> list[Problem]:
     """The forms in pieces of the first and third have dense slopes, and so cost O(n^2)."""
     faces = local_problem("active_faces", _active_faces, np.ones(n), 0.0)
     mifflin = local_problem("chained_mifflin2", _mifflin2, -np.ones(n), _MIFFLIN2_OPTIMA[n])

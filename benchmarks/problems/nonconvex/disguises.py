@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..copies import in_other_units
-from ..problem import Array, Oracle
-from .problem import LocalProblem, Pieces
+from ..problem import Array, Oracle, Problem
 
 
 @dataclass(frozen=True)
@@ -19,25 +18,11 @@ class Disguise:
     constant: float = 0.0
     single_precision: bool = False
 
-    def apply(self, problem: LocalProblem) -> LocalProblem:
-        def converted(function: Any, factor: float = 1.0, constant: float = 0.0) -> Any:
-            if function is None:
-                return None
-            other = replace(problem, oracle=function)
-            return in_other_units(other, factor, constant, self.stretch).oracle
-
+    def apply(self, problem: Problem) -> Problem:
         shown = in_other_units(problem, self.factor, self.constant, self.stretch)
-        pieces = None
-        if problem.pieces and not self.constant and not self.single_precision:
-            combine, function = problem.pieces
-            pieces = Pieces(combine, converted(function, self.factor))
-        return replace(
-            LocalProblem.of(shown),
-            oracle=_rounded(shown.oracle) if self.single_precision else shown.oracle,
-            pieces=pieces,
-            inequalities=converted(problem.inequalities),
-            equalities=converted(problem.equalities),
-        )
+        if self.single_precision:
+            return replace(shown, oracle=_rounded(shown.oracle), pieces=None)
+        return shown
 
 
 def _rounded(oracle: Oracle) -> Oracle:
@@ -51,12 +36,12 @@ def _rounded(oracle: Oracle) -> Oracle:
     return in_float32
 
 
-def mixed_units(problem: LocalProblem, rng: np.random.Generator) -> Disguise:
+def mixed_units(problem: Problem, rng: np.random.Generator) -> Disguise:
     """Each variable has its own unit, and the extremes are 1e-4 and 1e4."""
     return Disguise(stretch=rng.permutation(np.geomspace(1e-4, 1e4, len(problem.x0))))
 
 
-def perturbed(problem: LocalProblem, rng: np.random.Generator) -> LocalProblem:
+def perturbed(problem: Problem, rng: np.random.Generator) -> Problem:
     """Each variable starts up to a tenth of its size away."""
     step = 0.1 * problem.sizes * rng.uniform(-1, 1, len(problem.x0))
     return replace(problem, x0=problem.clipped(problem.x0 + step))

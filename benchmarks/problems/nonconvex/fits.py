@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import Parts, columns, largest_absolute, local_problem, summed_absolute
-from .problem import LocalProblem
 
 
-def fit_problems() -> list[LocalProblem]:
+def fit_problems() -> list[Problem]:
     decay = [5200, 1.8e-3, 140]
     peaks = [900, 520, 14, 450, 575, 25, 60]
     return [
@@ -89,7 +88,7 @@ def _growth(x: Array) -> tuple[Array, Array]:
     return capacity * share, columns(share, steepness * years, -steepness * rate)
 
 
-def _phase_retrieval() -> LocalProblem:
+def _phase_retrieval() -> Problem:
     rng = np.random.default_rng(7)
     probes, signal = rng.normal(size=(120, 20)), rng.normal(size=20)
     corrupt = rng.random(120) < 0.1
@@ -103,7 +102,7 @@ def _phase_retrieval() -> LocalProblem:
     return local_problem("phase_retrieval", summed_absolute(residuals), x0, 166.75114528)
 
 
-def _low_rank() -> LocalProblem:
+def _low_rank() -> Problem:
     """From the factors of the truncated singular value decomposition."""
     rng = np.random.default_rng(9)
     data = rng.normal(size=(10, 2)) @ rng.normal(size=(2, 8))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.optimize import NonlinearConstraint
 
-from ..problem import Array, Oracle
-from .problem import LocalProblem, Pieces, Stacked
+from ..problem import Array, Oracle, Pieces, Problem, Stacked
 
 # Like `Stacked`, but free to answer in nested lists.
 Parts: TypeAlias = Callable[[Array], tuple[Any, Any]]
@@ -65,8 +65,15 @@ def whole(pieces: Pieces) -> Oracle:
 
 
 def local_problem(
-    name: str, objective: Pieces | Parts, x0: Any, f_star: float, **rest: Any
-) -> LocalProblem:
+    name: str,
+    objective: Pieces | Parts,
+    x0: Any,
+    f_star: float,
+    inequalities: Stacked | None = None,
+    equalities: Stacked | None = None,
+    **rest: Any,
+) -> Problem:
+    """`inequalities` are at least 0 where feasible."""
     pieces = objective if isinstance(objective, Pieces) else None
     function = stacked(whole(objective) if isinstance(objective, Pieces) else objective)
 
@@ -75,4 +82,10 @@ def local_problem(
         return float(value), slope
 
     start = np.array(x0, dtype=float)
-    return LocalProblem(name, oracle, start, f_star, pieces=pieces, **rest)
+    kinds = (inequalities, np.inf), (equalities, 0.0)
+    rows = [_constraint(parts, upper) for parts, upper in kinds if parts]
+    return Problem(name, oracle, start, f_star, constraints=rows, pieces=pieces, **rest)
+
+
+def _constraint(parts: Stacked, upper: float) -> NonlinearConstraint:
+    return NonlinearConstraint(lambda x: parts(x)[0], 0.0, upper, lambda x: parts(x)[1])

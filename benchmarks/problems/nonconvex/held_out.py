@@ -4,11 +4,13 @@ Unless a comment gives it, the optimum is that of SLSQP on the epigraph or of BF
 short steps from there gain nothing.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import Bounds
 
 from ..classic import chain
-from ..problem import Array
+from ..problem import Array, Problem
 from .fits import noisy_residuals
 from .forms import (
     columns,
@@ -19,10 +21,9 @@ from .forms import (
     summed_absolute,
     total,
 )
-from .problem import LocalProblem
 
 
-def held_out_problems() -> list[LocalProblem]:
+def held_out_problems() -> list[Problem]:
     return [
         _roundness(),
         _antenna_spacing(),
@@ -52,7 +53,7 @@ def _all_pairs(count: int) -> Array:
     return np.column_stack(np.triu_indices(count, 1))
 
 
-def _roundness() -> LocalProblem:
+def _roundness() -> Problem:
     """The thinnest ring around points measured on an arc, in millimetres."""
     rng = np.random.default_rng(21)
     angles, radii = rng.uniform(0, 2.5, 40), 12.5 + rng.uniform(-0.05, 0.05, 40)
@@ -67,7 +68,7 @@ def _roundness() -> LocalProblem:
     return local_problem("roundness", largest_absolute(residuals), x0, 0.047925391)
 
 
-def _antenna_spacing() -> LocalProblem:
+def _antenna_spacing() -> Problem:
     """The highest side lobe of a symmetric array whose outer elements are fixed."""
     phases = 2 * np.pi * np.sin(np.radians(np.linspace(12, 90, 100)))
 
@@ -80,7 +81,7 @@ def _antenna_spacing() -> LocalProblem:
     return local_problem("antenna_spacing", largest_absolute(pattern), x0, 0.089996214)
 
 
-def _spread(name: str, start: Array, distance: float, **rest: object) -> LocalProblem:
+def _spread(name: str, start: Array, distance: float, **rest: Any) -> Problem:
     """Move points so that the nearest two are far apart."""
     count, dimension = start.shape
     pairs = _all_pairs(count)
@@ -92,13 +93,13 @@ def _spread(name: str, start: Array, distance: float, **rest: object) -> LocalPr
     return local_problem(name, maximum(nearness), start.ravel(), -distance, **rest)
 
 
-def _spread_in_a_square() -> LocalProblem:
+def _spread_in_a_square() -> Problem:
     """The optimum has four points at the corners and one in the middle."""
     start = np.array([[0.3, 0.2], [0.7, 0.35], [0.25, 0.6], [0.8, 0.7], [0.45, 0.5]])
     return _spread("spread_in_a_square", start, np.sqrt(0.5), bounds=Bounds([0] * 10, 1))
 
 
-def _spread_on_a_sphere() -> LocalProblem:
+def _spread_on_a_sphere() -> Problem:
     """The optimum is the octahedron."""
 
     def on_the_sphere(x: Array) -> tuple[Array, Array]:
@@ -114,7 +115,7 @@ def _spread_on_a_sphere() -> LocalProblem:
     )
 
 
-def _sensor_network() -> LocalProblem:
+def _sensor_network() -> Problem:
     """Six sensors located from their ranges, in metres, to each other and four anchors."""
     rng = np.random.default_rng(23)
     anchors, sensors = [0, 0, 500, 0, 0, 500, 500, 500], rng.uniform(50, 450, 12)
@@ -129,7 +130,7 @@ def _sensor_network() -> LocalProblem:
     return local_problem("sensor_network", objective, x0, 179.383639)
 
 
-def _registration() -> LocalProblem:
+def _registration() -> Problem:
     """The rotation and shift, in pixels, that match landmarks of which some are wrong."""
     rng = np.random.default_rng(25)
     landmarks = rng.uniform(0, 800, (30, 2)) @ [1, 1j]
@@ -145,7 +146,7 @@ def _registration() -> LocalProblem:
     return local_problem("registration", total(mismatches), np.zeros(3), 2475.364006)
 
 
-def _broken_stick() -> LocalProblem:
+def _broken_stick() -> Problem:
     """Energy use that is flat above a temperature, which is to be found too."""
     temperatures = np.linspace(-8, 28, 60)
 
@@ -158,7 +159,7 @@ def _broken_stick() -> LocalProblem:
     return local_problem("broken_stick", objective, [100, 10, 10], 4314.322919)
 
 
-def _trimmed_squares() -> LocalProblem:
+def _trimmed_squares() -> Problem:
     """The 40 smallest of 50 squared residuals: a minimum of quadratics."""
     rng = np.random.default_rng(27)
     design = columns(1, *rng.normal(size=(3, 50)))
@@ -173,7 +174,7 @@ def _trimmed_squares() -> LocalProblem:
     return local_problem("trimmed_squares", objective, np.zeros(4), 1.39318566)
 
 
-def _condition_number() -> LocalProblem:
+def _condition_number() -> Problem:
     """The scaling of a matrix's columns, less the first, that conditions it best."""
     rng = np.random.default_rng(28)
     matrix = rng.normal(size=(9, 7)) * np.geomspace(1, 30, 7)
@@ -187,7 +188,7 @@ def _condition_number() -> LocalProblem:
     return local_problem("condition_number", objective, np.ones(6), 3.711809489)
 
 
-def _chebyshev_rosenbrock() -> LocalProblem:
+def _chebyshev_rosenbrock() -> Problem:
     """Nesterov's winding, kinked valley, which ends at 0 where all variables are 1."""
 
     def objective(x: Array) -> tuple[float, Array]:
@@ -200,7 +201,7 @@ def _chebyshev_rosenbrock() -> LocalProblem:
     return local_problem("chebyshev_rosenbrock", objective, [-0.5, 0.3, 0.8], 0.0)
 
 
-def _detour() -> LocalProblem:
+def _detour() -> Problem:
     """The longest leg of a path whose four stops keep out of a disc that they start in."""
     legs = np.column_stack([np.arange(5), np.arange(1, 6)])
 

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import Parts, local_problem, stacked
-from .problem import LocalProblem
 
 Answer = tuple[Any, Any]
 _ROOT_2 = np.sqrt(2)
 
 
-def hock_schittkowski_problems() -> list[LocalProblem]:
+def hock_schittkowski_problems() -> list[Problem]:
     builders = [_hs6, _hs7, _hs15, _hs18, _hs19, _hs23, _hs26, _hs27]
     builders += [_hs39, _hs40, _hs60, _hs63, _hs71, _hs77, _hs78, _hs79]
     return [build() for build in builders]
@@ -51,19 +50,19 @@ def _problem(
     f_star: float,
     bounds: Bounds | None = None,
     **constraints: Parts,
-) -> LocalProblem:
+) -> Problem:
     functions = {kind: stacked(parts) for kind, parts in constraints.items()}
     return local_problem(f"HS{number}", objective, x0, f_star, bounds=bounds, **functions)
 
 
-def _hs6() -> LocalProblem:
+def _hs6() -> Problem:
     def parabola(x: Array) -> Answer:
         return [10 * (x[1] - x[0] ** 2)], [[-20 * x[0], 10]]
 
     return _problem(6, _powers([[1, 0]], 1, 2), [-1.2, 1], 0.0, equalities=parabola)
 
 
-def _hs7() -> LocalProblem:
+def _hs7() -> Problem:
     def objective(x: Array) -> Answer:
         a, b = x
         return np.log1p(a * a) - b, [2 * a / (1 + a * a), -1]
@@ -75,7 +74,7 @@ def _hs7() -> LocalProblem:
     return _problem(7, objective, [2, 2], -np.sqrt(3), equalities=oval)
 
 
-def _hs15() -> LocalProblem:
+def _hs15() -> Problem:
     def inequalities(x: Array) -> Answer:
         a, b = x
         return [a * b - 1, a + b * b], [[b, a], [1, 2 * b]]
@@ -84,7 +83,7 @@ def _hs15() -> LocalProblem:
     return _problem(15, rosenbrock, [-2, 1], 306.5, bounds, inequalities=inequalities)
 
 
-def _hs18() -> LocalProblem:
+def _hs18() -> Problem:
     def inequalities(x: Array) -> Answer:
         return [x.prod() - 25, x @ x - 25], [x[::-1], 2 * x]
 
@@ -92,7 +91,7 @@ def _hs18() -> LocalProblem:
     return _problem(18, objective, [2, 2], 5.0, bounds, inequalities=inequalities)
 
 
-def _hs19() -> LocalProblem:
+def _hs19() -> Problem:
     def sliver(x: Array) -> Answer:
         inner, outer = x - [5, 5], x - [6, 5]
         return [inner @ inner - 100, 82.81 - outer @ outer], [2 * inner, -2 * outer]
@@ -101,7 +100,7 @@ def _hs19() -> LocalProblem:
     return _problem(19, objective, [20.1, 5.84], -6961.81388, bounds, inequalities=sliver)
 
 
-def _hs23() -> LocalProblem:
+def _hs23() -> Problem:
     def inequalities(x: Array) -> Answer:
         a, b = x
         values = [a + b - 1, x @ x - 1, 9 * a * a + b * b - 9, a * a - b, b * b - a]
@@ -119,12 +118,12 @@ def _quartic_surface(level: float) -> Parts:
     return equality
 
 
-def _hs26() -> LocalProblem:
+def _hs26() -> Problem:
     objective = _powers([[1, -1, 0], [0, 1, -1]], 0, [2, 4])
     return _problem(26, objective, [-2.6, 2, 2], 0.0, equalities=_quartic_surface(3))
 
 
-def _hs27() -> LocalProblem:
+def _hs27() -> Problem:
     def objective(x: Array) -> Answer:
         value, slope = rosenbrock(x[:2])
         return value / 100, np.append(slope, 0) / 100
@@ -135,7 +134,7 @@ def _hs27() -> LocalProblem:
     return _problem(27, objective, [2, 2, 2], 0.04, equalities=trough)
 
 
-def _hs39() -> LocalProblem:
+def _hs39() -> Problem:
     def equalities(x: Array) -> Answer:
         a, b, c, d = x
         slopes = [[-3 * a * a, 1, -2 * c, 0], [2 * a, -1, 0, -2 * d]]
@@ -145,7 +144,7 @@ def _hs39() -> LocalProblem:
     return _problem(39, objective, [2, 2, 2, 2], -1.0, equalities=equalities)
 
 
-def _hs40() -> LocalProblem:
+def _hs40() -> Problem:
     def objective(x: Array) -> Answer:
         value, slope = product(x)
         return -value, -slope
@@ -158,13 +157,13 @@ def _hs40() -> LocalProblem:
     return _problem(40, objective, np.full(4, 0.8), -0.25, equalities=equalities)
 
 
-def _hs60() -> LocalProblem:
+def _hs60() -> Problem:
     objective = _powers([[1, 0, 0], [1, -1, 0], [0, 1, -1]], [1, 0, 0], [2, 2, 4])
     bounds, surface = Bounds([-10] * 3, [10] * 3), _quartic_surface(4 + 3 * _ROOT_2)
     return _problem(60, objective, [2, 2, 2], 0.03256820025, bounds, equalities=surface)
 
 
-def _hs63() -> LocalProblem:
+def _hs63() -> Problem:
     curvature = np.array([[2, 1, 1], [1, 4, 0], [1, 0, 2]])
 
     def objective(x: Array) -> Answer:
@@ -177,7 +176,7 @@ def _hs63() -> LocalProblem:
     return _problem(63, objective, [2, 2, 2], 961.7151721, bounds, equalities=circle)
 
 
-def _hs71() -> LocalProblem:
+def _hs71() -> Problem:
     def objective(x: Array) -> Answer:
         a, b, c, d = x
         span = a + b + c
@@ -198,7 +197,7 @@ def _hs71() -> LocalProblem:
     )
 
 
-def _hs77() -> LocalProblem:
+def _hs77() -> Problem:
     def equalities(x: Array) -> Answer:
         a, b, c, d, e = x
         values = [a * a * d + np.sin(d - e) - 2 * _ROOT_2, b + c**4 * d * d - 8 - _ROOT_2]
@@ -219,12 +218,12 @@ def hs78_equalities(x: Array) -> Answer:
     return [x @ x - 10, b * c - 5 * d * e, a**3 + b**3 + 1], slopes
 
 
-def _hs78() -> LocalProblem:
+def _hs78() -> Problem:
     x0 = [-2, 1.5, 2, -1, -1]
     return _problem(78, product, x0, -2.91970041, equalities=hs78_equalities)
 
 
-def _hs79() -> LocalProblem:
+def _hs79() -> Problem:
     def equalities(x: Array) -> Answer:
         a, b, c, d, e = x
         first, second = a + b * b + c**3 - 2 - 3 * _ROOT_2, b - c * c + d + 2 - 2 * _ROOT_2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..classic import chain, rosen_suzuki_parts
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import (
     Parts,
     columns,
@@ -19,10 +19,9 @@ from .forms import (
     total,
 )
 from .hock_schittkowski import hs78_equalities, product, rosenbrock
-from .problem import LocalProblem
 
 
-def luksan_vlcek_problems() -> list[LocalProblem]:
+def luksan_vlcek_problems() -> list[Problem]:
     table: list[tuple[str, Any, Any, float]] = [
         ("rosenbrock", rosenbrock, [-1.2, 1], 0.0),
         ("crescent", maximum(_crescent), [-1.5, 2], 0.0),

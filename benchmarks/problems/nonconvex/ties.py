@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..classic import largest_residual, summed_residuals
-from ..problem import Array
+from ..problem import Array, Problem
 from .forms import local_problem, maximum
-from .problem import LocalProblem
 
 
-def tied_problems(n: int) -> list[LocalProblem]:
+def tied_problems(n: int) -> list[Problem]:
     """Convex, with minimum 0. From the start, no move of one variable gains anything."""
     identity, origin = np.eye(n), np.zeros(n)
     alternating = np.resize([1.0, -1.0], n)
@@ -28,7 +27,7 @@ def tied_problems(n: int) -> list[LocalProblem]:
     ]
 
 
-def started_on_a_kink(problem: LocalProblem, rng: np.random.Generator) -> LocalProblem:
+def started_on_a_kink(problem: Problem, rng: np.random.Generator) -> Problem:
     """Bisect a segment from the start for a jump in the slope. It may have none."""
 
     def slope_at(x: Array) -> Array:

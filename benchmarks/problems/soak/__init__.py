@@ -7,12 +7,12 @@ A case depends only on its seed and family. To look into a failure:
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..problem import Problem
 from . import (
     awkward,
     big_m,
@@ -38,12 +38,12 @@ from . import (
     warm,
     warm_sets,
 )
-from .case import METHODS, Case
+from .case import METHODS
 from .judge import Verdict, judge
 
 
 class Family(NamedTuple):
-    build: Callable[[np.random.Generator], Case]
+    build: Callable[[np.random.Generator], Problem]
     weight: float  # its share of a run that names no families; the slow ones are rare
     # The paper's methods grind on badly scaled data, and false verdicts come early.
     paper_calls: int | None = None
@@ -93,21 +93,22 @@ def method_of(seed: int, family: str) -> str:
     return method + "2" if method.startswith("f") and turn % 3 == 2 else method
 
 
-def build_case(seed: int, family: str | None = None) -> Case:
+def build_case(seed: int, family: str | None = None) -> Problem:
     """Some oracles draw random numbers, so build a case anew for each solve."""
     family = family or family_of(seed)
     # Keyed by name, so that adding a family changes no other's cases.
     case = FAMILIES[family].build(
         np.random.default_rng([zlib.crc32(family.encode()), seed])
     )
-    method = {"method": method_of(seed, family)}
-    if method["method"] != "adaptive" and (calls := FAMILIES[family].paper_calls):
-        case.arguments["options"]["maxfev"] = calls
-    earlier = None if case.earlier is None else method | case.earlier
-    return replace(case, arguments=method | case.arguments, earlier=earlier)
+    method = method_of(seed, family)
+    if method != "adaptive" and (calls := FAMILIES[family].paper_calls):
+        case.keywords["options"]["maxfev"] = calls
+    if case.earlier:
+        case.earlier.keywords.setdefault("method", method)
+    return case.given(method=method)
 
 
-def rerun(seed: int, family: str | None = None) -> tuple[Case, OptimizeResult, Verdict]:
+def rerun(seed: int, family: str | None = None) -> tuple[Problem, OptimizeResult, Verdict]:
     """Rebuild and solve one case in this process. Exceptions propagate."""
     case = build_case(seed, family)
     result = case.solve()

@@ -1,6 +1,7 @@
 """Polyhedral problems with ties, repeats, dependent rows and tiny bundles."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linpro
 
 from ..copies import in_other_units
 from ..generated import added_up, epigraph_lp, max_affine_oracle
-from ..problem import Array, Problem
-from .case import MAX_CALLS, Case, Truth, rounding_of
+from ..problem import Array, Problem, Truth
+from .case import MAX_CALLS, rounding_of
 from .judge import row_violation
 
 
@@ -69,7 +70,7 @@ def _units(rng: np.random.Generator, n: int) -> dict[str, Any]:
     return choices[rng.integers(len(choices))]
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, pieces = int(rng.choice([1, 2, 3, 5, 8, 13, 21, 34])), int(rng.choice([1, 1, 3, 8]))
     slopes, offsets = _cuts(rng, pieces, n)
     bounds, constraints, empty = _feasible_set(rng, n)
@@ -91,19 +92,13 @@ def build(rng: np.random.Generator) -> Case:
         options["max_cuts"] = int(rng.integers(2, 8))
     if rng.random() < 0.15 and math.isfinite(f_star):
         options["f_lower"] = scaled.f_star - factor * rng.choice([1e-3, 10])
-    arguments = {
-        "fun_and_subgrad": scaled.oracle,
-        "x0": scaled.x0,
-        "bounds": scaled.bounds,
-        "constraints": scaled.constraints,
-        "options": options,
-    }
+    case = scaled.given(options=options)
     if pieces > 1 and rng.random() < 0.5:
         share = units | {"constant": constant / pieces}
-        parts = [in_other_units(Problem("", part, x0, 0.0), **share) for part in oracles]
-        arguments |= {"fun_and_subgrad": [part.oracle for part in parts], "combine": "sum"}
+        parts = [in_other_units(Problem("", part, x0), **share).oracle for part in oracles]
+        case = replace(case, oracle=parts).given(combine="sum")
     if constraints and rng.random() < 0.2:
-        arguments["constraints"] = [_as_function(rows) for rows in scaled.constraints]
+        case = replace(case, constraints=[_as_function(rows) for rows in case.constraints])
 
     def error(x: Array) -> float:
         unscaled = x.astype(np.longdouble) / units.get("stretch", 1.0)
@@ -114,8 +109,8 @@ def build(rng: np.random.Generator) -> Case:
 
     scale = factor * (1 + abs(f_star)) if math.isfinite(f_star) else factor
     rounding = 1e-7 * scale + rounding_of(constant)  # mostly HiGHS's tolerance
-    truth = Truth(scaled.f_star, error, scale, rounding, violation)
-    return Case(", ".join([*units, *sorted(options.keys() - {"maxfev"})]), arguments, truth)
+    name = ", ".join([*units, *sorted(options.keys() - {"maxfev"})])
+    return replace(case, name=name, truth=Truth(error, scale, rounding, violation))
 
 
 def _as_function(rows: LinearConstraint) -> NonlinearConstraint:

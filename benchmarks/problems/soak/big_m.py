@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, big = small_size(rng, least=2), 10.0 ** rng.integers(3, 13)
     variant = pick(rng, ["forced up", "capped", "switched off", "barely on", "slack"])
     links = int(rng.integers(1, n // 2 + 1))

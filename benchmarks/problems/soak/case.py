@@ -1,58 +1,13 @@
-"""What a family hands to the solver, and what it tells the judge."""
+"""What the families share in drawing a case."""
 
-import pickle
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.optimize import OptimizeResult
-
-from nsopt import minimize_nonsmooth
-
-from ..problem import Array
 
 METHODS = ["adaptive", "fpcpa", "fla", "fdsa", "fpba", "cpba"]
 MAX_CALLS = 400
 Item = TypeVar("Item")
-
-
-@dataclass(frozen=True)
-class Truth:
-    """What is known of a problem, in the units that the solver is given."""
-
-    f_star: float  # inf if infeasible, -inf if unbounded, NaN if unknown
-    error: Callable[[Array], float]  # f(x) - f*, free of the oracle's noise and rounding
-    scale: float  # 1 + |f*| of the well-scaled form, times the unit of f
-    rounding: float  # how far the oracle at the minimiser, or f* itself, may be off
-    # Of whatever restricts x besides bounds and `LinearConstraint`s, net of rounding.
-    violation: Callable[[Array], float] = lambda x: 0.0
-
-
-@dataclass(frozen=True)
-class Case:
-    variant: str
-    arguments: dict[str, Any]
-    truth: Truth
-    earlier: dict[str, Any] | None = None  # the arguments of a run to resume from
-    must_solve: bool = False
-    # Where local minima differ in value: the truth of the basin that a point is in.
-    basin_at: Callable[[Array], Truth] | None = None
-
-    @property
-    def local(self) -> bool:
-        """Whether the solver is asked for a local minimum only."""
-        values_only = self.arguments.get("jac", True) in ("2-point", None, False)
-        return values_only or not self.arguments.get("convex", True)
-
-    def solve(self) -> OptimizeResult:
-        options = dict(self.arguments["options"])
-        if self.earlier is not None:
-            first = minimize_nonsmooth(**self.earlier)
-            if first.bundle is not None:
-                options["warm_start"] = pickle.loads(pickle.dumps(first))
-        arguments: dict[str, Any] = self.arguments | {"options": options}
-        return minimize_nonsmooth(**arguments)
 
 
 def rounding_of(terms: float, dtype: Any = np.float64) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 
 import nsopt
 
-from ..problem import Array, Oracle
-from .case import Case, pick, small_size
+from ..problem import Array, Oracle, Problem
+from .case import pick, small_size
 from .planted import Plan
 
 _NORMS = {
@@ -19,7 +19,7 @@ _CUTS = ["deep", "deep", "deep", "half as deep", "shallow", "tiny units", "edge 
 _HAIR = 1e-9
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     plan = Plan(rng, 2 * rng.normal(size=small_size(rng)))
     plan.maybe_restrict(0.25)
     shape, cuts = pick(rng, list(_NORMS)), pick(rng, _CUTS)

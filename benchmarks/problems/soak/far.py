@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     minimiser = rng.normal(size=small_size(rng))
     if rng.random() < 0.6:
         distance = 10.0 ** rng.uniform(3, 14)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Oracle
-from .case import Case, pick, small_size
+from ..problem import Array, Oracle, Problem
+from .case import pick, small_size
 from .planted import Plan
 from .shapes import NORMS
 
@@ -18,7 +18,7 @@ _DTYPES: dict[str, list[Any]] = {
 }
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, where = small_size(rng), pick(rng, ["oracle", *_DTYPES])
     size = pick(rng, [1.0, 1.0, 1e3] if "constraint" in where else [1.0, 1.0, 1e3, 1e8])
     plan = Plan(rng, size * rng.normal(size=n))

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..problem import Array
-from .case import Case, pick, small_size
+from ..problem import Array, Problem
+from .case import pick, small_size
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     plan = Plan(rng, 2 * rng.normal(size=small_size(rng)))
     plan.maybe_restrict(0.7)
     return plan.case(write_huge_limits(plan))

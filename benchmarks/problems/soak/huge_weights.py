@@ -6,12 +6,13 @@ import numpy as np
 
 import nsopt
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .penalties import on_grid
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, form = small_size(rng), pick(rng, ["L1", "L1", "offset L1", "Ridge", "Ridge"])
     huge = 10.0 ** rng.uniform(8, pick(rng, [20, 20, 300]))
     pinned = (rng.random(n) < 0.25) | (np.arange(n) == rng.integers(n))
@@ -30,6 +31,4 @@ def build(rng: np.random.Generator) -> Case:
         penalty = nsopt.L1(weight, offset=offset) if offset.any() else nsopt.L1(weight)
         slope = np.where(pinned, pull, weight * np.sign(plan.minimiser - offset))
         plan.add_penalty(lambda x: weight @ np.abs(x - offset), slope)
-    case = plan.case(f"{form} of {huge:.0e} on {pinned.sum()}")
-    case.arguments["penalty"] = penalty
-    return case
+    return plan.case(f"{form} of {huge:.0e} on {pinned.sum()}").given(penalty=penalty)

@@ -1,13 +1,12 @@
 """The one judge of results. It believes no figure that it can recompute."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import LinearConstraint, OptimizeResult
 
-from ..problem import Array
-from .case import Case
+from ..problem import Array, Problem, Truth
 
 FAULTS = [
     "hang",
@@ -34,42 +33,43 @@ class Verdict:
     violation: float
 
 
-def judge(case: Case, result: OptimizeResult) -> Verdict:
-    if case.basin_at and np.isfinite(result.x).all():
-        case = replace(case, truth=case.basin_at(result.x))
-    truth, options = case.truth, case.arguments["options"]
-    tol = case.arguments.get("tol", _DEFAULT_TOL)
-    solvable = math.isfinite(truth.f_star)
+def judge(case: Problem, result: OptimizeResult) -> Verdict:
+    basin = case
+    if case.truth.basin_at and np.isfinite(result.x).all():
+        basin = case.truth.basin_at(result.x)
+    truth, f_star, options = basin.truth, basin.f_star, case.keywords["options"]
+    tol = case.keywords.get("tol", _DEFAULT_TOL)
+    solvable = math.isfinite(f_star)
     error = violation = math.nan
     if np.isfinite(result.x).all():
         with np.errstate(all="ignore"):
-            violation = _violation(case, result.x)
+            violation = _violation(case, truth, result.x)
             error = truth.error(result.x) if solvable else math.nan
 
     inexactness = 2 * options.get("noise", 0.0) + truth.rounding
-    allowed = 10 * tol * _size(case, result) + inexactness if solvable else math.nan
+    allowed = 10 * tol * _size(basin, result) + inexactness if solvable else math.nan
     # The solver's own sums round too, which matters where it claims a gap of zero.
     negligible = min(tol, _NEGLIGIBLE) * truth.scale
     right = (
         error <= allowed
-        and abs(result.fun - truth.f_star - error) <= allowed
+        and abs(result.fun - f_star - error) <= allowed
         and violation <= 10 * max(tol, _NEGLIGIBLE)
     )
     # A local run's gap and its status 2 speak only of where it has been.
-    claims_gap = math.isfinite(result.fun) and math.isfinite(error) and not case.local
-    claims_infeasible = result.status == 2 and not case.local
+    claims_gap = math.isfinite(result.fun) and math.isfinite(error) and not is_local(case)
+    claims_infeasible = result.status == 2 and not is_local(case)
     covered = 100 * np.maximum(result.gap, 0.0) + inexactness + negligible
     found = {
-        "false success": result.success and not right and not math.isnan(truth.f_star),
-        "false infeasible": claims_infeasible and truth.f_star < math.inf,
-        "false unbounded": result.status == 3 and truth.f_star > -math.inf,
+        "false success": result.success and not right and not math.isnan(f_star),
+        "false infeasible": claims_infeasible and f_star < math.inf,
+        "false unbounded": result.status == 3 and f_star > -math.inf,
         "false nonconvex": "contradict" in result.message,
         # A bound is a proof that has taken the noise off already.
-        "invalid bound": result.lower_bound > truth.f_star + truth.rounding + negligible,
+        "invalid bound": result.lower_bound > f_star + truth.rounding + negligible,
         "understated gap": claims_gap and not error <= covered,
-        "missed answer": case.must_solve and result.status != (0 if solvable else 2),
+        "missed answer": case.truth.must_solve and result.status != (0 if solvable else 2),
     }
-    by_default = case.arguments["method"] == "adaptive" and "max_cuts" not in options
+    by_default = case.keywords["method"] == "adaptive" and "max_cuts" not in options
     return Verdict(
         faults=[fault for fault, present in found.items() if present],
         adaptive_unsolved=by_default and solvable and result.status != 0,
@@ -79,21 +79,27 @@ def judge(case: Case, result: OptimizeResult) -> Verdict:
     )
 
 
-def _size(case: Case, result: OptimizeResult) -> float:
+def is_local(case: Problem) -> bool:
+    """Whether the solver is asked for a local minimum only."""
+    values_only = case.keywords.get("jac", True) in ("2-point", None, False)
+    return values_only or not case.keywords.get("convex", True)
+
+
+def _size(case: Problem, result: OptimizeResult) -> float:
     """What `tol` is relative to: less than 1 + |f*| if f is tiny or rides on a constant."""
-    f_star, values = case.truth.f_star, np.asarray(result.history.fun)
+    f_star, values = case.f_star, np.asarray(result.history.fun)
     values = values[np.isfinite(values)]
     decrease = float(values[0]) - f_star if len(values) else 0.0
     # A start that happens to be nearly optimal must not make the demand unmeetable.
     return min(1 + abs(f_star), max(decrease, case.truth.scale))
 
 
-def _violation(case: Case, x: Array) -> float:
-    bounds = case.arguments.get("bounds")
+def _violation(case: Problem, truth: Truth, x: Array) -> float:
+    bounds = case.bounds
     if bounds is not None and ((x < bounds.lb) | (x > bounds.ub)).any():
         return math.inf  # bounds are promised exactly
-    violations = [0.0, case.truth.violation(x)]
-    for rows in case.arguments.get("constraints", ()):
+    violations = [0.0, truth.violation(x)]
+    for rows in case.constraints:
         if isinstance(rows, LinearConstraint):
             violations.append(row_violation(rows, x))
     return float(np.max(violations))

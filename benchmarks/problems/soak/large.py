@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .case import Case, pick
+from ..problem import Problem
+from .case import pick
 from .planted import Plan
 from .shapes import rotation
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, decades = pick(rng, [80, 80, 120, 200, 300]), rng.uniform(1, 6)
     variant = pick(rng, ["even", "units", "few steep", "few flat"])
     few = np.arange(n) < rng.integers(1, 4)

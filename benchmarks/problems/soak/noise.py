@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 
-from ..problem import Array, Oracle
-from .case import Case, pick, small_size
+from ..problem import Array, Oracle, Problem
+from .case import pick, small_size
 from .planted import Plan
 
 _PATTERNS = ["low", "either way", "extreme", "first low", "first high", "fixed by x"]
@@ -31,7 +31,7 @@ def noisy(oracle: Oracle, noise: float, rng: np.random.Generator, pattern: str) 
     return inexact
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     noise, pattern = 10.0 ** rng.uniform(-7, 1), pick(rng, _PATTERNS)
     # From afar, the first steps gain less than the noise though much remains.
     plan = Plan(rng, pick(rng, [1.0, 1.0, 1e3]) * rng.normal(size=small_size(rng)))
@@ -41,5 +41,5 @@ def build(rng: np.random.Generator) -> Case:
         dtypes=[np.float64],
         wrap=lambda oracle: noisy(oracle, noise, rng, pattern),
     )
-    case.arguments["options"]["noise"] = noise
+    case.keywords["options"]["noise"] = noise
     return case

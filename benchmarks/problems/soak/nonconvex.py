@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Array, Oracle
-from .case import Case, Truth, pick
+from ..problem import Array, Oracle, Problem
+from .case import pick
 from .shapes import NORMS
 from .warped import WarpedPlan
 
@@ -14,15 +14,14 @@ SHAPES = ["valley", "valley", "valley", "flattening", "saddle", "saddle", "basin
 _MAX_CALLS = 600
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     case = planted_case(rng, pick(rng, SHAPES))
-    case.arguments.update(convex=False, options={"maxfev": _MAX_CALLS})
-    return case
+    return case.given(convex=False, options={"maxfev": _MAX_CALLS})
 
 
 def planted_case(
     rng: np.random.Generator, shape: str, dtype: Any = np.float64, constant: float = 0.0
-) -> Case:
+) -> Problem:
     """`shape` is one of `SHAPES`, or "convex". `constant` is in the units of f."""
     units, factor = odd_units(rng, pick(rng, [1, 2, 2, 2, 3, 3, 4, 6]))
     if shape == "basins":
@@ -48,12 +47,11 @@ def planted_case(
         dtypes=[dtype] * (1 if shape == "flattening" else pick(rng, [1, 1, 3])),
         factor=factor,
         constant=factor * constant,
-    )
-    case.arguments["penalty"] = penalty
+    ).given(penalty=penalty)
     if shape == "flattening":
         case = _flattened(case, factor)
-    elif case.arguments["combine"] and rng.random() < 0.5:
-        case.arguments["fun_and_subgrad"] = _stacked(case.arguments["fun_and_subgrad"])
+    elif case.keywords["combine"] and rng.random() < 0.5:
+        case = replace(case, oracle=_stacked(case.oracle))
     return _labelled(case, units, factor)
 
 
@@ -64,9 +62,9 @@ def odd_units(rng: np.random.Generator, n: int) -> tuple[Array, float]:
     return 10.0**decades * np.ones(n), factor
 
 
-def _labelled(case: Case, units: Array, factor: float) -> Case:
+def _labelled(case: Problem, units: Array, factor: float) -> Problem:
     scales = f"x in {units.min():.0e} to {units.max():.0e}, f times {factor:.0e}"
-    return replace(case, variant=f"{case.variant}, {scales}")
+    return replace(case, name=f"{case.name}, {scales}")
 
 
 def _restrict(plan: WarpedPlan) -> list[str]:
@@ -91,39 +89,36 @@ def _stacked(pieces: list[Oracle]) -> Oracle:
     return lambda x: tuple(map(np.array, zip(*(piece(x) for piece in pieces), strict=True)))
 
 
-def _flattened(case: Case, unit: float) -> Case:
+def _flattened(case: Problem, unit: float) -> Problem:
     """Under an increasing map that is concave above f*, as a robust loss is."""
-    oracle, truth = case.arguments["fun_and_subgrad"], case.truth
 
     def squeezed(excess: Any) -> Any:
         return 0.05 * excess + 0.95 * unit * np.arcsinh(excess / unit)
 
     def flattened(x: Array) -> tuple[Any, Array]:
-        value, slope = oracle(x)
+        value, slope = case.oracle(x)
         with np.errstate(all="ignore"):
-            excess = float(value) - truth.f_star
+            excess = float(value) - case.f_star
             rate = 0.05 + 0.95 / np.hypot(1, excess / unit)
-            new_value = slope.dtype.type(truth.f_star + squeezed(excess))
+            new_value = slope.dtype.type(case.f_star + squeezed(excess))
             return new_value, (rate * slope).astype(slope.dtype)
 
-    case.arguments["fun_and_subgrad"] = flattened
-    return replace(case, truth=replace(truth, error=lambda x: squeezed(truth.error(x))))
+    truth = replace(case.truth, error=lambda x: squeezed(case.truth.error(x)))
+    return replace(case, oracle=flattened, truth=truth)
 
 
-def _basins(rng: np.random.Generator, units: Array, dtype: Any, **scales: Any) -> Case:
+def _basins(rng: np.random.Generator, units: Array, dtype: Any, **scales: Any) -> Problem:
     """The least of a few valleys. A local minimum of it is that of the lowest there."""
     plans = [WarpedPlan(rng, units, straight=1) for _ in range(rng.integers(2, 5))]
     cases = [plan.case(f"{len(plans)} basins", dtypes=[dtype], **scales) for plan in plans]
-    oracles = [case.arguments["fun_and_subgrad"] for case in cases]
-    truths = [case.truth for case in cases]
 
     def least(x: Array) -> tuple[Any, ...]:
-        return min((oracle(x) for oracle in oracles), key=lambda answer: answer[0])
+        return min((case.oracle(x) for case in cases), key=lambda answer: answer[0])
 
-    def basin_at(x: Array) -> Truth:
+    def basin_at(x: Array) -> Problem:
         with np.errstate(all="ignore"):
-            return min(truths, key=lambda truth: truth.f_star + truth.error(x))
+            return min(cases, key=lambda case: case.f_star + case.truth.error(x))
 
-    cases[0].arguments["fun_and_subgrad"] = least
-    deepest = min(truths, key=lambda truth: truth.f_star)
-    return replace(cases[0], truth=deepest, basin_at=basin_at)
+    deepest = min(cases, key=lambda case: case.f_star)
+    truth = replace(deepest.truth, basin_at=basin_at)
+    return replace(cases[0], oracle=least, f_star=deepest.f_star, truth=truth)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from ..problem import Array, Oracle
-from .case import Case, pick, small_size
+from ..problem import Array, Oracle, Problem
+from .case import pick, small_size
 from .planted import Plan
 from .shapes import NORMS
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     plan = Plan(rng, 2 * rng.normal(size=small_size(rng)))
     plan.maybe_restrict(0.25)
     first = plan.add_region(pick(rng, NORMS[:-1]), active=rng.random() < 0.85)

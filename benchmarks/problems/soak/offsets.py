@@ -8,15 +8,15 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..generated import epigraph_lp
-from ..problem import Array
-from .case import MAX_CALLS, Case, Truth, pick, rounding_of
+from ..problem import Array, Problem, Truth
+from .case import MAX_CALLS, pick, rounding_of
 
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 _integers = np.frompyfunc(int, 1, 1)
 _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     m = int(rng.integers(15, 45))
     variant, design, centring = raw_columns(rng, m)
     # The entries are whole numbers, so centring in integers keeps the span exactly, even
@@ -54,13 +54,10 @@ def build(rng: np.random.Generator) -> Case:
     terms = np.abs(design) @ np.abs(minimiser) + np.abs(y)
     # The rows round independently, so their errors add as squares.
     spread = terms.max() if loss == "minimax" else np.hypot.reduce((1 + abs(slope)) * terms)
-    truth = Truth(f_star, error, 1 + f_star, rounding_of(spread) + 1e-8 * (1 + f_star))
-    arguments = {
-        "fun_and_subgrad": oracle,
-        "x0": np.zeros(design.shape[1]),
-        "options": {"maxfev": MAX_CALLS},
-    }
-    return Case(f"{variant}, {loss}", arguments, truth)
+    truth = Truth(error, 1 + f_star, rounding_of(spread) + 1e-8 * (1 + f_star))
+    x0 = np.zeros(design.shape[1])
+    case = Problem(f"{variant}, {loss}", oracle, x0, f_star, truth=truth)
+    return case.given(options={"maxfev": MAX_CALLS})
 
 
 def raw_columns(rng: np.random.Generator, m: int) -> tuple[str, Array, Array]:

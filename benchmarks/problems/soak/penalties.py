@@ -8,20 +8,18 @@ from scipy import sparse
 
 import nsopt
 
-from ..problem import Array
-from .case import Case, pick, small_size
+from ..problem import Array, Problem
+from .case import pick, small_size
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     plan = Plan(rng, on_grid(rng, small_size(rng)))
     if rng.random() < 0.3:  # these need not combine with bounds or rows
         return pick(rng, [with_group_norm, with_box, with_ball])(plan)
     plan.maybe_restrict()
     variant, penalty = add_known_penalty(plan)
-    case = plan.case(variant)
-    case.arguments["penalty"] = penalty
-    return case
+    return plan.case(variant).given(penalty=penalty)
 
 
 def on_grid(rng: np.random.Generator, shape: Any) -> Array:
@@ -106,19 +104,17 @@ class Indicator:
         return self.project(x)
 
 
-def with_group_norm(plan: Plan) -> Case:
+def with_group_norm(plan: Plan) -> Problem:
     rng, size = plan.rng, int(plan.rng.integers(1, 4))
     norm = GroupNorm(10.0 ** rng.uniform(-1, 1), np.arange(plan.n) // size)
     lengths = norm.lengths(plan.minimiser)[norm.groups]
     within_ball = rng.uniform(-1, 1, plan.n) / np.sqrt(size)
     direction = np.divide(plan.minimiser, lengths, out=within_ball, where=lengths > 0)
     plan.add_penalty(norm, norm.weight * direction)
-    case = plan.case("group norm")
-    case.arguments["penalty"] = norm
-    return case
+    return plan.case("group norm").given(penalty=norm)
 
 
-def with_box(plan: Plan) -> Case:
+def with_box(plan: Plan) -> Problem:
     plan.add_bounds()
     box, plan.bounds = plan.bounds, None
     assert box is not None
@@ -130,7 +126,7 @@ def with_box(plan: Plan) -> Case:
     )
 
 
-def with_ball(plan: Plan) -> Case:
+def with_ball(plan: Plan) -> Problem:
     centre, radius = plan.to_x(plan.inward), float(np.linalg.norm(plan.inward))
     if plan.rng.random() < 0.8:
         plan.push(-plan.rng.uniform(0.2, 2) * plan.inward / radius)
@@ -146,8 +142,8 @@ def with_ball(plan: Plan) -> Case:
     )
 
 
-def _with_indicator(plan: Plan, shape: str, excess: Any, project: Any) -> Case:
+def _with_indicator(plan: Plan, shape: str, excess: Any, project: Any) -> Problem:
     as_bool = plan.rng.random() < 0.5
     case = plan.case(f"{shape} indicator{' as bool' * as_bool}")
-    case.arguments["penalty"] = Indicator(excess, project, as_bool)
+    case = case.given(penalty=Indicator(excess, project, as_bool))
     return replace(case, truth=replace(case.truth, violation=excess))

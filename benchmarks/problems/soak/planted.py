@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..problem import Array, Oracle
-from .case import MAX_CALLS, Case, Truth, pick, rounding_of
+from ..problem import Array, Oracle, Problem, Truth
+from .case import MAX_CALLS, pick, rounding_of
 from .shapes import KINDS, Piece, Region, random_piece, random_region, times
 
 
@@ -161,7 +161,7 @@ class Plan:
         factor: float = 1.0,
         constant: float = 0.0,
         wrap: Callable[[Oracle], Any] = lambda oracle: oracle,
-    ) -> Case:
+    ) -> Problem:
         """There is one piece for each of `dtypes`, and `wrap` is applied to each."""
         rng = self.rng
         kind = kind or pick(rng, KINDS)
@@ -178,14 +178,7 @@ class Plan:
             wrap(self.in_x(piece, dtype, factor, share * lift))
             for piece, dtype in zip(pieces, dtypes, strict=True)
         ]
-        arguments = {
-            "fun_and_subgrad": oracles if count > 1 else oracles[0],
-            "combine": combine if count > 1 else None,
-            "x0": self.start() if x0 is None else x0,
-            "bounds": self.bounds,
-            "constraints": self.constraints,
-            "options": {"maxfev": MAX_CALLS},
-        }
+        x0 = self.start() if x0 is None else x0
 
         join: Any = sum if combine == "sum" else max
         penalty = self._penalty(self.minimiser)
@@ -204,14 +197,21 @@ class Plan:
         steepness = join(piece.steepness for piece in pieces)
         rounding += factor * (self._multipliers + steepness) * self._region_rounding
         truth = Truth(
-            f_star=lift + penalty if self.feasible else math.inf,
             error=error,
             scale=factor * (1 + abs(level + penalty)),
             rounding=rounding + rounding_of(penalty),
             violation=self._violation,
         )
         form = f"{combine} of {count} {kind}" if count > 1 else kind
-        return Case(f"{variant}, {form}", arguments, truth)
+        return Problem(
+            f"{variant}, {form}",
+            oracles if count > 1 else oracles[0],
+            x0,
+            lift + penalty if self.feasible else math.inf,
+            self.bounds,
+            self.constraints,
+            truth=truth,
+        ).given(combine=combine if count > 1 else None, options={"maxfev": MAX_CALLS})
 
     def _weights(self, count: int) -> Array:
         """Multipliers. Some are zero, so that complementarity is not always strict."""

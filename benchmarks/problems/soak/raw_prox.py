@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..problem import Array
-from .case import MAX_CALLS, Case, Truth, pick, rounding_of
+from ..problem import Array, Problem, Truth
+from .case import MAX_CALLS, pick, rounding_of
 from .offsets import raw_columns
 from .penalties import Indicator
 
@@ -20,7 +20,7 @@ _integers = np.frompyfunc(int, 1, 1)
 _fractions = np.frompyfunc(Fraction, 1, 1)
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     m = int(rng.integers(15, 45))
     variant, design, centring = _independent_columns(rng, m)
     exact: Any = _integers(design)
@@ -63,19 +63,13 @@ def build(rng: np.random.Generator) -> Case:
     f_star = objective(minimiser)
     terms = np.abs(design) @ np.abs(minimiser) + np.abs(y)
     truth = Truth(
-        f_star,
         error=lambda x: objective(x) - f_star,
         scale=1 + f_star,
         rounding=rounding_of(np.hypot.reduce((1 + weights) * terms)) + 1e-9 * (1 + f_star),
         violation=lambda x: np.inf if form == "box" and penalty.excess(x) > 0 else 0.0,
     )
-    arguments = {
-        "fun_and_subgrad": oracle,
-        "x0": np.zeros(n),
-        "penalty": penalty,
-        "options": {"maxfev": MAX_CALLS // 2},
-    }
-    return Case(f"{variant}, {loss}, {form}", arguments, truth)
+    case = Problem(f"{variant}, {loss}, {form}", oracle, np.zeros(n), f_star, truth=truth)
+    return case.given(penalty=penalty, options={"maxfev": MAX_CALLS // 2})
 
 
 def _independent_columns(rng: np.random.Generator, m: int) -> tuple[str, Array, Array]:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
-from .case import Case, pick
+from ..problem import Problem
+from .case import pick
 from .penalties import add_l1, on_grid
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n = pick(rng, [200, 200, 300, 500, 1000])
     variant = pick(rng, ["chain", "network", "scattered"])
     rows = random_rows(rng, variant, n)
@@ -48,8 +49,7 @@ def build(rng: np.random.Generator) -> Case:
         kind="smooth",
         dtypes=[np.float64],
     )
-    case.arguments.update(penalty, options={"maxfev": 60})
-    return case
+    return case.given(**penalty, options={"maxfev": 60})
 
 
 def random_rows(rng: np.random.Generator, variant: str, n: int) -> Any:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
-from ..problem import Array
-from .case import Case, pick
+from ..problem import Array, Problem
+from .case import pick
 from .huge_limits import write_huge_limits
 from .judge import row_violation
 from .penalties import on_grid
@@ -15,7 +15,7 @@ from .planted import Plan
 from .sparse_rows import random_rows
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, shape = pick(rng, [210, 210, 300]), pick(rng, ["chain", "network", "scattered"])
     mixed = pick(rng, ["variables", "rows", "variables and rows", "nothing"])
     plain_rows = random_rows(rng, shape, n)
@@ -40,7 +40,7 @@ def build(rng: np.random.Generator) -> Case:
 
     x0 = plan.start(pick(rng, [0.0, 1.0]))
     case = plan.case(variant, x0=x0, kind="smooth", dtypes=[np.float64])
-    case.arguments["options"]["maxfev"] = 60
+    case.keywords["options"]["maxfev"] = 60
     # A row in tiny units is held to the same standard as it would be in units of 1.
     in_units_of_one = LinearConstraint(rows, lower, upper)
     truth = replace(case.truth, violation=lambda x: row_violation(in_units_of_one, x))

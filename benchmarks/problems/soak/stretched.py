@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .planted import Plan
 from .shapes import rotation
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, decades = small_size(rng, least=2), rng.uniform(1, 8)
     spectra = {
         "geometric": np.linspace(0, 1, n),

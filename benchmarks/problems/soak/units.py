@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .planted import Plan
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, decades = small_size(rng), rng.uniform(3, 18)
     patterns = {
         "x spread": rng.permutation(np.linspace(-0.5, 0.5, n)),

@@ -8,7 +8,8 @@ from scipy.optimize import Bounds
 
 import nsopt
 
-from .case import METHODS, Case, pick, small_size
+from ..problem import Problem
+from .case import METHODS, pick, small_size
 from .noise import noisy
 from .penalties import add_known_penalty, on_grid
 from .planted import Plan
@@ -18,7 +19,7 @@ _CHANGES = ["nothing", "other bounds", "was free", "other penalty", "penalty dro
 _SETTINGS = ["plain", "plain", "stretched", "curved", "float32", "noise"]
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n, change = small_size(rng), pick(rng, _CHANGES)
     setting = "plain" if "penalty" in change else pick(rng, _SETTINGS)
     matrix = None
@@ -32,25 +33,21 @@ def build(rng: np.random.Generator) -> Case:
     dtypes: Any = {"float32": [np.float32], "noise": [np.float64]}.get(setting)
     calls = pick(rng, [1, 2, 5, 20, 100])
     case = plan.case(f"{setting}, {change}, after {calls} calls", dtypes=dtypes)
-    arguments = case.arguments
-    if penalty is not None:
-        arguments["penalty"] = penalty
     if setting == "noise":
-        noise = arguments["options"]["noise"] = 10.0 ** rng.uniform(-6, -1)
+        noise = case.keywords["options"]["noise"] = 10.0 ** rng.uniform(-6, -1)
         pattern = pick(rng, ["either way", "first high"])
-        exact = arguments["fun_and_subgrad"]
-        arguments["fun_and_subgrad"] = noisy(exact, noise, rng, pattern)
+        case = replace(case, oracle=noisy(case.oracle, noise, rng, pattern))
 
-    earlier = arguments | {"options": arguments["options"] | {"maxfev": calls}}
+    earlier = case.given(options=case.keywords["options"] | {"maxfev": calls})
     if rng.random() < 0.6:  # otherwise it is given the method of the second run
-        earlier["method"] = pick(rng, METHODS)
+        earlier = earlier.given(method=pick(rng, METHODS))
     if change == "other bounds":
-        centre = plan.start(2.0)
-        earlier["bounds"] = Bounds(centre - plan.extents, centre + plan.extents)
+        centre, reach = plan.start(2.0), plan.extents
+        earlier = replace(earlier, bounds=Bounds(centre - reach, centre + reach))
     elif change == "was free":  # and so perhaps unbounded
-        earlier |= {"bounds": None, "constraints": []}
+        earlier = replace(earlier, bounds=None, constraints=[])
     elif "penalty" in change:
-        earlier["penalty"] = pick(rng, [nsopt.L1, nsopt.Ridge])(10.0 ** rng.uniform(-1, 1))
-        if penalty is not None and rng.random() < 0.25:
-            del earlier["penalty"]
-    return replace(case, earlier=earlier)
+        other = pick(rng, [nsopt.L1, nsopt.Ridge])(10.0 ** rng.uniform(-1, 1))
+        if penalty is None or rng.random() >= 0.25:
+            earlier = earlier.given(penalty=other)
+    return replace(case, earlier=earlier).given(penalty=penalty)

@@ -8,7 +8,8 @@ from scipy.optimize import NonlinearConstraint
 
 import nsopt
 
-from .case import Case, pick, small_size
+from ..problem import Problem
+from .case import pick, small_size
 from .penalties import add_known_penalty, on_grid, with_ball, with_box, with_group_norm
 from .planted import Plan
 from .shapes import NORMS
@@ -16,21 +17,23 @@ from .shapes import NORMS
 _SETS = ["free", "rows", "curved", "small curved", "indicator", "group norm", "penalty"]
 
 
-def build(rng: np.random.Generator) -> Case:
+def build(rng: np.random.Generator) -> Problem:
     n = small_size(rng)
     before = pick(rng, [*_SETS, "curved", "indicator"])
     after = pick(rng, [*_SETS, "rows", "small curved", "indicator"])
     case = _case(Plan(rng, on_grid(rng, n)), after)
     # The earlier run has this function in the set of a problem planted elsewhere.
-    elsewhere = _case(Plan(rng, on_grid(rng, n)), before).arguments
+    elsewhere = _case(Plan(rng, on_grid(rng, n)), before)
     calls = pick(rng, [1, 2, 5, 20, 100])
-    earlier = case.arguments | {"options": {"maxfev": calls}}
-    earlier |= {key: elsewhere.get(key) for key in ("bounds", "constraints", "penalty")}
-    variant = f"from {before} after {calls} calls to {case.variant}"
-    return replace(case, variant=variant, earlier=earlier)
+    earlier = replace(case, bounds=elsewhere.bounds, constraints=elsewhere.constraints)
+    earlier = earlier.given(
+        options={"maxfev": calls}, penalty=elsewhere.keywords["penalty"]
+    )
+    variant = f"from {before} after {calls} calls to {case.name}"
+    return replace(case, name=variant, earlier=earlier)
 
 
-def _case(plan: Plan, setting: str) -> Case:
+def _case(plan: Plan, setting: str) -> Problem:
     rng = plan.rng
     if setting == "indicator":
         return pick(rng, [with_box, with_ball])(plan)
@@ -47,9 +50,7 @@ def _case(plan: Plan, setting: str) -> Case:
         unit = 10.0 ** rng.uniform(-10, -4)
         plan.constraints[-1] = _times(unit, plan.constraints[-1])
         setting = f"curved times {unit:.0e}"
-    case = plan.case(setting)
-    case.arguments["penalty"] = penalty
-    return case
+    return plan.case(setting).given(penalty=penalty)
 
 
 def _times(unit: float, given: NonlinearConstraint) -> NonlinearConstraint:

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from ...problem import Array
+from ...problem import Array, Problem
 from ...public import one_tree_dual
-from ..workload import Answer, Form, Workload
+from ..workload import Answer, workload
 from .instances import incidence, lattice_edges, plane_distances
 
 
-def p_median(points: int, medians: int) -> Workload:
+def p_median(points: int, medians: int) -> Problem:
     """The rows that assign each point are relaxed."""
     distance = plane_distances(0, points)
 
@@ -20,10 +20,10 @@ def p_median(points: int, medians: int) -> Workload:
         opened = np.argpartition(worth, medians)[:medians]
         return -prices.sum() - worth[opened].sum(), (reduced[opened] < 0).sum(axis=0) - 1.0
 
-    return Workload(Form(oracle, np.sort(distance, axis=0)[1]))
+    return workload(oracle, np.sort(distance, axis=0)[1])
 
 
-def facility_location(sites: int, clients: int) -> Workload:
+def facility_location(sites: int, clients: int) -> Problem:
     """Without capacities, and with costs of service that no geometry ties together."""
     rng = np.random.default_rng(1)
     opening, service = rng.uniform(300, 600, sites), rng.uniform(10, 200, (sites, clients))
@@ -34,10 +34,10 @@ def facility_location(sites: int, clients: int) -> Workload:
         opened = worth < 0
         return -prices.sum() - worth[opened].sum(), (reduced[opened] < 0).sum(axis=0) - 1.0
 
-    return Workload(Form(oracle, service.min(axis=0)))
+    return workload(oracle, service.min(axis=0))
 
 
-def set_cover(rows: int, columns: int, density: float, seed: int = 0) -> Workload:
+def set_cover(rows: int, columns: int, density: float, seed: int = 0) -> Problem:
     """Every row is relaxed."""
     rng = np.random.default_rng(seed)
     cover = sparse.csr_array(rng.random((rows, columns)) < density, dtype=float)
@@ -48,14 +48,14 @@ def set_cover(rows: int, columns: int, density: float, seed: int = 0) -> Workloa
         chosen = (reduced < 0).astype(float)
         return -prices.sum() - reduced @ chosen, cover @ chosen - 1
 
-    return Workload(Form(oracle, np.zeros(rows), {"bounds": Bounds(0, np.inf)}))
+    return workload(oracle, np.zeros(rows), bounds=Bounds(0, np.inf))
 
 
-def held_karp(cities: int) -> Workload:
-    return Workload(Form(one_tree_dual(plane_distances(0, cities)), np.zeros(cities)))
+def held_karp(cities: int) -> Problem:
+    return workload(one_tree_dual(plane_distances(0, cities)), np.zeros(cities))
 
 
-def matching(n: int) -> Workload:
+def matching(n: int) -> Problem:
     """The cheapest perfect matching of a bipartite graph, with one side relaxed."""
     cost = np.random.default_rng(1).uniform(0, 1000, (n, n))
 
@@ -64,7 +64,7 @@ def matching(n: int) -> Workload:
         taken = np.bincount(reduced.argmin(axis=1), minlength=n)
         return -prices.sum() - reduced.min(axis=1).sum(), taken - 1.0
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))
 
 
 def _knapsack(sizes: Array, worths: Array, room: int) -> list[int]:
@@ -83,7 +83,7 @@ def _knapsack(sizes: Array, worths: Array, room: int) -> list[int]:
     return load
 
 
-def generalised_assignment(agents: int, jobs: int) -> Workload:
+def generalised_assignment(agents: int, jobs: int) -> Problem:
     """The jobs' rows are relaxed, which leaves a piece, a knapsack, for each agent."""
     rng = np.random.default_rng(0)
     size, cost = rng.integers(5, 26, (agents, jobs)), rng.uniform(10, 50, (agents, jobs))
@@ -95,10 +95,10 @@ def generalised_assignment(agents: int, jobs: int) -> Workload:
             taken[agent, _knapsack(size[agent], worth[agent], room[agent])] = 1
         return (worth * taken).sum(axis=1) - prices.sum() / agents, taken - 1 / agents
 
-    return Workload(Form(oracle, np.sort(cost, axis=0)[1], {"combine": "sum"}))
+    return workload(oracle, np.sort(cost, axis=0)[1], keywords={"combine": "sum"})
 
 
-def network_design(nodes: int, arcs: int, goods: int, seed: int = 0) -> Workload:
+def network_design(nodes: int, arcs: int, goods: int, seed: int = 0) -> Problem:
     """Fixed charges, with the conservation of flow relaxed: a knapsack on each arc."""
     rng, each = np.random.default_rng(seed), np.arange(nodes)
     chords = np.argwhere((each - each[:, None]) % nodes > 1)
@@ -124,10 +124,10 @@ def network_design(nodes: int, arcs: int, goods: int, seed: int = 0) -> Workload
         value = worth[worth < 0].sum() + (prices * supply).sum()
         return -value, (ends.T @ flow - supply).ravel()
 
-    return Workload(Form(oracle, np.zeros(nodes * goods)))
+    return workload(oracle, np.zeros(nodes * goods))
 
 
-def server_location(sites: int, scenarios: int, clients: int) -> Workload:
+def server_location(sites: int, scenarios: int, clients: int) -> Problem:
     """Each scenario, a piece, may choose its own sites, at prices that sum to zero."""
     rng, each = np.random.default_rng(0), np.arange(scenarios)
     plans = (np.arange(2**sites)[:, None] >> np.arange(sites) & 1).astype(float)
@@ -154,11 +154,16 @@ def server_location(sites: int, scenarios: int, clients: int) -> Workload:
 
     x0 = np.zeros(scenarios * sites)
     balance = LinearConstraint(np.tile(np.eye(sites), scenarios), 0, 0)
-    plain = Form(oracle, x0, {"combine": "sum", "constraints": balance})
-    return Workload(plain, for_rivals=Form(projected, x0))
+    return workload(
+        oracle,
+        x0,
+        keywords={"combine": "sum"},
+        constraints=[balance],
+        for_rivals=workload(projected, x0),
+    )
 
 
-def spin_glass(side: int) -> Workload:
+def spin_glass(side: int) -> Problem:
     """The likeliest binary labels on a lattice. Each edge may label its ends anew."""
     rng, ends = np.random.default_rng(1), np.array(lattice_edges(side))
     coupling = rng.normal(0, 2, ends.shape[1])
@@ -174,4 +179,4 @@ def spin_glass(side: int) -> Workload:
         slope = (nodes > 0)[ends] - labellings[edges.argmax(axis=0)].T
         return np.maximum(nodes, 0).sum() + edges.max(axis=0).sum(), slope.ravel()
 
-    return Workload(Form(oracle, np.zeros(ends.size)))
+    return workload(oracle, np.zeros(ends.size))

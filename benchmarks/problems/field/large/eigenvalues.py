@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import eigsh
 
-from ...problem import Array
-from ..workload import Answer, Form, Workload
+from ...problem import Array, Problem
+from ..workload import Answer, workload
 from .instances import incidence, plane_distances, random_edges
 
 
@@ -20,7 +20,7 @@ def _top_pair(matrix: Array) -> tuple[float, Array]:
     return values[-1], vectors[:, -1]
 
 
-def max_cut(n: int, edges: int, seed: int = 0, signed: bool = False) -> Workload:
+def max_cut(n: int, edges: int, seed: int = 0, signed: bool = False) -> Problem:
     """The semidefinite bound on a sparse graph's largest cut, by Lanczos's method."""
     rng = np.random.default_rng(seed)
     ends = incidence(*random_edges(rng, n, edges), n)
@@ -33,10 +33,10 @@ def max_cut(n: int, edges: int, seed: int = 0, signed: bool = False) -> Workload
         values, vectors = eigsh(shifted, 1, which="LA", v0=start, ncv=40, tol=1e-9)
         return n * values[0] + x.sum(), 1 - n * vectors[:, 0] ** 2
 
-    return Workload(Form(oracle, laplacian.diagonal()))
+    return workload(oracle, laplacian.diagonal())
 
 
-def lovasz_theta(nodes: int, edges: int) -> Workload:
+def lovasz_theta(nodes: int, edges: int) -> Problem:
     """A matrix of ones, but for a free entry on each edge."""
     near, far = random_edges(np.random.default_rng(0), nodes, edges)
 
@@ -46,10 +46,10 @@ def lovasz_theta(nodes: int, edges: int) -> Workload:
         value, vector = _top_pair(matrix)
         return value, 2 * vector[near] * vector[far]
 
-    return Workload(Form(oracle, np.zeros(edges)))
+    return workload(oracle, np.zeros(edges))
 
 
-def fastest_mixing(nodes: int, edges: int) -> Workload:
+def fastest_mixing(nodes: int, edges: int) -> Problem:
     """The symmetric Markov chain that mixes fastest on a connected geometric graph."""
     distance = plane_distances(0, nodes, 1.0)
     radius = np.sort(distance[np.triu_indices(nodes, 1)])[edges - 1]
@@ -67,11 +67,10 @@ def fastest_mixing(nodes: int, edges: int) -> Workload:
 
     leaving = LinearConstraint(abs(ends).T.tocsr(), ub=1)
     metropolis = 1 / (1 + np.maximum(degree[near], degree[far]))
-    limits = {"bounds": Bounds(0, 1), "constraints": leaving}
-    return Workload(Form(oracle, metropolis, limits))
+    return workload(oracle, metropolis, bounds=Bounds(0, 1), constraints=[leaving])
 
 
-def spectral_norm(rows: int, columns: int, n: int) -> Workload:
+def spectral_norm(rows: int, columns: int, n: int) -> Problem:
     rng = np.random.default_rng(0)
     base, family = rng.normal(size=(rows, columns)), rng.normal(size=(n, rows * columns))
 
@@ -80,10 +79,10 @@ def spectral_norm(rows: int, columns: int, n: int) -> Workload:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         return values[0], family @ np.outer(left[:, 0], right[0]).ravel()
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))
 
 
-def planted_eigenvalue(order: int, n: int, multiplicity: int) -> Workload:
+def planted_eigenvalue(order: int, n: int, multiplicity: int) -> Problem:
     """The minimum is 1, as some mixture of the top eigenvectors there has no slope."""
     rng = np.random.default_rng(1)
     axes = np.linalg.qr(rng.normal(size=(order, order)))[0]
@@ -99,4 +98,4 @@ def planted_eigenvalue(order: int, n: int, multiplicity: int) -> Workload:
         value, vector = _top_pair((base + x @ family).reshape(order, order))
         return value, family @ np.outer(vector, vector).ravel()
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))

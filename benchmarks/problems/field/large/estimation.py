@@ -7,13 +7,13 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import nsopt
 
-from ...problem import Array
-from ..workload import Answer, Form, Workload
+from ...problem import Array, Problem
+from ..workload import Answer, workload
 from .instances import correlated, documents, incidence, lattice_edges
 from .penalised import absolute, penalised, with_l1, with_ridge
 
 
-def auc_hinge(m: int, n: int) -> Workload:
+def auc_hinge(m: int, n: int) -> Problem:
     """The mean hinge loss over all pairs of a positive and a negative row, by sorting."""
     rng = np.random.default_rng(0)
     features = correlated(rng, m, n, 0.8)
@@ -33,7 +33,7 @@ def auc_hinge(m: int, n: int) -> Workload:
     return with_ridge(loss, n, 1e-3)
 
 
-def rank_regression(m: int, n: int) -> Workload:
+def rank_regression(m: int, n: int) -> Problem:
     """Jaeckel's dispersion with Wilcoxon's scores, on columns in raw units."""
     rng = np.random.default_rng(0)
     units = 10 ** rng.uniform(-1, 3, n)
@@ -46,10 +46,10 @@ def rank_regression(m: int, n: int) -> Workload:
         scores[residual.argsort()] = by_rank
         return scores @ residual, -scores @ design
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))
 
 
-def median_regression(m: int, n: int) -> Workload:
+def median_regression(m: int, n: int) -> Problem:
     rng = np.random.default_rng(1)
     design = correlated(rng, m, n, 0.6)
     y = design @ rng.normal(size=n) + rng.standard_t(2, m)
@@ -58,10 +58,10 @@ def median_regression(m: int, n: int) -> Workload:
         residual = design @ x - y
         return np.abs(residual).sum(), np.sign(residual) @ design
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))
 
 
-def sqrt_lasso(m: int, n: int) -> Workload:
+def sqrt_lasso(m: int, n: int) -> Problem:
     """At half the pivotal weight."""
     rng = np.random.default_rng(0)
     design = correlated(rng, m, n, 0.5) / np.sqrt(m)
@@ -76,7 +76,7 @@ def sqrt_lasso(m: int, n: int) -> Workload:
     return with_l1(loss, n, 0.5 * np.sqrt(2 * np.log(n) / m))
 
 
-def graphical_lasso(m: int, order: int) -> Workload:
+def graphical_lasso(m: int, order: int) -> Problem:
     """A sparse precision matrix, by its upper triangle. Outside the cone, f is inf."""
     sample = np.corrcoef(correlated(np.random.default_rng(0), m, order, 0.7).T)
     row, column = np.triu_indices(order)
@@ -113,7 +113,7 @@ class _NuclearNorm:
         return values.sum(), (left * (values > 1e-12) @ right).ravel()
 
 
-def robust_pca(rows: int, columns: int, rank: int) -> Workload:
+def robust_pca(rows: int, columns: int, rank: int) -> Problem:
     """Principal component pursuit: a matrix of low rank, under a few gross errors."""
     rng, shape = np.random.default_rng(0), (rows, columns)
     seen = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns))
@@ -123,7 +123,7 @@ def robust_pca(rows: int, columns: int, rank: int) -> Workload:
     return penalised(loss, np.zeros(seen.size), norm.oracle, norm)
 
 
-def deblurring(side: int, weight: float = 0.005) -> Workload:
+def deblurring(side: int, weight: float = 0.005) -> Problem:
     """Under anisotropic total variation, with pixels from 0 to 1."""
     rng, image = np.random.default_rng(0), np.zeros((side, side))
     for row, column, height, width in rng.integers(side // 10, side // 2, (7, 4)):
@@ -146,7 +146,7 @@ def deblurring(side: int, weight: float = 0.005) -> Workload:
     return penalised(loss, seen.clip(0, 1), variation, penalty, bounds=Bounds(0, 1))
 
 
-def basis_pursuit(m: int, n: int, nonzeros: int) -> Workload:
+def basis_pursuit(m: int, n: int, nonzeros: int) -> Problem:
     """The least 1-norm under dense equalities, which leaves nothing for the oracle."""
     rng = np.random.default_rng(0)
     rows, planted = rng.normal(size=(m, n)), np.zeros(n)
@@ -157,11 +157,11 @@ def basis_pursuit(m: int, n: int, nonzeros: int) -> Workload:
         np.zeros(n),
         absolute(1.0),
         nsopt.L1(),
-        constraints=measured,
+        constraints=[measured],
     )
 
 
-def text_svm(count: int, words: int) -> Workload:
+def text_svm(count: int, words: int) -> Problem:
     bags, labels = documents(count, words)
 
     def loss(x: Array) -> Answer:
@@ -171,7 +171,7 @@ def text_svm(count: int, words: int) -> Workload:
     return with_ridge(loss, words, 1.0)
 
 
-def rebalancing(assets: int, scenarios: int, fee: float = 0.02) -> Workload:
+def rebalancing(assets: int, scenarios: int, fee: float = 0.02) -> Problem:
     """The best return in percent, less fees for trading, under a cap on the 95% CVaR."""
     rng = np.random.default_rng(0)
     mean, factors = rng.normal(0.05, 0.04, assets), rng.standard_t(4, (scenarios, 5))

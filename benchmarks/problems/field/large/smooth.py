@@ -4,13 +4,13 @@ import numpy as np
 from scipy.optimize import Bounds
 from scipy.special import expit, huber, log_softmax
 
-from ...problem import Array
-from ..workload import Answer, Form, Workload
+from ...problem import Array, Problem
+from ..workload import Answer, workload
 from .instances import correlated, documents
 from .penalised import with_l1, with_ridge
 
 
-def logistic(m: int, n: int) -> Workload:
+def logistic(m: int, n: int) -> Problem:
     rng = np.random.default_rng(0)
     features = correlated(rng, m, n, 0.9)
     positive = rng.random(m) < expit(features @ rng.normal(0, 0.1, n))
@@ -23,7 +23,7 @@ def logistic(m: int, n: int) -> Workload:
     return with_ridge(loss, n, 1.0)
 
 
-def text_logistic(count: int, words: int) -> Workload:
+def text_logistic(count: int, words: int) -> Problem:
     bags, labels = documents(count, words)
 
     def loss(x: Array) -> Answer:
@@ -33,7 +33,7 @@ def text_logistic(count: int, words: int) -> Workload:
     return with_l1(loss, words, 0.5)
 
 
-def quadratic(n: int, condition: float) -> Workload:
+def quadratic(n: int, condition: float) -> Problem:
     """Rotated, with a geometric spectrum and a minimum of 0."""
     rng = np.random.default_rng(0)
     axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
@@ -44,10 +44,10 @@ def quadratic(n: int, condition: float) -> Workload:
         slope = hessian @ (x - centre)
         return slope @ (x - centre) / 2, slope
 
-    return Workload(Form(oracle, np.zeros(n)))
+    return workload(oracle, np.zeros(n))
 
 
-def softmax(m: int, features: int, classes: int) -> Workload:
+def softmax(m: int, features: int, classes: int) -> Problem:
     rng = np.random.default_rng(1)
     design = correlated(rng, m, features, 0.8)
     scores = design @ rng.normal(0, 0.2, (features, classes))
@@ -60,7 +60,7 @@ def softmax(m: int, features: int, classes: int) -> Workload:
     return with_ridge(loss, features * classes, 0.5)
 
 
-def huber_lasso(m: int, n: int) -> Workload:
+def huber_lasso(m: int, n: int) -> Problem:
     rng = np.random.default_rng(1)
     design = correlated(rng, m, n, 0.9)
     y = design @ (rng.normal(size=n) * (rng.random(n) < 0.05)) + rng.standard_t(2, m)
@@ -72,7 +72,7 @@ def huber_lasso(m: int, n: int) -> Workload:
     return with_l1(loss, n, 10.0)
 
 
-def nonnegative_fit(m: int, n: int) -> Workload:
+def nonnegative_fit(m: int, n: int) -> Problem:
     rng = np.random.default_rng(1)
     design = correlated(rng, m, n, 0.97)
     y = design @ np.maximum(rng.normal(size=n), 0) + rng.normal(size=m)
@@ -81,4 +81,4 @@ def nonnegative_fit(m: int, n: int) -> Workload:
         residual = design @ x - y
         return residual @ residual / 2, residual @ design
 
-    return Workload(Form(oracle, np.zeros(n), {"bounds": Bounds(0, np.inf)}))
+    return workload(oracle, np.zeros(n), bounds=Bounds(0, np.inf))
