@@ -36,8 +36,8 @@ def test_the_multipliers_of_hs71_make_the_lagrangian_stationary():
     result = minimize_nonsmooth(**problem.arguments(), convex=False)
     *of_rows, of_bounds = result.v
     slope = problem.oracle(result.x)[1] + of_bounds
-    for multipliers, rows in zip(of_rows, problem.scipy_constraints(), strict=True):
-        slope += multipliers @ rows["jac"](result.x)
+    for multipliers, rows in zip(of_rows, problem.constraints, strict=True):
+        slope += multipliers @ rows.jac(result.x)
     assert np.abs(slope).max() <= 1e-2
     assert np.concatenate(of_rows) == pytest.approx([-0.5523, 0.1615], abs=5e-3)
 

@@ -8,7 +8,7 @@ from benchmarks.problems.field import academic, build
 from benchmarks.problems.field.large import duals, smooth
 from benchmarks.problems.field.large.instances import correlated
 from benchmarks.problems.field.large.penalised import with_l1, with_ridge
-from benchmarks.problems.field.workload import Form, Workload
+from benchmarks.problems.problem import Problem
 from nsopt._master.quasi_newton import quasi_newton_shift
 
 
@@ -72,8 +72,8 @@ def test_a_smooth_loss_costs_no_more_calls_than_with_lbfgsb(term):
     n, values = 300, []
     loss = _least_squares(n)
     workload = {
-        "none": Workload(Form(loss, np.zeros(n))),
-        "bounds": Workload(Form(loss, np.zeros(n), {"bounds": Bounds(0, 2)})),
+        "none": Problem("none", loss, np.zeros(n)),
+        "bounds": Problem("bounds", loss, np.zeros(n), bounds=Bounds(0, 2)),
         "ridge": with_ridge(loss, n, 1.0),
         "l1": with_l1(loss, n, 5.0),
     }[term]
@@ -84,7 +84,7 @@ def test_a_smooth_loss_costs_no_more_calls_than_with_lbfgsb(term):
         return answer
 
     best = minimize(
-        recorded, form.x0, jac=True, method="L-BFGS-B", tol=1e-14, **form.arguments
+        recorded, form.x0, jac=True, method="L-BFGS-B", tol=1e-14, bounds=form.bounds
     )
     target = best.fun * (1 + 1e-6)
     assert _calls_to(workload, target) <= 1.2 * np.argmax(np.array(values) <= target)
