@@ -1,23 +1,25 @@
 """The benchmark counts what it says it counts."""
 
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from benchmarks.compare import run_to_target
+from benchmarks import compare
 from benchmarks.problems.public import public_problem
 
 from ..oracles import PAPER
 
 
-def test_calls_are_counted_to_the_target():
+def test_calls_are_counted_to_the_target(monkeypatch):
+    monkeypatch.setattr(compare, "_MAX_SECONDS", math.inf)
     problem = PAPER["Shor"]
     best = problem.solve().history.best
     first = next(call for call, value in enumerate(best, 1) if problem.reached(value))
-    whole, cut = (run_to_target("adaptive", problem, limit) for limit in (3000, 5))
+    whole, cut = (compare.run_to_target("adaptive", problem, limit) for limit in (3000, 5))
     assert (whole.success, whole.calls) == (True, first)
     assert (cut.success, cut.calls) == (False, 5)
 

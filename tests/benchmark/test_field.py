@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def _field(*arguments):
-    command = [sys.executable, "-m", "benchmarks", "field", *arguments]
+    command = [sys.executable, "-m", "benchmarks", "field", "--maxtime=inf", *arguments]
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
 
@@ -35,7 +35,7 @@ def test_the_peers_reproduce_the_listed_optima(name):
         workload.peer.load()
     except ModuleNotFoundError as error:
         pytest.skip(str(error))
-    answer = workload.peer.solve(workload.peer.settings[-1], 60.0)
+    answer = workload.peer.solve(workload.peer.settings[-1], np.inf)
     value = workload.value(answer) if isinstance(answer, np.ndarray) else answer
     assert workload.error(value) <= 1e-7
 
@@ -60,7 +60,7 @@ def test_the_command_writes_json_and_runs_the_baselines_own_nsopt(tmp_path):
 
 def test_a_success_far_from_the_optimum_is_counted_as_false(monkeypatch):
     monkeypatch.setitem(ENTRIES, "wolfe", ENTRIES["wolfe"]._replace(f_star=-8.001))
-    run = jobs.run_nsopt("wolfe", "plain", 20.0)
+    run = jobs.run_nsopt("wolfe", "plain", np.inf)
     assert run.success and "1e-6" not in run.calls_to
     assert tables.print_totals({"wolfe": {"nsopt": run}}, {})["false_successes"] == [
         "wolfe"

@@ -27,7 +27,7 @@ from benchmarks.problems.nonconvex.hock_schittkowski import hock_schittkowski_pr
 from benchmarks.problems.nonconvex.ties import started_on_a_kink, tied_problems
 
 SLSQP, NELDER_MEAD, BFGS = PEERS_WITH_SLOPES
-LIMITS = Limits(calls=3000, seconds=60)
+LIMITS = Limits(calls=3000)
 
 
 def each_of(problems):
@@ -89,7 +89,8 @@ def test_slsqp_confirms_the_published_optimum(problem):
 
 @each_of(held_out_problems())
 def test_bfgs_confirms_the_held_out_optimum(problem):
-    assert abs(measure(BFGS, Task(problem, Limits(5000, 60))).error) < 1e-5
+    """With the rounding, Nesterov's valley takes from 2,700 to over 6,000 calls."""
+    assert abs(measure(BFGS, Task(problem, Limits(20_000))).error) < 1e-5
 
 
 @each_of(tied_problems(5))
@@ -145,7 +146,7 @@ def test_a_disguised_run_is_counted_and_judged_in_the_problems_own_units():
 
 
 def test_a_miss_costs_twice_the_limit():
-    run = judged(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50, 60)))
+    run = judged(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50)))
     assert (run.to_target, run.notes["cost"], run.notes["verdict"]) == (
         None,
         100,
@@ -156,7 +157,9 @@ def test_a_miss_costs_twice_the_limit():
 @pytest.mark.parametrize("command", ["nonconvex", "values"])
 def test_the_commands_write_their_figures(command, tmp_path, monkeypatch):
     output = tmp_path / "figures.json"
-    words = f"benchmarks {command} --parts listed --names rosenbrock --json".split()
-    monkeypatch.setattr(sys, "argv", [*words, str(output)])
-    main()
-    assert json.loads(output.read_text())["parts"]["listed"]["SLSQP"]["reached"]
+    words = f"benchmarks {command} --parts listed --names rosenbrock --maxtime inf".split()
+    monkeypatch.setattr(sys, "argv", [*words, "--json", str(output)])
+    assert main() == 0
+    figures = json.loads(output.read_text())["parts"]["listed"]
+    assert figures["SLSQP"]["reached"]
+    assert figures["nsopt"]["optimum"] == figures["nsopt"]["runs"] > 0
