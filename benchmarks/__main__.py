@@ -8,7 +8,7 @@ from pathlib import Path
 from . import compare, decomposition, field, nonconvex, paper, scale, soak, trust, values
 from .harness.run import Run
 from .local import study
-from .problems import SETS
+from .problems import DEFAULT_SETS, SETS
 
 
 def main() -> int:
@@ -24,7 +24,7 @@ def main() -> int:
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
         if module in (compare, trust):
             solvers = ["adaptive", *compare.PEERS] if module is compare else ["adaptive"]
-            command.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+            command.add_argument("--sets", nargs="+", choices=SETS, default=DEFAULT_SETS)
             command.add_argument("--solvers", nargs="+", default=solvers)
             command.add_argument("--max-n", type=int, default=sys.maxsize)
         if module is compare:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .classic import chained_cb3, chained_lq, paper_problems
 from .copies import rotated, shifted, stretched, unevenly_scaled
+from .dependent import dependent_problems
 from .generated import generated_problems
 from .problem import Problem
 from .public import data_folder, public_problems
@@ -34,7 +35,9 @@ SETS: dict[str, Callable[[], list[Problem]]] = {
     "public": public_problems,
     "generated": generated_problems,
     "chained": lambda: [f(n) for n in (100, 1000) for f in (chained_lq, chained_cb3)],
+    "dependent": dependent_problems,
 }
+DEFAULT_SETS = [name for name in SETS if name != "dependent"]
 
 
 def load(sets: Sequence[str]) -> list[tuple[str, Problem]]:
