@@ -13,7 +13,7 @@ from . import large, tables
 from .jobs import deadline_for, run_nsopt, run_path, run_peer
 from .tables import Figures, Row
 
-_LARGE_GROUPS = ("large", "held-out")
+_LARGE_GROUPS = ("large", "held-out", "applied")
 
 
 def _checkout(folder: str) -> Path:

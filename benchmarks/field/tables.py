@@ -126,7 +126,9 @@ def _path_cells(row: Row) -> list[Any]:
 
 
 def print_paths(paths: dict[str, Row]) -> None:
-    print("Paths of 20 penalties.\n")
+    print(
+        "Paths of falling penalties. Each is solved twice: cold, and warm from the last.\n"
+    )
     header = ["path", "successes", "worst error", "cold calls", "warm calls", "ratio"]
     _padded(
         [*header, "cold s", "warm s"],

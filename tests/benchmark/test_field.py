@@ -10,8 +10,10 @@ import pytest
 
 from benchmarks.field import jobs, large, tables
 from benchmarks.harness.run import MILESTONES, Run
+from benchmarks.harness.solvers import Limits
 from benchmarks.problems import SETS
-from benchmarks.problems.field import ENTRIES, build
+from benchmarks.problems.field import ENTRIES, PATHS, build
+from benchmarks.problems.field.applied import APPLIED
 
 ROOT = Path(__file__).parents[2]
 
@@ -88,3 +90,26 @@ def test_a_run_that_never_got_there_wins_no_contest():
 def test_the_raw_fits_have_zero_optima_only_without_noise():
     for problem in SETS["raw"]():
         assert np.isclose(problem.f_star, 0, atol=1e-10) == problem.name.endswith("exact")
+
+
+@pytest.mark.parametrize("name", APPLIED)
+def test_an_applied_workloads_cuts_lie_below_it_and_its_optimum_below_its_values(name):
+    workload, rng = build(name), np.random.default_rng(0)
+    points = workload.x0 + np.outer([0, 1e-3, 0.03, 1], rng.random(len(workload.x0)))
+    values, slopes = map(np.array, zip(*map(workload.oracle, points), strict=True))
+    for x, value, slope in zip(points, values, slopes, strict=True):
+        assert (value + (points - x) @ slope <= values + 1e-12 * np.abs(values).max()).all()
+    assert workload.f_star < values.min()
+
+
+def test_lbfgsb_confirms_an_applied_optimum():
+    run = jobs.run_rival("ev_charging", "L-BFGS-B", 1e-5, Limits(calls=5000))
+    assert abs(run.error) <= 1e-5
+
+
+@pytest.mark.parametrize("name", ["sparse_group_path", "nuclear_path"])
+def test_nsopt_and_fista_agree_along_a_path(name, monkeypatch):
+    builder, shares = PATHS[name]
+    monkeypatch.setitem(PATHS, name, (builder, shares[1:3]))
+    runs = jobs.run_path(name, True, np.inf).notes["runs"]
+    assert [run.success and run.error <= 1e-5 for run in runs] == [True, True]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem import Problem
+from ..problem import Array, Problem
 from . import (
     academic,
     geometry,
@@ -16,6 +16,7 @@ from . import (
     signals,
     sparse_models,
 )
+from .applied import APPLIED, paths
 from .large import HELD_OUT, LARGE
 from .workload import Entry
 
@@ -199,21 +200,26 @@ TOURS = {
     "pcb442": Entry(lambda: networks.public_dual("pcb442"), -50499.5, "the subtour LP"),
     "pcb1173": Entry(lambda: networks.public_dual("pcb1173"), -56351.0, "the subtour LP"),
 }
-ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT
+ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT | APPLIED
 
-# Workloads by the penalty's share of the weight that makes the solution zero.
-PATHS: dict[str, Callable[[float], Problem]] = {
-    "lasso_path": lambda share: sparse_models.lasso(500, 1000, 30, share=share),
-    "l1_median_path": lambda share: sparse_models.l1_median(400, 100, 10, share),
+# Workloads by the penalty's share of the weight that makes the solution zero, and the
+# shares that a path takes.
+_SHARES = np.geomspace(0.9, 0.05, 20)
+PATHS: dict[str, tuple[Callable[[float], Problem], Array]] = {
+    "lasso_path": (lambda share: sparse_models.lasso(500, 1000, 30, share=share), _SHARES),
+    "l1_median_path": (lambda share: sparse_models.l1_median(400, 100, 10, share), _SHARES),
+    "sparse_group_path": (paths.sparse_groups, np.geomspace(1, 0.02, 10)),
+    "nuclear_path": (paths.reduced_rank, np.geomspace(0.9, 0.01, 8)),
 }
 
 # Each is counted apart.
 GROUPS = {
     "workloads": [*WORKLOADS],
-    "extras": [*EXTRAS, *PATHS],
+    "extras": [*EXTRAS, "lasso_path", "l1_median_path"],
     "tours": [*TOURS],
     "large": [*LARGE],
     "held-out": [*HELD_OUT],
+    "applied": [*APPLIED, "sparse_group_path", "nuclear_path"],
 }
 
 
@@ -224,10 +230,9 @@ def build(name: str) -> Problem:
 
 
 def path(name: str) -> list[Problem]:
-    """One loss under 20 falling penalties, with optima from its peer's last setting."""
+    """One loss under falling penalties, with optima from its peer's last setting."""
     workloads = []
-    for share in np.geomspace(0.9, 0.05, 20):
-        workload = PATHS[name](share)
+    for workload in map(*PATHS[name]):
         peer = workload.peer
         assert peer is not None
         answer = peer.solve(peer.settings[-1], np.inf)

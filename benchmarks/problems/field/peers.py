@@ -1,6 +1,7 @@
 """Established solvers, each called as its own users would, model building included."""
 
 import importlib
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..problem import Array, LinearProgram, Peer
+from ..problem import Array, LinearProgram, Oracle, Peer
 
 
 class ConicProgram(NamedTuple):
@@ -76,6 +77,22 @@ def scikit_learn(estimator: str, features: Array, y: Array, **parameters: Any) -
             return np.ravel(model.fit(features, y).coef_.T)
 
     return Peer("scikit-learn", (module,), solve, tuple(10.0**-k for k in range(1, 11)))
+
+
+def fista(loss: Oracle, penalty: Any, x0: Array, lipschitz: float) -> Peer:
+    """Accelerated proximal gradient steps, restarted whenever they turn back."""
+
+    def solve(tol: float, seconds: float) -> Array:
+        x, ahead, streak, deadline = x0, x0, 0, time.perf_counter() + seconds
+        while time.perf_counter() < deadline:
+            new = penalty.prox(ahead - loss(ahead)[1] / lipschitz, 1 / lipschitz)
+            if np.linalg.norm(new - ahead) <= tol * np.linalg.norm(new):
+                return new
+            streak = 0 if (new - ahead) @ (new - x) < 0 else streak + 1
+            x, ahead = new, new + streak / (streak + 3) * (new - x)
+        raise TimeoutError("FISTA ran out of time.")
+
+    return Peer("FISTA", (), solve, tuple(10.0**-k for k in range(2, 11)))
 
 
 def second_order_rows(heads: Any, tails: Any) -> Any:

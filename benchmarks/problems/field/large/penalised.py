@@ -15,14 +15,14 @@ from ..workload import Answer, split, workload
 Loss = Callable[[Array], Answer]
 
 
-def penalised(loss: Loss, x0: Array, term: Loss, penalty: Any, **limits: Any) -> Problem:
+def penalised(loss: Loss, x0: Array, term: Loss, penalty: Any, **fields: Any) -> Problem:
     """`term` is the `penalty` as an oracle."""
 
     def oracle(x: Array) -> Answer:
         (value, slope), (cost, tilt) = loss(x), term(x)
         return value + cost, slope + tilt
 
-    plain = workload(oracle, x0, **limits)
+    plain = workload(oracle, x0, **fields)
     return replace(plain, natural=lambda: split(plain, loss, penalty))
 
 
