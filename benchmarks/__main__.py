@@ -5,7 +5,18 @@ import json
 import sys
 from pathlib import Path
 
-from . import compare, decomposition, field, nonconvex, paper, scale, soak, trust, values
+from . import (
+    compare,
+    decomposition,
+    field,
+    fits,
+    nonconvex,
+    paper,
+    scale,
+    soak,
+    trust,
+    values,
+)
 from .harness.run import Run
 from .local import study
 from .problems import DEFAULT_SETS, SETS
@@ -17,8 +28,8 @@ def main() -> int:
         description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
     )
     commands = parser.add_subparsers(required=True, metavar="command")
-    modules = (paper, compare, scale, decomposition, field, nonconvex, values, trust, soak)
-    for module in modules:
+    studies = (nonconvex, values, fits)
+    for module in (paper, compare, scale, decomposition, field, *studies, trust, soak):
         command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
         command.set_defaults(run=module.main)
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
@@ -31,7 +42,7 @@ def main() -> int:
             command.add_argument("--plot", metavar="FILE", help="draw performance profiles")
         if module is field:
             field.add_arguments(command)
-        if module in (nonconvex, values):
+        if module in studies:
             study.add_arguments(command, module.PARTS)
         if module is soak:
             command.add_argument("--solves", type=int, default=10_000)

@@ -20,12 +20,15 @@ def without_constraints(problem: Problem) -> Problem:
 
     def oracle(x: Array) -> Any:
         misses = [overshoot(rows, x) for rows in problem.constraints]
+        cost = weight * np.abs(np.hstack(misses)).sum()
+        if "jac" in problem.keywords:
+            return problem.oracle(x) + cost
         value, slope = problem.oracle(x)
         outward = sum(
             np.sign(miss) @ (rows.A if is_linear(rows) else rows.jac(x))
             for rows, miss in zip(problem.constraints, misses, strict=True)
         )
-        return value + weight * np.abs(np.hstack(misses)).sum(), slope + weight * outward
+        return value + cost, slope + weight * outward
 
     return replace(problem, oracle=oracle, pieces=None, constraints=())
 
@@ -34,7 +37,8 @@ def without_bounds(problem: Problem) -> Problem:
     """The value at the nearest point within them, plus a multiple of the distance."""
     if problem.bounds is None:
         return problem
-    weights = (1 + abs(problem.f_star)) / problem.sizes
+    typical = problem.value(problem.x0) if np.isnan(problem.f_star) else problem.f_star
+    weights = (1 + abs(typical)) / problem.sizes
 
     def oracle(x: Array) -> tuple[float, Array]:
         inside = problem.clipped(x)

@@ -1,13 +1,13 @@
 """Whether a claimed minimum is one, by what short steps of another method then gain.
 
-It always sees the problem in its own units and precision, with exact slopes.
+It always sees the problem in its own units and precision, with exact slopes if it has any.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, least_squares, minimize
 
 from ..harness.penalised import can_drop_constraints, unconstrained
 from ..problems.problem import Array, Problem, overshoot
@@ -15,8 +15,10 @@ from .bfgs import bfgs
 
 ACCURACY = 1e-5
 _FALSE_GAIN = 1e-4
+_DEFAULT_TOL = 1e-6
 OPTIMUM, OTHER_MINIMUM, LOOSE, FALSE = VERDICTS = ("optimum", "other", "loose", "false")
-UNCLAIMED, RAISED = "no claim", "raised"
+UNCLAIMED, UNJUDGED, RAISED = "no claim", "unjudged", "raised"
+Judge = Callable[[Problem, Array], str]
 
 # Relative to the variables' sizes. A nudge leaves a kink or a saddle.
 _NUDGES = (1e-8, 1e-6, 1e-4)
@@ -32,6 +34,29 @@ def judge_claim(problem: Problem, x: Array) -> str:
         return OPTIMUM
     gain = local_gain(problem, x)
     return OTHER_MINIMUM if gain <= ACCURACY else LOOSE if gain <= _FALSE_GAIN else FALSE
+
+
+def judge_by_value(problem: Problem, x: Array) -> str:
+    """Without slopes, nothing tells another minimum from a false claim."""
+    if not (np.isfinite(x).all() and problem.feasible(x)):
+        return FALSE
+    return OPTIMUM if problem.excess(problem.exact_value(x)) <= ACCURACY else UNJUDGED
+
+
+def judge_least_squares(problem: Problem, x: Array) -> str:
+    """False if Levenberg-Marquardt gains over 1e-5 of the sum, plus the tolerance."""
+    fit, value = problem.fit, problem.value(x)
+    assert fit is not None
+    if not np.isfinite(value):
+        return FALSE
+    tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-14)
+    with np.errstate(all="ignore"):
+        found = least_squares(
+            fit.residuals, x, fit.jacobian, method="lm", x_scale="jac", **tight
+        )
+    if value - fit.weight * found.cost > ACCURACY * value + _DEFAULT_TOL * (1 + value):
+        return FALSE
+    return OPTIMUM if problem.error(value) <= ACCURACY else OTHER_MINIMUM
 
 
 def local_gain(problem: Problem, x: Array) -> float:

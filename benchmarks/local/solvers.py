@@ -6,6 +6,7 @@ from ..harness.penalised import can_drop_constraints, unconstrained, without_con
 from ..harness.solvers import Limits, Solver, from_scipy, ours
 from ..problems.problem import Problem
 from .bfgs import bfgs
+from .cma_es import cma_es
 
 
 def _bfgs(problem: Problem, limits: Limits) -> OptimizeResult:
@@ -27,6 +28,7 @@ NELDER_MEAD = _penalising(
     from_scipy("Nelder-Mead", adaptive=True, xatol=1e-10, fatol=1e-12)
 )
 COBYQA = from_scipy("COBYQA", final_tr_radius=1e-10)
+CMA_ES = _penalising(Solver("CMA-ES", cma_es))
 PEERS_WITH_SLOPES = [
     from_scipy("SLSQP", slopes=True, ftol=1e-12),
     NELDER_MEAD,

@@ -11,18 +11,18 @@ import numpy as np
 from ..harness.measure import Task, measure
 from ..harness.run import Run
 from ..harness.solvers import Solver
-from ..problems.problem import Array, Problem
+from ..problems.problem import Problem
 from ..report import progress
 from . import tables
-from .judge import FALSE, RAISED, UNCLAIMED, judge_claim
+from .judge import FALSE, RAISED, UNCLAIMED, Judge, judge_claim
 
 
-def judged(
-    solver: Solver, task: Task, judge: Callable[[Problem, Array], str] = judge_claim
-) -> Run:
-    run, verdict = measure(solver, task), UNCLAIMED
-    if run.success:
-        verdict = judge(task.problem, run.result.x)
+def judged(solver: Solver, task: Task) -> Run:
+    return with_verdict(measure(solver, task), task, judge_claim)
+
+
+def with_verdict(run: Run, task: Task, judge: Judge) -> Run:
+    verdict = judge(task.problem, run.result.x) if run.success else UNCLAIMED
     return replace(run, result=None).noting(
         verdict=RAISED if run.fault else verdict,
         cost=run.to_target or 2 * task.limits.calls,
@@ -42,7 +42,7 @@ def add_arguments(command: argparse.ArgumentParser, parts: Sequence[str]) -> Non
     add("--parts", nargs="+", choices=parts, default=parts, help="by default, all")
     add("--names", nargs="+", metavar="NAME", help="only the problems whose names start so")
     add("--no-peers", dest="peers", action="store_false", help="run nsopt only")
-    add("--seed", type=int, default=0, help="of the random starts and units")
+    add("--seed", type=int, default=0, help="of the random starts, units or data")
     add("--maxtime", type=float, default=20.0, help="seconds for each run")
     add("--brief", action="store_true", help="leave out the rows of single problems")
 

@@ -22,6 +22,17 @@ class Pieces(NamedTuple):
     function: Stacked
 
 
+class Fit(NamedTuple):
+    """An objective that is `weight` times a loss of residuals."""
+
+    residuals: Callable[[Array], Array]
+    jacobian: Callable[[Array], Any]  # dense or sparse
+    # "l1", "linf", "max", "squares" (half their sum), "quantile" or "huber" (scipy's).
+    loss: str
+    parameter: float = np.nan  # the quantile's tau, or Huber's delta
+    weight: float = 1.0
+
+
 @dataclass(frozen=True)
 class LinearProgram:
     """Arguments of `linprog`; the problem's optimum is `sign` times their optimum."""
@@ -90,6 +101,7 @@ class Problem:
     earlier: "Problem | None" = None  # a run to resume from
 
     pieces: Pieces | None = None  # the same objective, as a maximum or a sum
+    fit: Fit | None = None  # the same objective, as a loss of residuals
     # With the known parts told to the solver. It is deferred, so that the plain form runs
     # on older releases and without PyProximal.
     natural: "Callable[[], Problem] | None" = None
@@ -98,6 +110,7 @@ class Problem:
 
     peer: Peer | None = None
     selects_variables: bool = False  # whether it matters which entries are exactly zero
+    noiseless: Callable[[Array], float] | None = None  # the objective that f* belongs to
     truth: Truth = _UNKNOWN
 
     def arguments(self, in_pieces: bool = False) -> dict[str, Any]:
@@ -140,6 +153,9 @@ class Problem:
     def value(self, x: Array) -> float:
         """Without any `penalty`."""
         return value_in(self.oracle(x), self.keywords.get("combine"))
+
+    def exact_value(self, x: Array) -> float:
+        return float((self.noiseless or self.value)(x))
 
     def excess(self, value: Any) -> Any:
         return (value - self.f_star) / (1 + abs(self.f_star))
