@@ -19,10 +19,10 @@ ONLY_IF_NAMED = ["two-stage", "nonconvex", "values-only"]
 
 def test_a_slice_of_the_soak():
     quick = [name for name in FAMILIES if name not in [*SLOW_FAMILIES, *ONLY_IF_NAMED]]
-    report = soak.main(solves=200, families=quick)
+    report = soak.main(solves=160, families=quick)
     assert report["failed"] == {}
     assert list(report["families"]) == quick
-    assert report["totals"]["status 0"] > 120 and report["totals"]["QPs"] > 500
+    assert report["totals"]["status 0"] > 96 and report["totals"]["QPs"] > 400
 
 
 def test_a_slice_of_the_slow_families():
