@@ -73,9 +73,7 @@ def run_to_target(solver: str, problem: Problem, max_calls: int = MAX_CALLS) -> 
         if solver == "HiGHS":
             runs = [run_lp(problem, method) for method in ("highs-ds", "highs-ipm")]
             return min(runs, key=lambda run: run.seconds)
-        run = measure(_FROM_SCIPY.get(solver) or ours(method=solver), task)
-        if run.fault:
-            raise RuntimeError(f"{solver} on {problem.name}: {run.notes['traceback']}")
+        run = measure(_FROM_SCIPY.get(solver) or ours(method=solver), task).checked()
         return replace(run, success=run.to_target is not None, result=None)
 
     return fastest(once, repeats=5, seconds=0.5)

@@ -15,7 +15,7 @@ from .problems.generated import added_up, random_sum
 from .problems.problem import Array, Problem
 from .problems.public import data_folder, public_problem, read_set_cover
 from .problems.smps import OPTIMA, read_two_stage
-from .report import geometric_mean, print_table, progress
+from .report import geometric_mean, print_rows, progress
 
 
 def main() -> dict[str, Any]:
@@ -23,7 +23,7 @@ def main() -> dict[str, Any]:
     if data_folder() is not None:
         tables["primal"] = _primal_recovery()
     for rows in tables.values():
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print_rows(rows)
     return tables
 
 
@@ -34,9 +34,7 @@ def _split_and_added(problem: Problem) -> dict[str, Any]:
         "added": replace(problem, oracle=added_up(problem.oracle)),
     }
     for label, form in forms.items():
-        run = measure(ours(), Task(form, from_history=True))
-        if run.fault:
-            raise RuntimeError(f"{problem.name}: {run.notes['traceback']}")
+        run = measure(ours(), Task(form, from_history=True)).checked()
         error = problem.error(run.result.fun)
         row[f"{label}: points"] = run.calls
         row[f"{label}: s"] = round(run.seconds, 2)

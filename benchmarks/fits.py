@@ -41,19 +41,12 @@ _TITLES = {
 }
 
 
-def main(
-    parts: Sequence[str] = PARTS,
-    names: Sequence[str] | None = None,
-    peers: bool = True,
-    seed: int = 0,
-    maxtime: float = 20.0,
-    brief: bool = False,
-) -> dict[str, Any]:
+def main(parts: Sequence[str], seed: int, maxtime: float, **choices: Any) -> dict[str, Any]:
     if data_folder() is None and any(label.startswith("nist") for label in parts):
         print("NSOPT_DATA is not set: leaving out NIST's runs.", file=sys.stderr)
         parts = [label for label in parts if not label.startswith("nist")]
     chosen = {label: _part(label, seed, maxtime) for label in parts}
-    return run_parts(chosen, names, peers, brief)
+    return run_parts(chosen, **choices)
 
 
 def _part(label: str, seed: int, maxtime: float) -> Part:

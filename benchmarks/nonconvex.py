@@ -31,16 +31,9 @@ _STARTS = 3
 _CHAINED_N, _CHAINED_CALLS = 1000, 20_000
 
 
-def main(
-    parts: Sequence[str] = PARTS,
-    names: Sequence[str] | None = None,
-    peers: bool = True,
-    seed: int = 0,
-    maxtime: float = 20.0,
-    brief: bool = False,
-) -> dict[str, Any]:
+def main(parts: Sequence[str], seed: int, maxtime: float, **choices: Any) -> dict[str, Any]:
     known = _parts(seed, Limits(MAX_CALLS, maxtime))
-    return run_parts({label: known[label] for label in parts}, names, peers, brief)
+    return run_parts({label: known[label] for label in parts}, **choices)
 
 
 def _parts(seed: int, limits: Limits) -> dict[str, Part]:

@@ -39,5 +39,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(rule, lines[0], rule, *lines[1:], rule, "", sep="\n", flush=True)
 
 
+def print_rows(rows: Sequence[dict[str, Any]]) -> None:
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
 def geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values)))) if len(values) else float("nan")

@@ -14,7 +14,7 @@ from .harness.run import Run
 from .harness.solvers import Limits, ours
 from .problems.classic import chained_lq
 from .problems.generated import quantile_regression
-from .report import print_table, progress
+from .report import print_rows, progress
 
 _CALLS = 200
 
@@ -24,7 +24,7 @@ def main() -> dict[str, Any]:
     cases.append(("free", 10**6))
     growth = [_row(*case) for case in progress(cases, str)]
     print(f"Chained LQ, up to {_CALLS} calls.\n")
-    print_table(list(growth[0]), [list(row.values()) for row in growth])
+    print_rows(growth)
 
     tall = quantile_regression(100_000, 20, 0.5)
     run, highs = run_to_target("adaptive", tall), run_lp(tall, "highs-ipm")
@@ -37,9 +37,7 @@ def main() -> dict[str, Any]:
 
 
 def _row(kind: str, n: int) -> dict[str, Any]:
-    run = isolated(partial(_chained_run, kind, n))
-    if run.fault:
-        raise RuntimeError(f"{kind}, {n}: {run.fault}: {run.message}")
+    run = isolated(partial(_chained_run, kind, n)).checked()
     return {
         "feasible set": kind,
         "n": n,

@@ -8,7 +8,7 @@ import numpy as np
 from .problems import load
 from .problems.copies import in_other_units
 from .problems.problem import Problem
-from .report import geometric_mean, print_table, progress
+from .report import geometric_mean, print_rows, progress
 
 UNITS: dict[str, dict[str, float]] = {
     "f * 1e-7": {"factor": 1e-7},
@@ -33,7 +33,7 @@ def main(sets: Sequence[str], solvers: Sequence[str], max_n: int) -> dict[str, A
     cases: list[Any] = [(solver, "as given", {}) for solver in solvers]
     cases += [(solvers[0], label, units) for label, units in UNITS.items()]
     rows = [_row(problems, *case) for case in cases]
-    print_table(list(rows[0]), [list(row.values()) for row in rows])
+    print_rows(rows)
     return {"rows": rows}
 
 

@@ -22,16 +22,9 @@ PARTS = [
 _SLOPES = 1000  # the limit, in multiples of n + 1 values
 
 
-def main(
-    parts: Sequence[str] = PARTS,
-    names: Sequence[str] | None = None,
-    peers: bool = True,
-    seed: int = 0,
-    maxtime: float = 20.0,
-    brief: bool = False,
-) -> dict[str, Any]:
+def main(parts: Sequence[str], seed: int, maxtime: float, **choices: Any) -> dict[str, Any]:
     chosen = {label: _part(label, seed, maxtime) for label in parts}
-    return run_parts(chosen, names, peers, brief)
+    return run_parts(chosen, **choices)
 
 
 def _part(label: str, seed: int, maxtime: float) -> Part:

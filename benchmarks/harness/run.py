@@ -38,6 +38,12 @@ class Run:
     def noting(self, **notes: Any) -> "Run":
         return replace(self, notes=self.notes | notes)
 
+    def checked(self) -> "Run":
+        """For a table that has no place for a fault."""
+        if self.fault:
+            raise RuntimeError(self.notes.get("traceback", f"{self.fault}: {self.message}"))
+        return self
+
     def figures(self) -> dict[str, Any]:
         """For JSON."""
         plain = {k: v for k, v in vars(self).items() if k not in ("notes", "result")}

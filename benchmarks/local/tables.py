@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from ..harness.measure import Task
 from ..harness.run import Run
-from ..report import geometric_mean, print_table
+from ..report import geometric_mean, print_rows, print_table
 from .judge import OPTIMUM, RAISED, UNCLAIMED, VERDICTS
 
 Runs: TypeAlias = dict[str, dict[str, Run]]  # by solver, then by problem
@@ -75,4 +75,4 @@ def print_summaries(summaries: dict[str, dict[str, dict[str, Any]]]) -> None:
     ]
     if rows:
         print(_LEGEND)
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print_rows(rows)
