@@ -5,10 +5,21 @@ import json
 import sys
 from pathlib import Path
 
-from . import compare, decomposition, field, nonconvex, paper, scale, soak, trust, values
+from . import (
+    compare,
+    decomposition,
+    field,
+    fits,
+    nonconvex,
+    paper,
+    scale,
+    soak,
+    trust,
+    values,
+)
+from .harness.run import Run
 from .local import study
-from .problems import SETS
-from .solvers import PEERS
+from .problems import DEFAULT_SETS, SETS
 
 
 def main() -> int:
@@ -17,21 +28,21 @@ def main() -> int:
         description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
     )
     commands = parser.add_subparsers(required=True, metavar="command")
-    modules = (paper, compare, scale, decomposition, field, nonconvex, values, trust, soak)
-    for module in modules:
+    studies = (nonconvex, values, fits)
+    for module in (paper, compare, scale, decomposition, field, *studies, trust, soak):
         command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
         command.set_defaults(run=module.main)
         command.add_argument("--json", metavar="FILE", help="also write the figures here")
         if module in (compare, trust):
-            solvers = ["adaptive", *PEERS] if module is compare else ["adaptive"]
-            command.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+            solvers = ["adaptive", *compare.PEERS] if module is compare else ["adaptive"]
+            command.add_argument("--sets", nargs="+", choices=SETS, default=DEFAULT_SETS)
             command.add_argument("--solvers", nargs="+", default=solvers)
             command.add_argument("--max-n", type=int, default=sys.maxsize)
         if module is compare:
             command.add_argument("--plot", metavar="FILE", help="draw performance profiles")
         if module is field:
             field.add_arguments(command)
-        if module in (nonconvex, values):
+        if module in studies:
             study.add_arguments(command, module.PARTS)
         if module is soak:
             command.add_argument("--solves", type=int, default=10_000)
@@ -52,7 +63,8 @@ def main() -> int:
     run, output = arguments.pop("run"), arguments.pop("json")
     figures = run(**arguments)
     if output:
-        Path(output).write_text(json.dumps(figures, indent=1) + "\n")
+        text = json.dumps(figures, indent=1, default=Run.figures)
+        Path(output).write_text(text + "\n")
     return 1 if figures.get("failed") else 0
 
 

@@ -1,6 +1,5 @@
 """Tables, the progress display and the figures that several benchmarks give."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -40,10 +39,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print(rule, lines[0], rule, *lines[1:], rule, "", sep="\n", flush=True)
 
 
+def print_rows(rows: Sequence[dict[str, Any]]) -> None:
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
 def geometric_mean(values: Sequence[float]) -> float:
     return float(np.exp(np.mean(np.log(values)))) if len(values) else float("nan")
-
-
-def peak_memory_mib() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak >> (20 if sys.platform == "darwin" else 10)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..problem import Array, Problem
 from . import (
     academic,
     geometry,
@@ -15,11 +16,9 @@ from . import (
     signals,
     sparse_models,
 )
+from .applied import APPLIED, paths
 from .large import HELD_OUT, LARGE
-from .workload import Entry, Form, Workload
-
-__all__ = ["ENTRIES", "GROUPS", "PATHS", "Form", "Workload", "build", "path"]
-
+from .workload import Entry
 
 WORKLOADS = {
     "lasso_100": Entry(
@@ -172,7 +171,7 @@ WORKLOADS = {
 }
 
 
-def _scaled(name: str, builder: Callable[[float], Workload], factor: float) -> Entry:
+def _scaled(name: str, builder: Callable[[float], Problem], factor: float) -> Entry:
     original = WORKLOADS[name]
     return Entry(lambda: builder(factor), factor * original.f_star, original.source)
 
@@ -201,37 +200,42 @@ TOURS = {
     "pcb442": Entry(lambda: networks.public_dual("pcb442"), -50499.5, "the subtour LP"),
     "pcb1173": Entry(lambda: networks.public_dual("pcb1173"), -56351.0, "the subtour LP"),
 }
-ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT
+ENTRIES = WORKLOADS | EXTRAS | TOURS | LARGE | HELD_OUT | APPLIED
 
-# Workloads by the penalty's share of the weight that makes the solution zero.
-PATHS: dict[str, Callable[[float], Workload]] = {
-    "lasso_path": lambda share: sparse_models.lasso(500, 1000, 30, share=share),
-    "l1_median_path": lambda share: sparse_models.l1_median(400, 100, 10, share),
+# Workloads by the penalty's share of the weight that makes the solution zero, and the
+# shares that a path takes.
+_SHARES = np.geomspace(0.9, 0.05, 20)
+PATHS: dict[str, tuple[Callable[[float], Problem], Array]] = {
+    "lasso_path": (lambda share: sparse_models.lasso(500, 1000, 30, share=share), _SHARES),
+    "l1_median_path": (lambda share: sparse_models.l1_median(400, 100, 10, share), _SHARES),
+    "sparse_group_path": (paths.sparse_groups, np.geomspace(1, 0.02, 10)),
+    "nuclear_path": (paths.reduced_rank, np.geomspace(0.9, 0.01, 8)),
 }
 
 # Each is counted apart.
 GROUPS = {
     "workloads": [*WORKLOADS],
-    "extras": [*EXTRAS, *PATHS],
+    "extras": [*EXTRAS, "lasso_path", "l1_median_path"],
     "tours": [*TOURS],
     "large": [*LARGE],
     "held-out": [*HELD_OUT],
+    "applied": [*APPLIED, "sparse_group_path", "nuclear_path"],
 }
 
 
-def build(name: str) -> Workload:
+def build(name: str) -> Problem:
     """Raises `ModuleNotFoundError` or `FileNotFoundError` if its data is not at hand."""
     entry = ENTRIES[name]
-    return replace(entry.builder(), f_star=entry.f_star)
+    return replace(entry.builder(), name=name, f_star=entry.f_star)
 
 
-def path(name: str) -> list[Workload]:
-    """One loss under 20 falling penalties, with optima from its peer's last setting."""
+def path(name: str) -> list[Problem]:
+    """One loss under falling penalties, with optima from its peer's last setting."""
     workloads = []
-    for share in np.geomspace(0.9, 0.05, 20):
-        workload = PATHS[name](share)
+    for workload in map(*PATHS[name]):
         peer = workload.peer
         assert peer is not None
         answer = peer.solve(peer.settings[-1], np.inf)
-        workloads.append(replace(workload, f_star=workload.value_of(answer)))
+        f_star = workload.value(answer) if isinstance(answer, np.ndarray) else answer
+        workloads.append(replace(workload, name=name, f_star=f_star))
     return workloads
