@@ -74,7 +74,7 @@ class Geometry:
         return math.sqrt(slope.dot(slope))
 
     def whitened(self, slopes: Array, errors: Array) -> Basis | None:
-        """A basis for probes, in which these cuts are even, or None if the frame will do."""
+        """A basis for probes in which these cuts are even, or None if the frame is one."""
         return whitened(slopes, errors, _as_basis(self.frame), self._first_slope)
 
     def begin(self, lengths: Array, slope: Array, steepness: Array) -> None:

@@ -27,7 +27,8 @@ class Trial(NamedTuple):
 # Numbers and arrays that a method keeps current, and finds again on a warm start.
 # It replaces the arrays and never writes into them.
 Memory = dict[str, Any]
-# The reply may be a probe that was lower. It is None if the trial was outside the domain, and the model has a new wall.
+# The reply is the point of the trial, or a probe that was lower. It is None if the trial
+# was outside the domain, and the model has a new wall.
 Steps = Generator[Trial, Point | None, None]
 Generate = Callable[[State, Options, Memory], Steps]
 

@@ -19,9 +19,9 @@ LAYERS = [
     {"_methods", "_certificate"},
     {"_oracle"},
     {"_model"},
-    {"_inputs"},
+    {"_inputs", "_geometry"},
     {"_master"},
-    {"_values", "_inexact", "_arrays", "_types"},
+    {"_values", "_inexact", "_arrays", "_sizes", "_types"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
