@@ -165,7 +165,8 @@ class Evidence:
         self.vanished = (
             self.slope < _VANISHED and steepness < _VANISHED * self._slopes_around()
         )
-        return max(error, 0.0) + (0.0 if self.vanished else steepness * radius)
+        estimate = max(error, 0.0) + steepness * radius
+        return min(estimate, max(error, yardstick.tolerance)) if self.vanished else estimate
 
     def _slopes_around(self) -> float:
         """The steepest of the cuts that are lower by no more than f is large."""

@@ -87,7 +87,8 @@ def probe(
             least_miss, left = miss, misses + 1
         left = misses if foreseen and not unseen else left - (not foreseen)
         escapes += share < wanted and gained > 0 and not foreseen and stride >= 1
-        stride = stride * _FURTHER if foreseen else _shortened(stride, miss / tolerance)
+        level = miss < tolerance and (stride < 1 or share < wanted)
+        stride = stride * _FURTHER if foreseen or level else _shortened(stride, miss / tolerance)
     if claimed - standings.f_best > tolerance:
         return Outcome.REFUTED
     return Outcome.ESCAPED if escapes >= _MAX_ESCAPES else Outcome.SURVIVED

@@ -68,6 +68,7 @@ class Search:
         They end with a proof, unless its gap is to be narrowed `at_floor`.
         """
         evidence, first = self._evidence, [step]
+        longest = _STRIDE * self._state.yardstick.reach
         # What the sparse solver leaves of a vanishing slope points nowhere.
         tiny = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
         futile = tiny and self._state.model.known.bands is not None
@@ -75,7 +76,7 @@ class Search:
         def opening(stride: float) -> Opening | None:
             if futile or (evidence.proven and not at_floor):
                 return None
-            model, standings, yardstick, _, _ = self._state
+            model, standings, _, _, _ = self._state
             sight = _FAR_SIGHT if model.cuts.count <= len(step.x) else 1.0
             last = self.for_proof(
                 sight * stride * self.depth, first.pop() if first else None
@@ -85,20 +86,22 @@ class Search:
             if vanished or not (due and last and last.feasible):
                 return None
             best = standings.best
-            length = float(np.linalg.norm(last.x - best.x)) / (_STRIDE * yardstick.reach)
+            length = float(np.linalg.norm(last.x - best.x)) / longest
             return Opening(best, last.x, best.fun - last.model, length)
 
         return opening
 
     def for_proof(self, depth: float, step: Step | None = None) -> Step | None:
-        """The first step that falls `depth` below the best value, or else the last.
+        """The first step that falls `depth` below the best value, or else the deepest.
 
         Without the method's `step`, it goes on from the last search.
         """
         model, standings, yardstick, _, _ = self._state
-        evidence, best, last = self._evidence, standings.best, None
+        evidence, best, deepest = self._evidence, standings.best, None
         whitened = self._state.whitened() if self.few else None
         for last in self._steps(step, whitened or self._state.solver.metric):
+            if deepest is None or (last.feasible and last.model < deepest.model):
+                deepest = last
             model.cuts.keep_far_weights(last.weights)
             promised = best.fun - last.model
             # An open step ends the search, unless all that it finds may be rounding.
@@ -110,7 +113,7 @@ class Search:
                 break
             if not np.linalg.norm(last.x - best.x) < 1e22 * yardstick.reach:
                 break
-        return last
+        return deepest
 
     def _affordable(self, step: Step) -> bool:
         """Whether a polish can cancel the slope, at a small part of the run's cost."""
