@@ -8,7 +8,6 @@ from benchmarks.problems.raw import raw_problems
 from benchmarks.problems.soak import rerun
 from nsopt import L1, minimize_nonsmooth
 from nsopt._certificate.search import Search
-from nsopt._loop.stepper import Stepper
 
 from ..model.fits import Linear, assert_solved, differences, minimum
 from .test_collinear import _timestamp_fit
@@ -68,13 +67,13 @@ def test_long_strides_that_gain_nothing_are_not_taken_for_unboundedness():
     assert result.success and result.fun <= result.gap <= 1e-6
 
 
-def test_no_call_follows_the_slope_that_the_sparse_solver_leaves(monkeypatch):
+def test_no_call_follows_the_slope_that_the_sparse_solver_leaves(probes):
     pytest.importorskip("piqp")
-    monkeypatch.setattr(Stepper, "divert", lambda *_: pytest.fail("a call was spent"))
     y = np.sin(np.arange(210) / 9) + np.random.default_rng(0).normal(size=210)
     terms = [L1(offset=y), L1(2.0, differences(210))]
     result = minimize_nonsmooth(Linear(0 * y), 0 * y, penalty=terms)
     assert_solved(result, minimum(terms, 210))
+    assert not probes
 
 
 def test_a_whitened_search_leads_a_method_without_a_metric_along_a_valley():
@@ -82,20 +81,6 @@ def test_a_whitened_search_leads_a_method_without_a_metric_along_a_valley():
     oracle, optimum = _fit_in_years(3)
     result = minimize_nonsmooth(oracle, np.zeros(4), method="cpba", options={"maxfev": 400})
     assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
-
-
-def test_adaptive_keeps_its_step_size_across_a_restart(monkeypatch):
-    sizes, restart = [], Stepper.restart
-
-    def observed(stepper):
-        before = stepper.trial().step.t
-        restart(stepper)
-        sizes.append((before, stepper.trial().step.t))
-
-    monkeypatch.setattr(Stepper, "restart", observed)
-    oracle = _timestamp_fit(100, 3600)[0]
-    minimize_nonsmooth(oracle, np.zeros(100), tol=1e-3, options={"maxfev": 120})
-    assert sizes and all(before == after for before, after in sizes)
 
 
 def test_the_bound_allows_for_the_rounding_of_slopes_along_a_valley():

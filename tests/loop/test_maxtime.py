@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from nsopt import minimize_nonsmooth
-from nsopt._loop.examiner import Examiner
+from nsopt._certificate.search import Search
 from nsopt._loop.judge import Judge
 from nsopt._loop.stepper import Stepper
 from nsopt._master.problem import Effort
@@ -62,7 +62,7 @@ def _solve_sum(method, **options):
 
 
 def test_time_runs_out_in_the_projection_of_x0(method, clock):
-    clock.runs_out_in(Stepper, "step")
+    clock.runs_out_in(Stepper, "after")
     rows = LinearConstraint(np.random.default_rng(0).normal(size=(30, 10)), ub=1)
     result = minimize_nonsmooth(
         never_called,
@@ -77,7 +77,7 @@ def test_time_runs_out_in_the_projection_of_x0(method, clock):
 
 
 @pytest.mark.parametrize(
-    "phase", [(Stepper, "trial"), (Examiner, "consult")], ids=["step", "stopping test"]
+    "phase", [(Stepper, "after"), (Search, "for_proof")], ids=["step", "stopping test"]
 )
 def test_time_runs_out_in_a_master_problem(method, clock, phase):
     clock.runs_out_in(*phase)

@@ -8,8 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from benchmarks.problems.generated import max_affine
 from nsopt import minimize_nonsmooth
-from nsopt._certificate.stopping import Request
-from nsopt._loop.examiner import Examiner
+from nsopt._certificate.convex import ConvexTest
 
 from ..oracles import PAPER, Distance, Recorder, valley
 
@@ -44,7 +43,7 @@ def test_rows_that_are_missed_by_their_own_rounding_do(method):
 
 
 def test_a_proof_that_only_the_final_search_finds_is_a_success(method, monkeypatch):
-    monkeypatch.setattr(Examiner, "consult", lambda *_: Request.STEP)
+    monkeypatch.setattr(ConvexTest, "is_due", lambda *_: False)
     result = minimize_nonsmooth(Distance([1, 2], constant=3), [0, 0], method=method)
     assert result.success and "the lower bound proves it" in result.message
     assert 3 - 1e-6 <= result.lower_bound <= 3 <= result.fun <= 3 + 1e-6

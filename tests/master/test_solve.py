@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from benchmarks.problems.classic import chained_lq
 from nsopt import minimize_nonsmooth
-from nsopt._master.basis import FullBasis, LowRankBasis
+from nsopt._master.basis import Basis
 from nsopt._master.data import Accuracy, Box, Rows
 from nsopt._master.dual.ascent import ascend
 from nsopt._master.dual.shortcut import shortcut
@@ -141,23 +141,11 @@ def test_a_step_with_separable_terms(seed, terms):
 
 @pytest.mark.parametrize("terms", ["", "l1", "ridge", "l1 and ridge"])
 @pytest.mark.parametrize("seed", range(12))
-def test_a_step_in_a_full_basis(seed, terms):
+def test_a_step_in_a_basis(seed, terms):
     case, rng = _case(seed, terms), np.random.default_rng(seed)
     n = len(case.centre)
     columns = np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.uniform(0.3, 3, n)
-    basis, metric = FullBasis(columns, np.linalg.inv(columns).T), columns @ columns.T
-    step = solve_in_basis(case.master(), basis, case.start(), Workspace(Effort()))
-    case.check(step, case.reference(metric=metric)[0])
-    assert_allclose(case.centre - case.t * metric @ step.slope, step.x, atol=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(0, 12, 2))
-def test_a_step_in_a_basis_of_low_rank(seed):
-    case, rng = _case(seed, shape=(8, 2, 9)), np.random.default_rng(seed)
-    axes, lengths = np.linalg.qr(rng.normal(size=(8, 2)))[0], np.array([0.1, 0.4])
-    units = rng.uniform(0.5, 2, 8)
-    columns = units[:, None] * (np.eye(8) + axes * (lengths - 1) @ axes.T)
-    basis, metric = LowRankBasis(units, axes, lengths), columns @ columns.T
+    basis, metric = Basis(columns, np.linalg.inv(columns).T), columns @ columns.T
     step = solve_in_basis(case.master(), basis, case.start(), Workspace(Effort()))
     case.check(step, case.reference(metric=metric)[0])
     assert_allclose(case.centre - case.t * metric @ step.slope, step.x, atol=1e-5)

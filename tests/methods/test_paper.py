@@ -64,11 +64,14 @@ def test_cpba_solves_at_least_14():
 @pytest.mark.parametrize("name", MINIMISERS)
 @pytest.mark.parametrize("digit", [1, 2])
 @pytest.mark.parametrize("stem", ["fpcpa", "fpba", "fla", "fdsa"])
-def test_the_complexity_estimate_holds_at_every_step(stem, digit, name):
+def test_the_complexity_estimate_holds_at_every_step(stem, digit, name, probes):
+    """Up to the first probe that descends, which takes the place of the paper's step."""
     problem = PAPER[name]
     options = {"f_lower": -100, "maxiter": 80} | ({} if stem == "fla" else {"mu": 1})
     history = problem.solve(method=f"{stem}{digit}", options=options).history
     moved = 1 + np.flatnonzero(np.diff(history.centre[1:], append=history.centre[-1]))
+    descents = [call for call in probes if history.best[call] < history.best[call - 1]]
+    moved = moved[moved < min(descents, default=np.inf)]
     gamma = history.mu[moved] / history.t[moved]
     rises = np.flatnonzero(gamma[1:] > gamma[:-1] * (1 + 1e-9))
     assert stem == "fla" or not len(rises)

@@ -1,10 +1,9 @@
 """What counts as small in f and as far in x, on runs that are made up."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
+from nsopt._geometry.geometry import Geometry
 from nsopt._model.point import Point
 from nsopt._model.trail import Trail
 from nsopt._model.yardstick import Yardstick
@@ -14,14 +13,13 @@ def _point(place, fun, jac):
     return Point(np.full(len(jac), float(place)), fun, jac, fun)
 
 
-def _after(values, jac, tol=1e-3, foreign=None):
+def _after(values, jac, tol=1e-3):
     """The first value is at 0, and the others are at 1."""
     origin, *later = (_point(i > 0, value, jac) for i, value in enumerate(values))
-    known = SimpleNamespace(foreign=foreign)
-    fixed = SimpleNamespace(steepness=lambda _: 0.0, coupled=False, known=known)
-    yardstick = Yardstick(tol, origin, fixed, local=False)
+    geometry = Geometry(np.ones(len(jac)), turns=False, dilates=False, local=False)
+    yardstick = Yardstick(tol, origin, np.abs(jac), geometry, local=False)
     for point in (origin, *later):
-        yardstick.observe(point, point, single=False)
+        yardstick.observe(point, single=False)
     return yardstick
 
 
@@ -47,14 +45,8 @@ def test_a_loose_tol_widens_the_radius_until_f_has_settled_among_kinks(
     values = [200.0] + [100.0] * 50 + [100.0 - late_fall]
     loose, fine = (_after(values, np.ones(300), tol) for tol in (1e-3, 1e-6))
     loose.note_step(among_kinks)
-    ratio = loose.weighing()[1] / fine.weighing()[1]
+    ratio = loose.radius() / fine.radius()
     assert ratio == pytest.approx(1.0) if narrows else ratio > 100
-
-
-def test_the_estimate_weighs_flat_variables_where_a_foreign_prox_blunts_the_challenge():
-    jac = np.array([1.0, 1e-15])
-    assert _after([2.0, 1.0], jac, foreign=object()).scale() == pytest.approx(jac, abs=0)
-    assert _after([2.0, 1.0], jac).scale()[1] > 1e3 * jac[1]
 
 
 def test_the_trail_lags_by_about_a_third_of_the_calls():
