@@ -130,7 +130,7 @@ def check_subgradient(
 
 def _sample(objective: Objective, x: Array) -> _Sample:
     """It has no pieces if a stacked function is outside its domain."""
-    functions, args, combine, listed = objective
+    functions, args, combine, listed = objective[:4]
     if listed or combine is None:
         return _Sample(x, *stacked_answers(call_pieces(functions, args, x), len(x))[0][:2])
     answer = call_stacked(functions[0], x, args, combine)

@@ -7,7 +7,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from ._inputs.objective import gives_values_only, read_objective
-from ._inputs.options import read_options
+from ._inputs.options import read_options, with_x_scale
 from ._inputs.problem import read_problem
 from ._loop.driver import solve
 from ._methods import METHODS
@@ -51,11 +51,12 @@ def minimize_nonsmooth(
         ``'adaptive'`` (the default), ``'fpcpa'``, ``'fla'``, ``'fdsa'``, ``'fpba'`` or
         ``'cpba'``, in any letter case. The four that start with ``f`` take the suffix
         ``1`` for Nesterov's momentum or ``2`` for Güler's.
-    jac : bool, callable, '2-point' or None, optional
+    jac : bool, callable, '2-point', '3-point' or None, optional
         With a callable, the function returns ``f`` alone and ``jac(x, *args)``
         returns ``g``. With ``'2-point'``, None or False it returns ``f`` alone, and
-        slopes come from differences, at about ``n + 1`` values each. The run is then a
-        local one, as with ``convex=False``.
+        slopes come from differences, at about ``n + 1`` values each, or twice that
+        with the central ones of ``'3-point'``. The run is then a local one, as with
+        ``convex=False``.
     bounds : scipy.optimize.Bounds or sequence of (min, max), optional
         ``None`` in a pair means no bound. The function is never called outside them.
     constraints : constraint or sequence of constraints, optional
@@ -103,7 +104,11 @@ def minimize_nonsmooth(
             unless the function returns primal items, which that cut would dilute.
         noise : float
             A bound on the error in `f`. Contradictions within it are tolerated, and
-            success is to within it. The default is 0.
+            success is to within it. The default is 0, and with values only it is then
+            measured.
+        x_scale : float or array_like
+            The typical change of each variable. A local run starts from these units
+            instead of measuring them, and a convex run takes them as its first.
         max_cuts : int
             How many cuts (planes below the function, one from each call) to keep, at
             least 2. Beyond it, cuts are dropped or merged.
@@ -222,7 +227,7 @@ def minimize_nonsmooth(
     problem = read_problem(
         objective, x0, bounds, constraints, penalty, callback, checked.convex, values_only
     )
-    return solve(problem, name, checked, started)
+    return solve(problem, name, with_x_scale(checked, len(problem.x0)), started)
 
 
 def _read_method(method: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

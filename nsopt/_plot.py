@@ -43,7 +43,7 @@ def plot_convergence(result_or_dict_of_results: Any, ax: Any = None) -> Any:
     lowest = min(finals, default=0.0)
     for label, result in results.items():
         history = result["history"]
-        calls = np.arange(1, len(history["best"]) + 1)
+        calls = history.get("nfev", np.arange(1, len(history["best"]) + 1))  # older results
         prefix = "" if label is None else f"{label}: "
         (line,) = ax.plot(
             calls,

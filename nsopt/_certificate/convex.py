@@ -34,7 +34,7 @@ _SMOOTH_CUTS = 3  # a quasi-Newton step rests on no more
 class ConvexTest(StoppingTest):
     def __init__(self, state: State, options: Options) -> None:
         super().__init__(state, options)
-        self._search = Search(state, self._evidence, options.noise)
+        self._search = Search(state, self._evidence)
         self.must_prove = self._search.must_prove
         self._attempts = self._pause = 0
         self._cheap = state.model.known.allows_basis  # whether steps cost little
@@ -81,7 +81,7 @@ class ConvexTest(StoppingTest):
         outcome = None
         if search.few or evidence.estimated:
             openings = search.openings(step, calls=self._attempts >= _PATIENT_ATTEMPTS)
-            outcome = yield from probe(state, openings, self._misses(), search.depth)
+            outcome = yield from probe(state, openings, self._misses(), search.depth, state.standings.best)
             survived = outcome is Outcome.SURVIVED and not search.must_prove
             stands = survived or outcome is Outcome.ESCAPED
             if stands and evidence.estimated and not evidence.proven:

@@ -16,85 +16,114 @@ from .._model.point import Point
 from .._model.state import State
 from .._types import Array
 
-_FURTHER = 8.0  # the factor on the stride after a call that fell as foreseen
-_CLOSER, _SHORTEST = 0.8, 1e-6  # that after one that did not, and the least stride
-_USEFUL_MISS = 10.0  # tolerances
+# The most that one call lengthens the stride and shortens it, and the least that it gets.
+_FURTHER, _CLOSER, _SHORTEST = 8.0, 0.25, 1e-6
+# Tolerances. A cut from higher up a parabola is too low near its bottom to close anything.
+_USEFUL_MISS = 10.0
 _HANDING_BACK = 20.0  # tolerances gained, after which a miss is left to the method
 # After so many strides of full length to ever lower values, f has no minimiser to surround.
 _MAX_ESCAPES = 2
 _SAME = 1e-6  # of the move, in each variable
 
+
+class Glance(NamedTuple):
+    """A point of which only the value is wanted, unless it is the lowest."""
+
+    x: Array
+
+
 Result = TypeVar("Result")
 # It yields points to call at, and is sent what came of each: None outside the domain.
-Calls = Generator[Array, Point | None, Result]
+Calls = Generator[Array | Glance, Point | None, Result]
 
 
 class Opening(NamedTuple):
-    """From `start`, the model falls by `promised` at `x`, which is `length` strides off."""
+    """The model falls by `promised` at `x`, of which `doubt` may be rounding.
 
-    start: Point
+    A stride of 1 falls by at most `depth`, and goes at most the share ``1 / length``.
+    """
+
     x: Array
     promised: float
     length: float
+    depth: float
+    doubt: float = 0.0
 
 
-# For a stride, an opening that is about so many tolerances deep.
-Openings = Callable[[float], Opening | None]
+# For a stride, an opening from the lowest point so far.
+Openings = Callable[[float, Point], Opening | None]
 
 
 class Outcome(Enum):
-    SURVIVED = "no call found much lower values"
+    SURVIVED = "no call was lower by the tolerance"
     ESCAPED = "f keeps falling, by next to nothing, however far the calls go"
-    REFUTED = "a call found much lower values"
+    REFUTED = "a call was lower by the tolerance"
+
+
+class _Patience:
+    """So many misses in a row may take no digit off the opening's slope, nor off the amount
+    by which they miss. One of the two falls fast for as long as the aim improves.
+    """
+
+    def __init__(self, misses: int) -> None:
+        self._misses = self._left = misses
+        self._slope = self._miss = math.inf
+
+    def allows(self, opening: Opening) -> bool:
+        if 10 * (slope := opening.promised / opening.length) < self._slope:
+            self._slope, self._left = slope, self._misses
+        return self._left > 0
+
+    def note_miss(self, miss: float) -> None:
+        self._left -= 1
+        if 0 < 10 * miss < self._miss:
+            self._miss, self._left = miss, self._misses
+
+    def note_descent(self) -> None:
+        self._left = self._misses
 
 
 def probe(
-    state: State, openings: Openings, misses: int, tolerance: float
+    state: State, openings: Openings, misses: int, tolerance: float, start: Point | None = None
 ) -> Calls[Outcome]:
-    """Go on until so many `misses` in a row have taken no digit off the opening's slope,
-    nor off the amount by which they miss. Both fall fast while a valley is being aimed at.
-    """
+    """From `start`, by default the incumbent, until there is no opening or no patience."""
     model, standings, yardstick, _, _ = state
-    claimed, last = standings.f_best, standings.incumbent.x
-    stride, escapes, left = 1.0, 0, misses
-    slope = least_miss = math.inf
-
-    while (opening := openings(max(stride, 1.0))) and escapes < _MAX_ESCAPES:
-        start, end, promised, length = opening
-        if not (0 < promised < math.inf and 0 < length < math.inf):
+    start = start or standings.incumbent
+    claimed, last, patience = standings.f_best, start.x, _Patience(misses)
+    stride, escapes = 1.0, 0
+    while (opening := openings(max(stride, 1.0), start)) and escapes < _MAX_ESCAPES:
+        end, promised, length, depth, doubt = opening
+        if not (0 < promised < math.inf and 0 < length < math.inf and patience.allows(opening)):
             break
-        if 10 * promised / length < slope:
-            slope, left = promised / length, misses
-        if not left:
-            break
-        wanted = min(0.9 * stride * tolerance / promised, 1.0)
+        wanted = min(stride * depth / promised, 1.0)
         share = min(wanted, stride / length)
         x = end if share == 1 else model.known.clip(start.x + share * (end - start.x))
         if (x == start.x).all() or (np.abs(x - last) <= _SAME * np.abs(x - start.x)).all():
             # The last cut changed nothing, so only rounding slopes that way.
             escapes = _MAX_ESCAPES if share < wanted else escapes
             break
+
         point = yield (last := x)
         gained = standings.merit(start) - standings.merit(point) if point else -math.inf
-
-        unseen = share * promised <= yardstick.rounding
-        foreseen = gained >= 0.5 * share * promised - unseen * yardstick.rounding
-        if claimed - standings.f_best > _HANDING_BACK * tolerance and (
-            unseen or not foreseen
-        ):
+        start = point if point and gained > 0 else start
+        miss, unseen = share * promised - gained, share * promised <= yardstick.rounding
+        if 2 * miss <= share * promised and not unseen:
+            patience.note_descent()
+            stride *= _FURTHER
+            continue
+        if claimed - standings.f_best > _HANDING_BACK * tolerance:
             break
-        if 0 < 10 * (miss := share * promised - gained) < least_miss and not foreseen:
-            least_miss, left = miss, misses + 1
-        left = misses if foreseen and not unseen else left - (not foreseen)
-        escapes += share < wanted and gained > 0 and not foreseen and stride >= 1
-        level = miss < tolerance and (stride < 1 or share < wanted)
-        stride = stride * _FURTHER if foreseen or level else _shortened(stride, miss / tolerance)
+        patience.note_miss(miss)
+        reined = share < wanted
+        escapes += reined and gained > 0 and stride >= 1 and not unseen
+        level = miss < tolerance and (stride < 1 or (reined and promised > doubt) or unseen)
+        stride = stride * _FURTHER if level else _shortened(stride, miss / tolerance)
     if claimed - standings.f_best > tolerance:
         return Outcome.REFUTED
     return Outcome.ESCAPED if escapes >= _MAX_ESCAPES else Outcome.SURVIVED
 
 
 def _shortened(stride: float, miss: float) -> float:
-    """A cut from high up a parabola is too low near its bottom to close anything there."""
-    factor = max(math.sqrt(_USEFUL_MISS / max(miss, _USEFUL_MISS)), 2 / _FURTHER)
-    return max(stride * min(factor, _CLOSER if stride > 1 else 1.0), _SHORTEST)
+    """To where a parabola would miss usefully. One that goes beyond its depth shrinks."""
+    factor = math.sqrt(_USEFUL_MISS / max(miss, _USEFUL_MISS))
+    return max(stride * max(min(factor, stride**-0.1), _CLOSER), _SHORTEST)

@@ -9,14 +9,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._inexact import floor
 from .._master.basis import Basis
 from .._master.data import Step
+from .._model.point import Point
 from .._model.state import State
 from .._sizes import MAX_PROVEN
 from .._types import TINY, Array
 from .evidence import Evidence
 from .probing import Opening, Openings
 
+_AIM = 0.9  # of the tolerance, so that a cut there can prove it
 _STRIDE = 10.0  # times the distance travelled: the furthest that a first probe goes
 # A step bends towards the earlier probes, and that spoils its aim unless it goes far beyond
 # them. So while the cuts are too few to surround a point, it is planned this much deeper.
@@ -32,9 +35,8 @@ _SHARE = 0.06  # of the passes of the run so far, for one search among many vari
 class Search:
     """With `few` variables it is cheap. A run `must_prove` if the cuts can, too."""
 
-    def __init__(self, state: State, evidence: Evidence, noise: float) -> None:
+    def __init__(self, state: State, evidence: Evidence) -> None:
         self._state, self._evidence, model = state, evidence, state.model
-        self._noise = noise
         n, self._effort = len(state.standings.best.x), model.workspace.effort
         self._plain = model.known.allows_basis
         self.few = self._plain and n <= MAX_PROVEN
@@ -45,7 +47,7 @@ class Search:
     @property
     def depth(self) -> float:
         """The least fall that a probe can tell."""
-        return max(self._state.yardstick.tolerance, self._noise, TINY)
+        return max(self._state.yardstick.tolerance, self._state.yardstick.noise, TINY)
 
     def for_bound(self) -> None:
         self._state.geometry.review_units()
@@ -73,10 +75,10 @@ class Search:
         tiny = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
         futile = tiny and self._state.model.known.bands is not None
 
-        def opening(stride: float) -> Opening | None:
+        def opening(stride: float, _: Point) -> Opening | None:
             if futile or (evidence.proven and not at_floor):
                 return None
-            model, standings, _, _, _ = self._state
+            model, standings, yardstick, _, _ = self._state
             sight = _FAR_SIGHT if model.cuts.count <= len(step.x) else 1.0
             last = self.for_proof(
                 sight * stride * self.depth, first.pop() if first else None
@@ -85,9 +87,10 @@ class Search:
             vanished = evidence.vanished and evidence.estimated and not self.few
             if vanished or not (due and last and last.feasible):
                 return None
-            best = standings.best
-            length = float(np.linalg.norm(last.x - best.x)) / longest
-            return Opening(best, last.x, best.fun - last.model, length)
+            move, promised = last.x - standings.best.x, standings.best.fun - last.model
+            doubt = floor(np.abs(yardstick.origin.jac).dot(np.abs(move)))
+            length = float(np.linalg.norm(move)) / longest
+            return Opening(last.x, promised, length, _AIM * self.depth, doubt)
 
         return opening
 

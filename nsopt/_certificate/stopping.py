@@ -31,6 +31,10 @@ class StoppingTest(ABC):
     def gap(self) -> float:
         """The running estimate."""
 
+    def prepare(self) -> Calls[None]:
+        """Calls before the method's first step."""
+        yield from ()
+
     @abstractmethod
     def is_due(self, step: Step) -> bool:
         """Whether to `examine` before the method's next `step`. It sees every one."""
@@ -55,5 +59,5 @@ class StoppingTest(ABC):
             and self._vouched == math.inf
         ):
             with suppress(OutOfTime):
-                Search(self._state, self._evidence, 0.0).for_bound()
+                Search(self._state, self._evidence).for_bound()
         return audit(self._state, self._evidence, convexity, self._options, self._vouched)

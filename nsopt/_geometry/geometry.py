@@ -3,7 +3,7 @@
 It has three layers, each within the last:
 
 - the `Units`, a diagonal;
-- a frame, which stretches the valleys that the cuts show;
+- a `Frame`, which stretches the valleys that the cuts show, or that a local run measures;
 - a `Dilation`, which follows the correlations that steps run into.
 """
 
@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._master.basis import Basis, diagonal_basis
+from .._master.basis import Basis
 from .._types import Array
 from .dilation import Dilation
+from .frame import Frame
 from .units import Units
 from .whitening import along_valleys, whitened
 
@@ -35,13 +36,18 @@ class Geometry:
     Only if it `turns` may the metric become a basis.
     """
 
-    def __init__(self, lengths: Array, turns: bool, dilates: bool, local: bool) -> None:
-        self._units, self.turns = Units(lengths), turns
-        self._valleys: Basis | None = None
-        self._dilation = Dilation(len(lengths), local) if dilates else None
-        self._first_slope = self._last_slope = np.zeros(len(lengths))
+    def __init__(self, frame: Frame, turns: bool, dilates: bool, local: bool) -> None:
+        n = len(frame.lengths)
+        self.turns, self._local = turns, local
+        self._dilation = Dilation(n, local) if dilates else None
+        self._first_slope = self._last_slope = np.zeros(n)
         self._milestone, self._unexamined = 0.0, 0
-        self._update()
+        self._units = Units(frame.lengths)
+        self.adopt(frame)
+
+    @property
+    def lengths(self) -> Array:
+        return self.frame.lengths
 
     @property
     def diagonal(self) -> Array:
@@ -53,36 +59,32 @@ class Geometry:
         return self._units.shares
 
     @property
-    def frame(self) -> Array | Basis:
-        """The metric without the dilation, which comes and goes. Claims are made in it."""
-        return self._valleys or self.diagonal
-
-    @property
     def valleys_are_due(self) -> bool:
         """A look costs n^3, and so n^2 a call if it waits for n / 2 new slopes."""
         return self.turns and 2 * self._unexamined >= len(self.lengths)
 
     def distance(self, move: Array) -> float:
         """In the norm of the `frame`."""
-        move = (
-            move / self.lengths if self._valleys is None else move.dot(self._valleys.dual)
-        )
+        move = self.frame.moves_in(move)
         return math.sqrt(move.dot(move))
 
     def steepness(self, slope: Array) -> float:
-        slope = self._in_frame(slope)
+        slope = self.frame.slopes_in(slope)
         return math.sqrt(slope.dot(slope))
 
     def whitened(self, slopes: Array, errors: Array) -> Basis | None:
         """A basis for probes in which these cuts are even, or None if the frame is one."""
-        return whitened(slopes, errors, _as_basis(self.frame), self._first_slope)
+        return whitened(slopes, errors, self.frame.as_basis(), self._first_slope)
 
-    def begin(self, lengths: Array, slope: Array, steepness: Array) -> None:
-        """Start from the first `slope`. Penalties and rows add to its `steepness`."""
-        self._units = Units(lengths)
+    def begin(self, slope: Array, steepness: Array) -> None:
+        """With the first `slope`. Penalties and rows add to its `steepness`."""
         self._units.observe(steepness)
         self._first_slope = self._last_slope = slope
-        self._update()
+
+    def adopt(self, frame: Frame) -> None:
+        """What was learnt within the last frame does not hold in this one."""
+        self._units.begin_at(frame.lengths)
+        self._reframe(frame)
 
     def observe(self, slope: Array) -> None:
         """Of any call."""
@@ -98,6 +100,7 @@ class Geometry:
         # New units would turn the valleys learnt. A smooth slope vanishes in any units.
         turned, dilation = isinstance(self.metric, Basis), self._dilation
         if not turned and self._units.learn(change if smooth else slope):
+            self.frame = self.frame if self._local else self._within()  # measured ones stay
             self._update()
         if dilation is None:
             return
@@ -105,56 +108,51 @@ class Geometry:
         if not dilation.applied and promised < self._milestone / _PROGRESS:
             self._milestone = promised
             dilation.reset()
-        if missed > _SURPRISE * promised and dilation.observe(self._in_frame(change)):
+        if missed > _SURPRISE * promised and dilation.observe(self._within().slopes_in(change)):
             self._update()
 
     def review_units(self) -> None:
-        """Start anew if the slopes so far show that the units are far off."""
-        if self._units.jump():
-            self._reframe(None)
+        """Start anew if the slopes so far show that unmeasured units are far off."""
+        if not self._local and self._units.jump():
+            self._reframe(Frame(np.sqrt(self.diagonal), self.frame.anchor))
 
     def stretch_valleys(self, slopes: Array) -> None:
         """`slopes` must outnumber the variables."""
         self._unexamined = 0
-        if valleys := along_valleys(slopes, _as_basis(self.metric), self._first_slope):
-            self._reframe(valleys)
+        basis = self.metric if isinstance(self.metric, Basis) else self.frame.as_basis()
+        if valleys := along_valleys(slopes, basis, self._first_slope):
+            self._reframe(Frame(valleys, self.frame.anchor))
 
     def saved(self) -> dict[str, Any]:
         arrays = self._units.saved()
-        if self._valleys is not None:
-            arrays |= {"metric_frame": np.array(self._valleys)}
+        if self.frame.basis is not None:
+            arrays |= {"metric_frame": np.array(self.frame.basis)}
         if self._dilation is not None and self._dilation.shape is not None:
             arrays |= {"metric_shape": self._dilation.shape}
         return arrays
 
     def restore(self, saved: dict[str, Any], shares: Array) -> None:
         self._units.restore(saved, shares)
+        axes = np.sqrt(self._units.coarse if self._local else self.diagonal)
         if self.turns and "metric_frame" in saved:
-            self._valleys = Basis(*saved["metric_frame"])
+            axes = Basis(*saved["metric_frame"])
+        self._reframe(Frame(axes, self.frame.anchor))
         if self._dilation is not None and "metric_shape" in saved:
             self._dilation.resume(saved["metric_shape"])
-        self._update()
+            self._update()
 
-    def _in_frame(self, slope: Array) -> Array:
-        return (
-            slope * self.lengths
-            if self._valleys is None
-            else self._valleys.slopes_in(slope)
-        )
-
-    def _reframe(self, valleys: Basis | None) -> None:
-        self._valleys = valleys
+    def _reframe(self, frame: Frame) -> None:
+        self.frame = frame
         if self._dilation is not None:
             self._dilation.reset()
         self._update()
 
+    def _within(self) -> Frame:
+        """The frame with the units learnt in it, in which the dilation acts."""
+        return self.frame if self.frame.basis else Frame(np.sqrt(self.diagonal), self.frame.anchor)
+
     def _update(self) -> None:
-        self.lengths = np.sqrt(self.diagonal)
-        self.metric = self.frame
+        self.metric = self.frame.basis or self.diagonal
         if self._dilation is not None and self._dilation.applied:
             axes, lengths = self._dilation.applied
-            self.metric = _as_basis(self.frame).times(Basis(axes * lengths, axes / lengths))
-
-
-def _as_basis(metric: Array | Basis) -> Basis:
-    return metric if isinstance(metric, Basis) else diagonal_basis(metric)
+            self.metric = self._within().as_basis().times(Basis(axes * lengths, axes / lengths))

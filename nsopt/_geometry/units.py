@@ -26,14 +26,20 @@ _WORTH_APPLYING = 0.1
 
 
 class Units:
-    """`diagonal` holds the squared length of a unit step in each variable."""
+    """`diagonal` holds the squared length of a unit step in each variable.
+
+    It is the `coarse` one, times what has been learnt.
+    """
 
     def __init__(self, lengths: Array) -> None:
-        self.diagonal = self._coarse = lengths * lengths
-        self._applied = self._logs = self.shares = np.zeros(len(lengths))
-        self._steepest, self._slopes = np.zeros(len(lengths)), 0
-        self._total = 0.0
-        self._far_apart = self._news = self._smooth = False
+        self.shares, self._steepest = np.zeros((2, len(lengths)))
+        self._slopes, self._total = 0, 0.0
+        self._news = self._smooth = False
+        self.begin_at(lengths)
+
+    def begin_at(self, lengths: Array) -> None:
+        self.diagonal = self.coarse = lengths * lengths
+        self._applied = self._logs = np.zeros(len(lengths))
 
     def observe(self, slope: Array) -> None:
         """Slopes count together, in windows of doubling length. A single one would call
@@ -57,7 +63,7 @@ class Units:
         if not news:
             return False
         seen = shares > 1e-100
-        scaled = (shares * shares * self._coarse)[seen]
+        scaled = (shares * shares * self.coarse)[seen]
         if not scaled.max(initial=0.0) > _FAR_APART**2 * scaled.min(initial=math.inf):
             return False
         logs = np.log(shares[seen])
@@ -65,16 +71,15 @@ class Units:
         # Among many variables, some are this much flatter than the typical one by chance.
         chance = math.log(len(logs) / 2) / 2
         logs -= np.clip(logs, -chance, chance)
-        self.diagonal = self._coarse = np.ones(len(shares))
-        self._coarse[seen] = np.exp(2 * (logs.max() - logs))
-        self._applied = self._logs = np.zeros(len(shares))
-        self._far_apart = True
+        lengths = np.ones(len(shares))
+        lengths[seen] = np.exp(logs.max() - logs)
+        self.begin_at(lengths)
         return True
 
     def learn(self, slope: Array) -> bool:
         """Whether that changed the `diagonal`."""
         n, nonzero = len(slope), int(np.count_nonzero(slope))
-        shares = slope * slope * np.exp(self._logs) * self._coarse
+        shares = slope * slope * np.exp(self._logs) * self.coarse
         total = float(np.add.reduce(shares))
         if not 0 < total < math.inf:
             return False
@@ -86,24 +91,22 @@ class Units:
         logs = self._logs - excess
         self._logs = logs = (logs - float(np.add.reduce(logs)) / n) * _FORGETTING
         variance = float(logs.dot(logs)) / n
-        if variance <= _CHANCE_VARIANCE and self.diagonal is self._coarse:
+        if variance <= _CHANCE_VARIANCE and self.diagonal is self.coarse:
             return False
         self._logs = logs = np.minimum(np.maximum(logs, -_LARGEST_LOG), _LARGEST_LOG)
         logs = logs * (1 - _CHANCE_VARIANCE / max(variance, _CHANCE_VARIANCE))
         change = logs - self._applied
         if not change.dot(change) > n * _WORTH_APPLYING**2:
             return False
-        self._applied, self.diagonal = logs, np.exp(logs) * self._coarse
+        self._applied, self.diagonal = logs, np.exp(logs) * self.coarse
         return True
 
     def saved(self) -> dict[str, Any]:
-        coarse = {"metric_units": self._coarse} if self._far_apart else {}
-        return coarse | {"metric": self.diagonal, "metric_logs": self._logs}
+        return {"metric": self.diagonal, "metric_units": self.coarse, "metric_logs": self._logs}
 
     def restore(self, saved: dict[str, Any], shares: Array) -> None:
         self.shares = np.maximum(self.shares, shares)
-        self._far_apart = "metric_units" in saved
-        self.diagonal = saved.get("metric", self.diagonal)
-        self._coarse = saved.get("metric_units", self._coarse)
-        self._applied = np.log(self.diagonal / self._coarse)
+        self.coarse = saved.get("metric_units", self.coarse)
+        self.diagonal = saved.get("metric", self.coarse)
+        self._applied = np.log(self.diagonal / self.coarse)
         self._logs = saved.get("metric_logs", self._applied)

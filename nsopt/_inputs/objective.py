@@ -15,12 +15,16 @@ HOW_TO_SUPPLY = (
 
 
 class Objective(NamedTuple):
-    """Functions that return ``(f, g)``, or values only; `listed` if each is one piece."""
+    """Functions that return ``(f, g)``, or values only; `listed` if each is one piece.
+
+    Differences of the values are `central` if the user asked for that.
+    """
 
     functions: list[Callable[..., Any]]
     args: tuple[Any, ...]
     combine: str | None
     listed: bool
+    central: bool = False
 
 
 def value_outside_domain(answer: Any) -> float | None:
@@ -60,12 +64,12 @@ def gives_values_only(jac: Any) -> bool:
     """Whether `jac` asks for differences. scipy passes None if the user gave nothing."""
     if callable(jac):
         return False
-    if jac is None or (isinstance(jac, str) and jac == "2-point"):
+    if jac is None or (isinstance(jac, str) and jac in ("2-point", "3-point")):
         return True
     if isinstance(jac, str) or np.ndim(jac) or jac not in (0, 1):
         raise ValueError(
-            "jac must be True, a callable, or for values only '2-point', None or False, "
-            f"not {jac!r}."
+            "jac must be True, a callable, or for values only '2-point', '3-point', None "
+            f"or False, not {jac!r}."
         )
     return not jac
 
@@ -77,9 +81,10 @@ def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
         # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
         fun, jac = fun.fun, True
     extra = args if isinstance(args, tuple) else (args,)
+    central = isinstance(jac, str) and jac == "3-point"
     if callable(fun):
         function: Any = _WithJac(fun, jac) if callable(jac) else fun
-        return Objective([function], extra, combine, listed=False)
+        return Objective([function], extra, combine, listed=False, central=central)
 
     pieces = list(fun) if isinstance(fun, Iterable) else []
     if not pieces or not all(callable(piece) for piece in pieces):
@@ -90,4 +95,4 @@ def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
         raise ValueError("The objective comes in pieces: pass combine='sum' or 'max'.")
     if callable(jac):
         raise ValueError("With a sequence of pieces, each returns (f, g); drop jac.")
-    return Objective(pieces, extra, combine, listed=True)
+    return Objective(pieces, extra, combine, listed=True, central=central)

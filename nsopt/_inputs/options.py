@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import has_masked
+from .._arrays import has_masked, real_array, spread
 from .warn import warn_user
 
 DEFAULT_MAXFEV = 20_000
@@ -24,6 +24,7 @@ class Options(NamedTuple):
     disp: bool = False
     workers: Any = 1
     warm_start: Any = None
+    x_scale: Any = None
     mu: float | None = None
     kappa: float = 0.8
     momentum: str = "nesterov"
@@ -99,6 +100,17 @@ def _checked(name: str, value: Any) -> Any:
     else:
         return value
     raise ValueError(f"The option {name} must be {wanted}, not {value!r}.")
+
+
+def with_x_scale(options: Options, n: int) -> Options:
+    """With an entry for each of the `n` variables. 'jac' asks for what is done anyway."""
+    given = options.x_scale
+    if given is None or (isinstance(given, str) and given == "jac"):
+        return options._replace(x_scale=None)
+    scale = spread(real_array(given, "The option x_scale").ravel(), n, "The option x_scale")
+    if not ((scale > 1e-150) & (scale < 1e150)).all():
+        raise ValueError(f"The option x_scale must be positive and finite, not {given!r}.")
+    return options._replace(x_scale=scale)
 
 
 def _as_number(value: Any) -> float:

@@ -1,158 +1,118 @@
-"""A few calls that look for a way down from a stationary point.
+"""Ladders along the directions in which no cut slopes, where saddles and valleys lie.
 
-A saddle on a line of symmetry, or a flat valley, lies along a direction in which no cut
-slopes. A kick along it, to either side, mostly lands on the valley's wall. Steps across
-that direction then look for the floor, and whether it is lower there.
+One that gets far has found a valley, which the geometry takes in. Others end on a wall.
+Probes across the direction then look for the floor, and whether it is lower there.
 """
 
-import math
-from collections.abc import Generator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from .._certificate.probing import Calls, Opening, probe
 from .._master.basis import Basis
 from .._model.locality import Locality
 from .._model.point import Point
 from .._model.state import State
-from .._sizes import MAX_DILATED
 from .._types import TINY, Array
+from .survey import RUNGS_PER_UNIT, Survey, Top, ladder
 
-_MOST_KICKS = 5
-_BLIND_SCALES = 1.0, 1e-2, 1e-4
-_KICK = 0.03  # of the variables' ranges
-# A kick that raises f by a number of tolerances outside this range is resized.
-_LOWEST_RISE, _HIGHEST_RISE = 30.0, 1e4
-_RESIZES, _LONGER = 7, 30.0  # a variable that never left 0 may have any unit
-# Tolerances. Well below one, as a kick covers little of the valley that it may have found.
+_MOST_DIRECTIONS = 5
+_VALLEY = 10.0  # a direction that is this much longer than the axes
+_REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope first
+# Tolerances. Well below one, as a ladder covers little of the valley that it may have found.
 _CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
 _MOST_CORRECTIONS = 16
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
 
 
-def escape(
-    state: State, locality: Locality, tolerance: float
-) -> Generator[Array, Point | None, bool]:
-    """Yield points to call at, and return whether one was clearly below the centre.
+def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -> Calls[bool]:
+    """Whether it found a point clearly below the centre, or a valley."""
+    _, standings, yardstick, solver, geometry = state
+    centre, frame = locality.centre, geometry.frame
 
-    A kick may just hit a kink that no cut had shown. The next then avoids it.
-    """
-    ranges = locality.ranges().short
-    kick = partial(_kick, state, locality.centre, tolerance)
-    if not state.yardstick.requested:  # a start without a slope says nothing of any scale
-        direction = _flattest(state, ranges)[0]
-        for scale in _BLIND_SCALES:
-            if (yield from kick(scale * ranges, direction, sizes=1)):
-                return True
+    def gained() -> bool:
+        return standings.merit(centre) - standings.f_best > _CLEAR_GAIN * tolerance
+
+    for way in _directions(state, locality, survey):
+        move = frame.move(way) / (RUNGS_PER_UNIT * np.linalg.norm(way))
+        found = yield from ladder(state, centre, move, yardstick.rise, _REACH)
+        if found.top is not Top.IDLE and found.scale > _VALLEY and geometry.turns:
+            geometry.adopt(frame.stretched(way, found.scale, standings.incumbent.x))
+            return True
+        for number, end in enumerate(found.ends):
+            if not gained() and (point := (yield end.x)) is not None:
+                away = point.x - centre.x if number == 0 else None
+                openings = partial(_across, state, centre, way, away, _CLEAR_GAIN * tolerance)
+                misses = min(2 * len(way) + 2, _MOST_CORRECTIONS)
+                yield from probe(state, openings, misses, tolerance, point)
+                solver.centre_on(centre)
+        if gained():
+            return True
+    return False
+
+
+def _directions(state: State, locality: Locality, survey: Survey) -> Iterator[Array]:
+    """In units of the frame. A ladder may just hit a kink, which the next one avoids."""
+    frame, cuts = state.geometry.frame, state.model.cuts
+    seeded = np.random.default_rng(0).normal(size=len(frame.lengths))
     # Off a line of symmetry by a hair, as differences are, the cuts do slope across it.
-    if (quiet := locality.quiet()).any() and not quiet.all():
-        seeded = np.random.default_rng(0).normal(size=len(ranges))
-        if (yield from kick(ranges, seeded * quiet)):
-            return True
+    quiet = locality.quiet() | survey.idle
+    if quiet.any() and (survey.idle.any() or not quiet.all()):
+        yield seeded * quiet
+    beside = [end.jac for end in survey.ends if np.isfinite(end.jac).all()]
     last = None
-    for _ in range(_MOST_KICKS):
-        direction, unexplored = _flattest(state, ranges)
-        if last is not None and (not unexplored or np.array_equal(direction, last)):
-            break
-        last = direction
-        if (yield from kick(ranges, direction)):
-            return True
-    return False
+    for _ in range(_MOST_DIRECTIONS):
+        every = np.vstack([cuts.slopes[: cuts.size], *beside])
+        way = _left_by(state, every, seeded * ~survey.idle)
+        if unexplored := np.abs(way).max() > _FLAT:
+            # A long ladder magnifies what one pass leaves of the steep directions.
+            way = _left_by(state, every, way)
+        else:
+            way = _left_by(state, cuts.slopes[cuts.weights[: cuts.size].nonzero()], seeded * ~survey.idle)
+        if not way.any() or (last is not None and (not unexplored or np.array_equal(way, last))):
+            return
+        yield (last := way).copy()
 
 
-def _kick(
-    state: State,
-    centre: Point,
-    tolerance: float,
-    ranges: Array,
-    direction: Array,
-    sizes: int = _RESIZES,
-) -> Generator[Array, Point | None, bool]:
-    """Try so many `sizes`. It takes new cuts to find the floor, as the old ones cannot
-    show that a piece which the kick missed bends down.
+def _left_by(state: State, slopes: Array, way: Array) -> Array:
+    """The part of `way` along which `slopes` are flat.
+
+    A slope that is too gentle to matter may point along a valley, and so keeps its length.
     """
-    model, standings, _, solver, _ = state
-    level, n = standings.merit(centre), len(ranges)
-
-    def rise(point: Point | None) -> float:
-        return math.inf if point is None else (standings.merit(point) - level) / tolerance
-
-    across = _across(state, direction, ranges)
-    move = _KICK * ranges * direction / (np.abs(direction).max() or 1.0)
-    for side in (1.0, -1.0):
-        point = on_level = None
-        for sizes_left in reversed(range(sizes)):
-            kicked = model.project(centre.x + side * move)
-            if kicked.miss or np.array_equal(kicked.x, centre.x):
-                break
-            height = rise(point := (yield kicked.x))
-            if height < -_CLEAR_GAIN or _LOWEST_RISE <= height <= _HIGHEST_RISE:
-                break
-            if height < _LOWEST_RISE:
-                on_level = on_level or (point, move)
-            if not sizes_left:
-                # f is level up to a wall, but a constraint or a piece may bend away below.
-                point, move = on_level or (point, move)
-                break
-            shorter = max(0.15 * math.sqrt(_HIGHEST_RISE / max(height, 1)), _LONGER**-2)
-            move = move * (_LONGER if height < _LOWEST_RISE else shorter)
-
-        for _ in range(min(2 * n + 2, _MOST_CORRECTIONS)):
-            if point is None or rise(point) < -_CLEAR_GAIN:
-                break
-            solver.centre_on(point, distrusted=move if side > 0 else None)
-            fall = (max(rise(point), 0.0) + _CLEAR_GAIN) * tolerance
-            if (x := _descent(state, point, ranges, across, fall)) is None:
-                break
-            point = min(point, (yield x), key=rise)
-        solver.centre_on(centre)
-        sizes = 1  # the other side is mostly the mirror image
-        if rise(standings.incumbent) < -_CLEAR_GAIN:
-            return True
-    return False
+    yardstick, slopes = state.yardstick, state.geometry.frame.slopes_in(slopes)
+    gentle = (yardstick.tolerance * yardstick.variation) ** 0.5 + TINY
+    slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), gentle)
+    _, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
+    return way - (axes.dot(way) * sizes**2 / (sizes**2 + _FLAT**2)).dot(axes)
 
 
-def _descent(
-    state: State, point: Point, ranges: Array, metric: Array | Basis, fall: float
-) -> Array | None:
-    """A short step from `point` on which the model falls by more than `fall`."""
-    model, standings, _, solver, _ = state
-    slope = standings.slope(point)
-    slope = slope * ranges if isinstance(metric, np.ndarray) else metric.slopes_in(slope)
+def _across(
+    state: State, centre: Point, way: Array, away: Array | None, gain: float, _: float, start: Point
+) -> Opening | None:
+    """A short step across `way` on which the model falls to `gain` below the `centre`.
+
+    The cuts from before the move `away` cannot show that a piece which it missed bends down.
+    """
+    model, standings, _, solver, geometry = state
+    if (fall := standings.merit(start) - standings.merit(centre) + gain) < 0:
+        return None
+    fall, frame = max(fall, gain), geometry.frame
+    solver.centre_on(start, distrusted=away)
+    metric: Array | Basis = frame.lengths**2
+    slope = frame.slopes_in(standings.slope(start))
+    if geometry.turns:
+        metric = frame.stretched(way, _FLAT, start.x).as_basis()
+        slope = metric.slopes_in(standings.slope(start))
     t, weights = 2 * fall / (slope.dot(slope) + TINY), model.cuts.starting_weights()
     for stage in _STAGES:
-        step = solver.explore(point.x, stage * t, metric, 1e-3, weights)
-        promised = standings.merit(point) - step.model
-        if step.feasible and fall < promised < math.inf:
+        step = solver.explore(start.x, stage * t, metric, 1e-3, weights)
+        promised = standings.merit(start) - step.model
+        if step.feasible and fall < promised < np.inf:
             share = min(2 * fall / promised, 1.0)
-            x = model.known.clip(point.x + share * (step.x - point.x))
-            return x if (np.abs(x - point.x) <= ranges).all() else None
+            x = model.known.clip(start.x + share * (step.x - start.x))
+            if np.abs(frame.moves_in(x - start.x)).max() <= 1:
+                return Opening(x, share * promised, length=1.0, depth=np.inf)
+            break
     return None
-
-
-def _flattest(state: State, ranges: Array) -> tuple[Array, bool]:
-    """A seeded direction in which no cut slopes, or else (False) those in use hardly do."""
-    cuts = state.model.cuts
-    seeded = np.random.default_rng(0).normal(size=len(ranges))
-
-    def left_by(slots: Array, way: Array) -> Array:
-        slopes = cuts.slopes[slots] * ranges
-        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + TINY
-        _, sizes, axes = np.linalg.svd(slopes, full_matrices=False)
-        return way - (axes.dot(way) * sizes**2 / (sizes**2 + _FLAT**2)).dot(axes)
-
-    direction = left_by(every := np.arange(cuts.size), seeded)
-    if np.abs(direction).max() > _FLAT:
-        # A long kick magnifies what one pass leaves of the steep directions.
-        return left_by(every, direction), True
-    return left_by(np.flatnonzero(cuts.weights[: cuts.size]), seeded), False
-
-
-def _across(state: State, direction: Array, ranges: Array) -> Array | Basis:
-    """A metric in which a step along `direction` is all but barred."""
-    if len(ranges) > MAX_DILATED or state.model.known.bands is not None:
-        return ranges**2
-    along = np.outer(direction, direction) / (direction.dot(direction) + TINY)
-    rest, units = np.eye(len(ranges)) - along, ranges[:, None]
-    return Basis(units * (rest + _FLAT * along), (rest + along / _FLAT) / units)

@@ -1,12 +1,12 @@
 """The local stopping test.
 
-Cuts from near the centre combine to an aggregate with the error e there and the slope p.
-No point within the variables' ranges r is lower on it by more than ``e + |p| @ r``, which
-is the estimate of the gap. Success is a small one, where a few calls find no way down.
+First a survey measures the geometry afresh. Cuts from near the centre then combine to an
+aggregate with the error e there and the slope p. No point within a unit along each axis is
+lower on it by more than ``e + |p|_1``, which is the estimate of the gap. Success is a small
+one, where neither the survey nor the search for saddles and valleys finds a way down.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,28 +17,40 @@ from .._master.data import Step
 from .._model.locality import NEAR
 from .._model.point import Point
 from .._model.state import State
-from .._types import TINY, Array
+from .._oracle.values_only import ValuesOnly
+from .._types import TINY
 from .escape import escape
+from .survey import Survey, Top
 
 _PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen its steps
 _STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
-_CLOSER = 0.8  # a call that gains nothing may have been too far out for its cut to count
+# Steps without a gain after which the test is due anyway, and where noise hides the gain.
+_QUIET_STEPS, _NOISY_STEPS = 100, 8
 _MOST_MISSES = 110
-# If so many calls do not cancel the slope, it need only be harmless over this share of r.
+# If so many calls do not cancel the slope, it need only be harmless over this share.
 _SHORT_REACH = 0.01
 
 
-class LocalTest(StoppingTest):
-    """`proves_mixed` tests the slope from a point."""
+class Flat(Exception):
+    """f has never had a slope, so a plateau cannot be told from a count."""
 
-    def __init__(
-        self, state: State, options: Options, proves_mixed: Callable[[Array], bool]
-    ) -> None:
+
+class Drowned(Exception):
+    """The noise hides any further gain, and whether the point is a minimum."""
+
+
+class LocalTest(StoppingTest):
+    def __init__(self, state: State, options: Options, values_only: ValuesOnly | None) -> None:
         super().__init__(state, options)
         assert state.solver.locality is not None
-        self._locality, self._proves_mixed = state.solver.locality, proves_mixed
+        self._locality, self._values_only = state.solver.locality, values_only
+        self._survey = Survey(state)
         self._gap, self._last = math.inf, np.empty(0)
         self._waited, self._patience = 0, _PATIENT_STEPS
+        self._quiet, self._level = 0, math.inf
+
+    def prepare(self) -> Calls[None]:
+        return self._survey.at_start()
 
     @property
     def gap(self) -> float:
@@ -53,33 +65,66 @@ class LocalTest(StoppingTest):
         stuck, self._last = np.array_equal(step.x, self._last), step.x
         hopeful = stuck or self._state.standings.merit(centre) - step.model <= tolerance
         self._waited += hopeful
+        if (value := self._state.standings.f_best) < self._level - tolerance:
+            self._quiet, self._level = 0, value
+        self._quiet += 1
+        stalled = self._quiet > (_NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS)
         ripe = self._gap <= tolerance or self._waited > self._patience
-        return self._at_f_lower() or (hopeful and ripe)
+        return self._at_f_lower() or (hopeful and ripe) or stalled
 
     def examine(self, step: Step) -> Calls[bool]:
         if self._at_f_lower():
             return True
-        model, standings, _, solver, _ = self._state
-        centre = self._locality.centre
-        tolerance = self._tolerance(centre)
+        standings, centre = self._state.standings, self._locality.centre
+        before, self._waited, self._quiet = standings.incumbent, 0, 0
+        met = yield from self._confirm(step)
+        gained = standings.merit(before) - standings.f_best > self._tolerance(centre)
+        self._patience = _PATIENT_STEPS if gained else 2 * self._patience
+        if not met:
+            self._state.solver.centre_on(centre)
+        if not (met or gained) and self._noisy() and self._patience > 2 * _PATIENT_STEPS:
+            raise Drowned(self._state.yardstick.noise)
+        return met
+
+    def _confirm(self, step: Step) -> Calls[bool]:
+        (model, standings, yardstick, _, geometry), survey = self._state, self._survey
+        before, frame = standings.incumbent, geometry.frame
+
+        # Over which lengths does f change here?
+        if not survey.is_fresh():
+            if self._values_only is not None:
+                self._values_only.measure_noise(before)
+                yardstick.allow_for(0.0, self._values_only.noise)
+            yield from survey.around_best()
+        tolerance = self._tolerance(before)
+        if standings.merit(before) - standings.f_best > tolerance or Top.BLOCKED in survey.tops:
+            return False
+        if self._values_only is not None and not self._has_sloped():
+            raise Flat
 
         # Do the function's own slopes from near the point cancel?
-        outcome, proof = yield from self._surround(step, tolerance)
-        self._waited, refuted = 0, outcome is Outcome.REFUTED
-        self._patience = _PATIENT_STEPS if refuted else 2 * self._patience
-        if proof is not None and not standings.incumbent.feasible:
-            proof = None if standings.scale_penalty(_STAGE) else proof
-        if proof is not None and self._drop_mixed_slopes(proof, tolerance):
-            proof, self._gap = None, math.inf
+        t = step.t if geometry.frame is frame else NEAR / yardstick.rise
+        proof = yield from self._surround(t, tolerance)
+        if proof is None or (not standings.incumbent.feasible and standings.scale_penalty(_STAGE)):
+            return False
+        if self._drop_mixed_slopes(proof, tolerance):
+            self._gap = math.inf
+            return False
 
-        # Is it a saddle, or in a flat valley?
-        if proof is not None:
-            model.cuts.keep_weights(proof.weights, proof.pulls)
-            if not (yield from escape(self._state, self._locality, tolerance)):
-                self._vouched = self._gap
-                return True
-        solver.centre_on(centre)
-        return False
+        # Is it a saddle, or in a valley?
+        model.cuts.keep_weights(proof.weights, proof.pulls)
+        if (yield from escape(self._state, self._locality, survey, tolerance)):
+            return False
+        self._vouched = self._gap
+        return True
+
+    def _noisy(self) -> bool:
+        return self._state.yardstick.noise > self._state.yardstick.requested
+
+    def _has_sloped(self) -> bool:
+        """Or else is it known to be a problem of constraints, or a bowl's bottom."""
+        model, _, _, _, geometry = self._state
+        return bool(geometry.shares.any() or model.cuts.norms[: model.cuts.size].any() or model.fixed.coupled or self._survey.tops == {Top.RISE})
 
     def _at_f_lower(self) -> bool:
         model, standings, yardstick, _, _ = self._state
@@ -90,8 +135,8 @@ class LocalTest(StoppingTest):
         """Whether it had any. One across a kink is no subgradient, yet can cancel some."""
         cuts = self._state.model.cuts
         slots = cuts.of_oracle()
-        used = cuts.points[slots[proof.weights[slots] > 0]]
-        mixed = [x for x in used if self._proves_mixed(x)]
+        used, values_only = cuts.points[slots[proof.weights[slots] > 0]], self._values_only
+        mixed = [x for x in used if values_only and values_only.proves_mixed(x)]
         for x in mixed:
             cuts.lower_cuts_from(x, tolerance / NEAR**2)
         return bool(mixed)
@@ -100,54 +145,41 @@ class LocalTest(StoppingTest):
         """A penalty on constraints need only be stationary to a share of itself."""
         _, standings, yardstick, _, _ = self._state
         penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
-        return max(yardstick.tolerance, self._options.noise, TINY) + NEAR**2 * penalty
+        return max(yardstick.tolerance, yardstick.noise, TINY) + NEAR**2 * penalty
 
     def _weigh(self, step: Step, reach: float = 1.0) -> None:
         centre = self._locality.centre
         merit = self._state.standings.merit(centre)
         error = float(merit - step.floor - step.slope.dot(centre.x - step.x))
-        slope = np.abs(step.slope)
-        self._gap = max(error, 0.0) + reach * float(slope.dot(self._locality.ranges().long))
+        slope = np.abs(self._state.geometry.frame.slopes_in(step.slope))
+        self._gap = max(error, 0.0) + reach * float(slope.sum())
 
-    def _surround(self, step: Step, tolerance: float) -> Calls[tuple[Outcome, Step | None]]:
+    def _surround(self, t: float, tolerance: float) -> Calls[Step | None]:
         """Probe near the best point until its cuts close all round, as the step shows."""
-        model, standings, _, solver, _ = self._state
-        t, closer, last = step.t, 1.0, standings.incumbent
+        model, standings, _, solver, geometry = self._state
+        steps: list[Step] = []
 
-        def opening(stride: float) -> Opening | None:
-            nonlocal step, t, closer, last
-            centre = standings.incumbent
+        def opening(stride: float, centre: Point) -> Opening | None:
             solver.centre_on(centre)
-            closer, last = closer * _CLOSER if centre is last else 1.0, centre
-            weights = model.cuts.starting_weights()
+            weights, first = model.cuts.starting_weights(), steps[-1].t / _STAGE if steps else t
+            near = self._locality.near() * len(centre.x) ** 0.5
             for stage in range(_STAGES):
-                step = solver.explore(
-                    centre.x,
-                    t * _STAGE**stage,
-                    solver.last_metric,
-                    0.01,
-                    weights,
-                    strict=True,
-                )
+                step = solver.explore(centre.x, first * _STAGE**stage, solver.metric, 0.01, weights, strict=True)
+                steps[:] = [step]
                 self._weigh(step)
                 if self._gap <= tolerance:
                     return None
-                promised, weights = standings.f_best - step.model, step.weights
-                length = math.sqrt(
-                    np.mean(((step.x - centre.x) / self._locality.near()) ** 2)
-                )
+                promised, weights = standings.merit(centre) - step.model, step.weights
+                length = geometry.distance(step.x - centre.x) / near
                 if max(promised / tolerance, length) > stride:
                     break
             model.cuts.keep_weights(weights, step.pulls)
-            t = step.t / _STAGE
-            length = max(2 * length, promised / tolerance) * _CLOSER / closer
-            return Opening(centre, step.x, promised, length) if step.feasible else None
+            # As much as it promised, so that level ground leads no further than is near.
+            return Opening(step.x, promised, 2 * length, tolerance, promised) if step.feasible else None
 
-        misses = min(2 * len(step.x) + 10, _MOST_MISSES)
-        outcome = yield from probe(self._state, opening, misses, tolerance)
-        if self._gap > tolerance and outcome is not Outcome.REFUTED:
-            self._weigh(step, _SHORT_REACH)
-        return (
-            outcome,
-            step if self._gap <= tolerance and outcome is not Outcome.REFUTED else None,
-        )
+        misses = min(2 * len(geometry.lengths) + 10, _MOST_MISSES)
+        if (yield from probe(self._state, opening, misses, tolerance)) is Outcome.REFUTED:
+            return None
+        if self._gap > tolerance:
+            self._weigh(steps[-1], _SHORT_REACH)
+        return steps[-1] if self._gap <= tolerance else None

@@ -18,6 +18,7 @@ class Role(Enum):
     START = "no value is known yet"
     STEP = "the method's trial, or a step back from it"
     PROBE = "a test of convergence"
+    GLANCE = "the same, or a measurement, of which only the value is kept"
     LAST = "a call after the stopping test is met, which is no iteration"
 
 
@@ -35,6 +36,7 @@ class Call(NamedTuple):
     target: Target
     answer: Answer | None
     point: Point | None
+    iterated: bool = False
 
     @property
     def walled(self) -> bool:

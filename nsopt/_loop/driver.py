@@ -15,8 +15,9 @@ from .._oracle.constraints import Separator
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
-from .._oracle.values_only import Flat, OutOfValues, with_jacobians
+from .._oracle.values_only import OutOfValues, with_jacobians
 from .._report.warm_start import read_saved, resuming_point
+from .call import Role
 from .conclusion import Conclusion
 from .domain import Domain
 from .judge import Judge
@@ -30,7 +31,8 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
-        answer = None if target.x is None else gateway.evaluate(target.x)
+        wanted = ledger.is_lowest if target.role is Role.GLANCE else None
+        answer = None if target.x is None else gateway.evaluate(target.x, wanted)
         call = ledger.record(target, answer)
         target = judge.verdict_on(call) or judge.allowing(call, stepper.after(call))
     return target
@@ -54,11 +56,11 @@ def solve(
             x0 = foreign.start(x0)
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         learns = METHODS[method].learns_scaling
-        geometry = first_geometry(x0, fixed, learns, not options.convex)
+        geometry = first_geometry(x0, fixed, options, learns)
         groups = None if saved is None else saved["groups"]
-        oracle = Oracle(problem, options, groups, limits.effort.deadline)
+        oracle = Oracle(problem, options, geometry, groups, limits.effort.deadline)
         constraints = with_jacobians(
-            problem.constraints, problem.box, limits.effort.deadline
+            problem.constraints, problem.box, geometry, limits.effort.deadline
         )
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
@@ -80,8 +82,6 @@ def solve(
                 ending = Ending(Cause.LIMIT, limits.of_calls)
                 if not ledger.counts()[1]:
                     remarks = ["Raise the limit too: it is too low for one slope."]
-            except Flat:
-                ending = Ending(Cause.FLAT)
             result = reporter.result(judge.conclude(ending))
             result.message = " ".join([result.message, *remarks])
             reporter.summarise(result)

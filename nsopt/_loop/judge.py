@@ -68,9 +68,9 @@ class Judge:
     def _after_progress(self, state: State, call: Call) -> Ending | None:
         best, gap = state.standings.best, self._stepper.test.gap
         distance = gap if best.feasible else best.violation
-        self._progress.observe(state, distance, self._informative(state, call))
-        iterated = bool(call.point or call.walled) and call.target.role is not Role.START
-        if self._reporter.progress(gap, iterated):
+        if call.target.role is not Role.GLANCE:
+            self._progress.observe(state, distance, self._informative(state, call))
+        if self._reporter.progress(gap, call.iterated):
             return Ending(Cause.CALLBACK)
         if self._separator.nonconvex:
             return Ending(Cause.CONTRADICTED)
@@ -81,7 +81,7 @@ class Judge:
             return None
         if target.role is Role.LAST:
             return self._limit() and Ending(Cause.CONVERGED)
-        if target.role is Role.PROBE:
+        if target.role in (Role.PROBE, Role.GLANCE):
             return (
                 Ending(Cause.CONTRADICTED) if self._contradicted(state) else self._limit()
             )

@@ -17,6 +17,7 @@ from .._model.sizing import for_local_run
 from .._model.state import State
 from .._oracle.gateway import Answer, Gateway
 from .._oracle.separation import Separation
+from .._oracle.values_only import ValuesOnly
 from .._report import warm_start
 from .._report.history import Entry, History
 from .._types import EPS, Array
@@ -56,47 +57,55 @@ class Ledger:
         if answer is None:
             return Call(target, None, None)
         self.points += 1
-        x, evaluation, separation, walls, fault = answer
-        state, point, predicted = self.state, None, -math.inf
-        if evaluation is not None and not fault:
-            point = self._point(x, evaluation.fun, evaluation.jac, separation)
-            if not self._options.convex:
-                point = as_centre(
-                    point, evaluation.cuts, separation.tangents, evaluation.slope_error
-                )
-        elif not separation.way_in.sources:
+        point, state = self._point_of(answer), self.state
+        if point is None and not answer.separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
+        if point is not None and math.isnan(point.jac.item(0)):
+            return Call(target, answer, point)  # a bare value, which is no iteration
+
+        iterated = state is not None and target.role is not Role.LAST
+        iterated &= point is not None or bool(answer.walls.sources)
+        self.iterations += iterated
+        predicted, cuts = self._forecast(target, answer.x), state.model.cuts.count if state else 0
         if state is None and point is not None:
             state = self._open(answer, point)
-        elif state is not None and target.trial is not None:
-            step = target.trial.step
-            predicted = (
-                step.model
-                if x is step.x and target.role is Role.STEP
-                else state.model.at(x)
-            )
-            self.iterations += target.role is not Role.LAST and (
-                point is not None or bool(walls.sources)
-            )
-        cuts = 0 if self.state is None else self.state.model.cuts.count
-
         if state is None:
-            self.early_walls = joined([self.early_walls, walls]).first(_MAX_EARLY_WALLS)
-        else:
+            self.early_walls = joined([self.early_walls, answer.walls]).first(_MAX_EARLY_WALLS)
+        elif not (target.role is Role.GLANCE and point and not self.is_lowest(point.x, answer.separation, point.loss)):
             self._absorb(state, answer, point, predicted)
             self.state = state
-        if evaluation is not None:
-            fun = evaluation.fun if point is None else point.fun
-            best = fun if state is None else state.standings.best.fun
-            if state is None or target.trial is None:
-                self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0))
-            else:
-                error, (_, mu, t, centre, _) = (
-                    fun - max(predicted, state.model.f_lower),
-                    target.trial,
-                )
-                self.history.add(Entry(fun, best, error, mu, t, centre, cuts))
-        return Call(target, answer, point)
+        if answer.evaluation is not None:
+            self._note(target, point.fun if point else answer.evaluation.fun, predicted, cuts)
+        return Call(target, answer, point, iterated)
+
+    def is_lowest(self, x: Array, separation: Separation, loss: float) -> bool:
+        assert self.state is not None
+        return self.state.standings.would_lead(self._point(x, loss, x, separation))
+
+    def _point_of(self, answer: Answer) -> Point | None:
+        x, evaluation, separation, _, fault = answer
+        if evaluation is None or fault:
+            return None
+        point = self._point(x, evaluation.fun, evaluation.jac, separation)
+        if self._options.convex:
+            return point
+        return as_centre(point, evaluation.cuts, separation.tangents, evaluation.slope_error)
+
+    def _forecast(self, target: Target, x: Array) -> float:
+        if self.state is None or target.trial is None:
+            return -math.inf
+        step = target.trial.step
+        return step.model if x is step.x and target.role is Role.STEP else self.state.model.at(x)
+
+    def _note(self, target: Target, fun: float, predicted: float, cuts: int) -> None:
+        best = fun if self.state is None else self.state.standings.best.fun
+        values_only = self.values_only
+        nfev = len(self.history) + 1 if values_only is None else values_only.nfev
+        if self.state is None or target.trial is None:
+            self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0, nfev))
+        else:
+            error, trial = fun - max(predicted, self.state.model.f_lower), target.trial
+            self.history.add(Entry(fun, best, error, trial.mu, trial.t, trial.centre, cuts, nfev))
 
     def counts(self) -> tuple[int, int]:
         """Of the objective's values, and of its slopes."""
@@ -113,10 +122,9 @@ class Ledger:
         rounding = max(self.state.yardstick.rounding, 16 * EPS * abs(last.fun))
         return not self.iterations or error <= rounding
 
-    def proves_mixed(self, x: Array) -> bool:
-        """Whether the slope at `x` came from differences across a kink."""
-        values_only = self._gateway.oracle.values_only
-        return values_only is not None and values_only.proves_mixed(x)
+    @property
+    def values_only(self) -> ValuesOnly | None:
+        return self._gateway.oracle.values_only
 
     def or_spare(self, point: Point) -> Point:
         """`point`, or a better one whose value came without a slope."""
@@ -147,12 +155,11 @@ class Ledger:
         state.standings.consider(point)
         if point is not state.yardstick.origin:
             state.geometry.observe(point.jac)
-        single = True in self._gateway.oracle.single
-        state.yardstick.observe(state.standings.incumbent, single)
-        if state.solver.locality is not None:
-            state.solver.locality.observe(point)
-        if values_only := self._gateway.oracle.values_only:
-            values_only.follow(state.yardstick, state.standings.incumbent)
+        best, single = state.standings.incumbent, True in self._gateway.oracle.single
+        state.yardstick.observe(best, single)
+        if values_only := self.values_only:
+            state.yardstick.allow_for(values_only.rounding(best), values_only.noise)
+            values_only.follow(state.yardstick, best)
 
     def _fence(self, state: State, x: Array, walls: Walls, separation: Separation) -> None:
         state.model.add_walls(walls.first(state.model.sizing.walls_per_call))

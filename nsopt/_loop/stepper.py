@@ -4,15 +4,16 @@ from contextlib import suppress
 from functools import cached_property
 
 from .._certificate.convex import ConvexTest
+from .._certificate.probing import Calls, Glance
 from .._certificate.stopping import StoppingTest
 from .._inputs.options import Options
-from .._local.stationarity import LocalTest
+from .._local.stationarity import Drowned, Flat, LocalTest
 from .._master.problem import OutOfTime
 from .._methods import METHODS
 from .._methods.protocol import Memory, Trial
 from .._model.state import State
 from .._report.warm_start import saved_memory
-from .call import Call, Role, Target, Targets
+from .call import Call, Result, Role, Target, Targets
 from .domain import Domain
 from .ledger import Ledger
 from .verdict import Cause, Ending
@@ -39,30 +40,43 @@ class Stepper:
         assert state is not None
         if options.convex:
             return ConvexTest(state, options)
-        return LocalTest(state, options, self._ledger.proves_mixed)
+        return LocalTest(state, options, self._ledger.values_only)
 
     def _run(self) -> Targets[None]:
         state = yield from self.domain.enter()
+        if self._ledger.saved is None and self._options.x_scale is None and METHODS[self._method].surveys:
+            yield from self._calling(self.test.prepare(), None)
         self.memory = saved_memory(self._ledger.saved, self._method, self.domain.start)
         steps = METHODS[self._method].generate(state, self._options, self.memory)
         trial = next(steps)
         while True:
-            before = state.standings.incumbent
+            before, frame = state.standings.incumbent, state.geometry.frame
             if self.test.is_due(trial.step) and (yield from self._examine(trial)):
                 yield from self._finish(state, trial)
             # To the method, a probe that has descended is the outcome of its step.
             if state.standings.f_best < state.standings.merit(before):
                 trial = steps.send(state.standings.incumbent)
+            elif state.geometry.frame is not frame:
+                trial = steps.send(None)
             trial = steps.send((yield from self.domain.reach(state, trial)))
 
     def _examine(self, trial: Trial) -> Targets[bool]:
-        probes, point = self.test.examine(trial.step), None
+        try:
+            return (yield from self._calling(self.test.examine(trial.step), trial))
+        except Flat:
+            raise Ending(Cause.FLAT) from None
+        except Drowned as drowned:
+            raise Ending(Cause.NOISY, *drowned.args) from None
+
+    def _calling(self, calls: Calls[Result], trial: Trial | None) -> Targets[Result]:
+        point = None
         while True:
             try:
-                x = probes.send(point)
-            except StopIteration as met:
-                return bool(met.value)
-            point = (yield from self.domain.call(Target(x, Role.PROBE, trial))).point
+                wish = calls.send(point)
+            except StopIteration as done:
+                return done.value
+            target = Target(wish.x, Role.GLANCE, trial) if isinstance(wish, Glance) else Target(wish, Role.PROBE, trial)
+            point = (yield from self.domain.call(target)).point
 
     def _finish(self, state: State, trial: Trial) -> Targets[None]:
         if not (best := state.standings.best).feasible:

@@ -88,6 +88,10 @@ class Cause(Enum):
         "No further progress: the function is flat around x at the length of a difference, "
         "as a count or a rounded value is, so x may be no minimum. Minimise a continuous "
         "measure, set the option noise to the size of the rounding, or start elsewhere.")
+    NOISY = Status.STALLED, (
+        "No further progress: the values carry noise of about {:.1e}, which hides any "
+        "further gain, so x is unconfirmed. Compute them more exactly, or fix the draws of "
+        "a simulation.")
     CONTRADICTED = Status.STALLED, "No further progress."
 
     BAD_START = Status.NOT_FINITE, (

@@ -24,7 +24,7 @@ from .._sizes import FEW_VARIABLES
 from .._types import TINY
 from .forecast import Forecast, Outcome
 from .protocol import Memory
-from .step_size import ACCURACY, first_t, lengthening, too_short, within_range
+from .step_size import ACCURACY, first_local_t, first_t, lengthening, too_short, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _SHARE_PER_CUT = 2.75
@@ -49,6 +49,7 @@ class StepRule:
         self._state, self._memory = state, memory
         self._t, self._share = first_t(state, options, memory), 1.0
         self._null_steps = memory.get("null_steps", 0)
+        self._frame = state.geometry.frame
         self._ending = self._whole_is_due = False
         # In a local run null steps bend the model, which shortens the steps enough.
         n = len(state.standings.best.x)
@@ -56,7 +57,9 @@ class StepRule:
 
     def step(self, centre: Point) -> Step:
         """The proximal step. In a local run, t falls until it stays in the basin."""
-        solver = self._state.solver
+        solver, frame = self._state.solver, self._state.geometry.frame
+        if solver.locality and frame is not self._frame:  # whose units t is in
+            self._frame, self._t = frame, first_local_t(self._state)
         while True:
             step = solver.prox(centre.x, self._t, solver.metric, ACCURACY)
             excess = solver.overreach(step)

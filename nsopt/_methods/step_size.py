@@ -1,7 +1,5 @@
 """The step size ``t = 1 / mu`` of the paper's methods."""
 
-import numpy as np
-
 from .._inputs.options import Options
 from .._master.data import Step
 from .._model.point import Point
@@ -10,7 +8,7 @@ from .protocol import Memory
 
 # Against the first step size: far enough for any scale, and short of overflow.
 _RANGE = 1e60
-# Of each variable's size, on average: a long one would leave the basin of the start.
+# Of a unit along each axis, on average: a long one would leave the basin of the start.
 _FIRST_LOCAL_STEP = 0.07
 ACCURACY = 1e-3  # of the master problems of `adaptive`, against what they promise
 
@@ -19,15 +17,22 @@ def first_t(state: State, options: Options, memory: Memory) -> float:
     """By default, the first step is as long as the start, and at least 1."""
     if options.mu is not None:
         return 1 / options.mu
-    if (locality := state.solver.locality) is not None and "t" not in memory:
-        start, standings = locality.centre, state.standings
-        slope = float(np.linalg.norm(standings.slope(start) * locality.size))
-        return _FIRST_LOCAL_STEP * len(start.x) ** 0.5 / (slope or 1.0)
+    if state.solver.locality is not None and "t" not in memory:
+        return first_local_t(state)
     return memory.get("t", state.yardstick.first_radius / state.yardstick.first_slope)
+
+
+def first_local_t(state: State) -> float:
+    """For a short step in the geometry's frame."""
+    start = state.standings.incumbent
+    slope = state.geometry.steepness(state.standings.slope(start))
+    return _FIRST_LOCAL_STEP * len(start.x) ** 0.5 / (max(slope, state.yardstick.variation) or 1.0)
 
 
 def within_range(state: State, t: float) -> float:
     natural = state.yardstick.first_radius / state.yardstick.first_slope
+    if state.solver.locality is not None:
+        natural = 1 / (state.yardstick.variation or 1.0)
     return min(max(t, natural / _RANGE), natural * _RANGE)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._geometry.frame import Frame
 from .._geometry.geometry import Geometry
 from .._inputs.options import Options
 from .._sizes import (
@@ -23,15 +24,18 @@ from .yardstick import Yardstick
 _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 
 
-def first_geometry(x0: Array, fixed: FixedPart, learns: bool, local: bool) -> Geometry:
+def first_geometry(x0: Array, fixed: FixedPart, options: Options, learns: bool) -> Geometry:
     """Only a method that `learns` its scaling has a use for dilation."""
     plain, n = fixed.known.separable is None, len(x0)
-    turns = fixed.known.allows_basis and 1 < n <= (
-        MAX_FOR_A_VERTEX if plain else MAX_FRAMED_WITH_TERMS
-    )
+    turns = fixed.known.allows_basis and 1 < n <= (MAX_FOR_A_VERTEX if plain else MAX_FRAMED_WITH_TERMS)
     dilates = learns and turns and n <= (MAX_DILATED if plain else MAX_DILATED_WITH_TERMS)
-    lengths = _sizes(np.abs(x0), 1.0) if local else fixed.units
-    return Geometry(np.ones(len(x0)) if lengths is None else lengths, turns, dilates, local)
+    if options.x_scale is not None:
+        lengths = options.x_scale
+    elif options.convex:
+        lengths = np.ones(n) if fixed.units is None else fixed.units
+    else:
+        lengths = _sizes(np.abs(x0), 1.0, fixed)
+    return Geometry(Frame(lengths, x0), turns, dilates, not options.convex)
 
 
 def first_state(
@@ -39,29 +43,38 @@ def first_state(
 ) -> State:
     """The `origin` is the `first` point, or that of the run which this one resumes."""
     steepness = np.abs(origin.jac) + model.fixed.steepness(origin)
-    yardstick = Yardstick(options.tol, origin, steepness, geometry, not options.convex)
-    locality, penalty_parameter = None, yardstick.first_slope
-    if options.convex:
-        lengths = geometry.lengths
-        if model.fixed.units is not None:
-            # The first step is then what it would be for x / lengths.
-            radius = max(1.0, float(np.linalg.norm(origin.x / lengths)))
-            t = radius / (float(np.linalg.norm(steepness * lengths)) or 1.0)
-            lengths = lengths * (t * yardstick.first_slope / yardstick.first_radius) ** 0.5
-    else:
+    lengths = geometry.lengths
+    if options.convex and (lengths != 1).any():
+        # The first step is then what it would be for x / lengths.
+        t = _first_t(origin.x / lengths, steepness * lengths)
+        lengths = lengths * (t / _first_t(origin.x, origin.jac)) ** 0.5
+    elif not options.convex and options.x_scale is None:
         x, slope = np.abs(origin.x), np.abs(origin.jac)
         x[(slope > 0) & (x * slope < _DUST * abs(origin.fun))] = 0.0
-        lengths = _sizes(
-            x, min(abs(origin.fun) / (np.linalg.norm(slope) + TINY), 1.0) or 1.0
-        )
-        locality = Locality(yardstick, options.noise, first, lengths)
-        penalty_parameter = locality.first_penalty_parameter()
-    geometry.begin(lengths, origin.jac, steepness)
+        at_most_1 = min(abs(origin.fun) / (np.linalg.norm(slope) + TINY), 1.0) or 1.0
+        lengths = _sizes(x, at_most_1, model.fixed)
+    geometry.adopt(Frame(lengths, first.x))
+    geometry.begin(origin.jac, steepness)
+
+    yardstick = Yardstick(options, origin, steepness, geometry)
+    locality, penalty_parameter = None, yardstick.first_slope
+    if not options.convex:
+        # What f varies over the sizes of x, as the constraints are scaled to vary by 1.
+        varies = np.abs(first.jac).dot(np.maximum(lengths, np.abs(first.x)))
+        locality = Locality(yardstick, geometry, first)
+        penalty_parameter = float(varies) or abs(first.fun) or 1.0
     standings = Standings(first, penalty_parameter)
     solver = StepSolver(model, standings, geometry, locality)
     return State(model, standings, yardstick, solver, geometry)
 
 
-def _sizes(x: Array, default: float) -> Array:
-    """A variable at 0 is taken to be like the others."""
-    return np.where(x > 0, x, np.median(x[x > 0]) if x.any() else default)
+def _first_t(x: Array, slope: Array) -> float:
+    return max(1.0, float(np.linalg.norm(x))) / (float(np.linalg.norm(slope)) or 1.0)
+
+
+def _sizes(x: Array, default: float, fixed: FixedPart) -> Array:
+    """A first guess at the units. A variable at 0 is taken to be like the others."""
+    sizes = np.where(x > 0, x, np.median(x[x > 0]) if x.any() else default)
+    if (box := fixed.region.box) is None:
+        return sizes
+    return np.where(box.upper > box.lower, np.minimum(sizes, box.upper - box.lower), sizes)

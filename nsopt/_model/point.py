@@ -5,8 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.frame import Frame
 from .._types import Array
 from .primal import Sources
+
+
+class SlopeError(NamedTuple):
+    """The `sizes` of what differences leave in a slope, along the axes of their `frame`."""
+
+    frame: Frame
+    sizes: Array
+
+    def by_axis(self, moves: Array) -> Array:
+        return np.abs(self.frame.moves_in(moves)) * self.sizes
+
+    def over(self, moves: Array) -> Array:
+        """How much it can add up to over each of the `moves`."""
+        return self.by_axis(moves).sum(axis=-1)
 
 
 class Point(NamedTuple):
@@ -29,7 +44,7 @@ class Point(NamedTuple):
     fraction: float = 1.0
     heights: Array | float = 0.0
     outward: Array | None = None
-    slope_error: Array | float = 0.0
+    slope_error: SlopeError | None = None
 
 
 class Cuts(NamedTuple):

@@ -32,13 +32,16 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
-    def consider(self, point: Point) -> None:
-        best = self.best
+    def would_lead(self, point: Point) -> bool:
+        return self._beats_best(point) or self.merit(point) < self.f_best
+
+    def _beats_best(self, point: Point) -> bool:
         if point.feasible:
-            better = point.fun < best.fun or not best.feasible
-        else:
-            better = point.violation < best.violation and not best.feasible
-        self.best = point if better else best
+            return point.fun < self.best.fun or not self.best.feasible
+        return point.violation < self.best.violation and not self.best.feasible
+
+    def consider(self, point: Point) -> None:
+        self.best = point if self._beats_best(point) else self.best
         self.strayed = self.strayed or point.distance > 0
         if self.strayed:
             self.incumbent = min(self.best, self.incumbent, point, key=self.merit)

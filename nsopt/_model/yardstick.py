@@ -1,13 +1,15 @@
 """What counts as small in f and as far in x, measured from the run so far."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from .._geometry.geometry import Geometry
 from .._inexact import floor
+from .._inputs.options import Options
 from .._sizes import MAX_SUSPICIOUS
-from .._types import EPS, Array
+from .._types import EPS, TINY, Array
 from .point import Point
 from .trail import Trail
 
@@ -15,6 +17,7 @@ from .trail import Trail
 _RADIUS_FACTOR = 3.0
 _FINE = 1e-6  # of the first slope: what counts as vanished, whatever the `tol`
 _HINT = 0.01
+_RISE, _CLEAR = 0.01, 30.0  # of the variation, and times what cannot be told
 # Once f has fallen, a guess at its variation counts for at most this multiple of the fall.
 _MOST_GUESSED = 10.0
 # Among many variables, only a value beyond this multiple of the fall may hold a constant.
@@ -22,53 +25,79 @@ _NATURAL_SIZE = 30.0
 
 
 class Yardstick:
-    def __init__(
-        self, tol: float, origin: Point, steepness: Array, geometry: Geometry, local: bool
-    ) -> None:
-        self._tol = max(tol, 4 * EPS)
-        self.origin, self.trail = origin, Trail(origin)
+    """The `tolerance` is the `requested` share of f's `variation`, or else its `rounding`."""
+
+    def __init__(self, options: Options, origin: Point, steepness: Array, geometry: Geometry) -> None:
+        self._tol, self._local = max(options.tol, 4 * EPS), not options.convex
+        self._steepness, self._geometry = steepness, geometry
+        self.origin, self.trail, self.noise = origin, Trail(origin), options.noise
         self.large, self._settled = len(origin.x) > MAX_SUSPICIOUS, False
-        self._steepness, self._geometry, self._local = steepness, geometry, local
-        total = math.sqrt(steepness.dot(steepness))
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
-        self.first_slope = math.sqrt(origin.jac.dot(origin.jac)) or total or 1.0
-        # A little of the range that the first call suggests, for a start near the end.
-        self._hinted = _HINT * float(steepness.dot(np.abs(origin.x)))
-        # A start at 0 has no size, and so takes a small step in one of its flat variables.
-        sloped = steepness[steepness > 0]
-        flat = (
-            np.partition(sloped, len(sloped) // 10)[len(sloped) // 10]
-            if len(sloped)
-            else 0.0
-        )
-        guessed = _HINT * min(_HINT * float(flat), abs(origin.fun) or math.inf)
-        self._guessed = 0.0 if self._hinted else guessed
-        self.requested = self.rounding = self.tolerance = 0.0
+        self.first_slope = float(np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0)
         self.reach = self.first_radius  # the distance travelled
-        self._measured: Point | None = None
-        self._frame: object = None
+        self.variation = self.requested = self.rounding = self.tolerance = 0.0
+        self._measured, self._frame = origin, geometry.frame
         self._radius: float | None = None
+        self._reframe()
+        self._measure(single=False)
+
+    @property
+    def least_rise(self) -> float:
+        """A change of f that stands clear of what the run cannot tell."""
+        return _CLEAR * max(self.rounding, self.noise)
+
+    @property
+    def rise(self) -> float:
+        """The change of f by which a local run measures its geometry."""
+        return max(_RISE * self.variation, _CLEAR * self.tolerance, self.least_rise, TINY)
 
     def observe(self, best: Point, single: bool) -> None:
         self.trail.observe(best)
-        if best is self._measured:
-            return
-        self._measured, self._radius = best, None
+        if best is not self._measured or best is self.origin:
+            self._measured, self._radius = best, None
+            self._measure(single)
+
+    def allow_for(self, rounding: float, noise: float) -> None:
+        """What differences resolve, and the `noise` that they have met."""
+        self.noise = noise
+        self.resolve(max(self.rounding, rounding + noise))
+
+    def _reframe(self) -> None:
+        self._frame, self._radius = self._geometry.frame, None
+        self.weighed_slope = float(np.linalg.norm(self._steepness * self._frame.lengths))
+
+    def _measure(self, single: bool) -> None:
+        best = self._measured
         self._moved = best.x - self.origin.x
         self.reach = max(math.sqrt(self._moved.dot(self._moved)), self.first_radius)
         # Against what f has shown of its range: 1 + |f| alone would be far too
         # loose for a tiny f, or one that rides on a large constant.
-        variation = abs(self.origin.fun - best.fun)
-        guessed = min(self._guessed, _MOST_GUESSED * variation or math.inf)
-        variation = max(variation, self._hinted, guessed)
+        fall = abs(self.origin.fun - best.fun)
+        variation = max(fall, self._hinted(fall))
         if self._local:  # no bound will show how much of a large fall is still to come
-            variation = min(variation, abs(best.fun) + _HINT * variation)
+            variation = min(variation, abs(best.fun) + _HINT * variation) 
         elif self.large and 0 < variation < (size := abs(best.fun)):
             natural = _NATURAL_SIZE * variation
             variation = max(variation, min(size, natural * (natural / size)))
-        self.requested = self._tol * min(1 + abs(best.fun), variation)
-        self.rounding = 0.0
+        self.variation = min(1 + abs(best.fun), variation)
+        self.requested = self._tol * self.variation
         self.resolve(floor(abs(best.fun) + abs(best.loss), single))
+
+    def _hinted(self, fall: float) -> float:
+        """A little of the range that the first call suggests, for a start near the end."""
+        sizes = self._geometry.lengths if self._local else np.abs(self.origin.x)
+        if hinted := _HINT * float(self._steepness.dot(sizes)):
+            return hinted
+        return min(self._guessed, _MOST_GUESSED * fall or math.inf)
+
+    @cached_property
+    def _guessed(self) -> float:
+        """For a start without a size, or in a local run without a slope."""
+        sloped, size = self._steepness[self._steepness > 0], abs(self.origin.fun)
+        if not len(sloped):
+            return self._local * _HINT * (size or 1.0)
+        flat = np.partition(sloped, len(sloped) // 10)[len(sloped) // 10]
+        return _HINT * min(_HINT * float(flat), size or math.inf)
 
     def note_step(self, among_kinks: bool) -> None:
         """There a slope vanishes only with a cut per kink, so a value that has settled
@@ -96,8 +125,7 @@ class Yardstick:
         """
         geometry = self._geometry
         if geometry.frame is not self._frame:
-            self._frame, self._radius = geometry.frame, None
-            self.weighed_slope = float(np.linalg.norm(self._steepness * geometry.lengths))
+            self._reframe()
         if self._radius is None:
             flat = min(max(self._tol, 1e-9), _FINE) * self.weighed_slope
             least = self.tolerance / flat if flat else self.first_radius

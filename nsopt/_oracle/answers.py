@@ -49,7 +49,7 @@ class Values(NamedTuple):
 
 
 def call_for_values(objective: Objective, x: Array) -> Values:
-    functions, args, combine, listed = objective
+    functions, args, combine, listed = objective[:4]
     stacked = combine is not None and not listed
     read_ray = _items_by_piece if stacked and combine == "sum" else _copied_primal
     values, typed, cuts = [], [], {}

@@ -1,23 +1,28 @@
 """Slopes from differences, for a function with one or more values.
 
 On a kink, differences along the axes mix the slopes of several sides into one that belongs
-to none. So they are taken at a point nudged off it, in a seeded direction.
+to none. So they are taken at a point nudged off it, in a seeded direction, and one more
+value tests them. Where that test keeps failing, the noise is measured.
 """
 
+import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._inexact import Precision, likely, worst
+from .._geometry.geometry import Geometry
+from .._inexact import Precision, likely
 from .._master.data import Box
+from .._model.point import SlopeError
 from .._types import Array
 from .answers import Values
 from .lengths import Lengths
+from .noise import noise_along
+from .stencil import Evaluate, Sides, Stencil, change_to, slopes_from
 
-# A change of this many errors of a value is clearly one.
-_CLEAR = 10.0
+_CLEAR = 10.0  # a scatter of this many assumed errors of a value is noise
 # A length that proves wrong by this factor is tried again, but not for ever.
 _WRONG, _ATTEMPTS = 30.0, 4
 # A slope is tested for a straddled kink at once if the chance of one is at least this.
@@ -32,253 +37,225 @@ _CONTENDING = 1e4
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
 _TYPICAL = 0.5  # of a slope's `error`, which is a bound
 _LEAST_NUDGE = 5.0  # differences
-# Along a ray, in strides: uneven, so that rounding cannot fall into step with them. The
-# second stretch lies so far out that it does not meet the same kinks.
-_STATIONS, _STRETCHES = np.array([1.0, 1.62, 2.49, 3.11, 4.0]), (0.0, 20.0)
-# Of the variables' sizes: several roundings of float32, but too short to show curvature.
-_STRIDE = 1e-6
-# Values are not rough if a slope foresees the change over a few strides to this share.
-_FORESEEN = 1e-3
-
-Evaluate = Callable[[Iterable[Array]], Iterator[Values]]
+_NUDGES = 2  # for one slope
+_FALLEN = 30.0  # noise may shrink with f, so it is measured anew when f has by this factor
+# Of f's variation: if x rounds by this much, it pays to measure whether the values do.
+_COARSE_X = 1e-12
 
 
 class Tangents(NamedTuple):
     """The `values` and `slopes` of the pieces at `x`, from differences of these `steps`.
 
-    `error` is what rounding and noise leave in each entry of the function's slope.
+    Over them the function has this `steepness` by axis, and lies up to `bend` off a line.
     """
 
     x: Array
     values: Array
     slopes: Array
-    error: Array
+    error: SlopeError
     steps: Array
+    steepness: Array
+    bend: float = 0.0
+    mixed: bool = False
 
 
 class Differences:
-    """Of the `highest` piece, or else of all, the slopes decide on the lengths."""
+    """Of the `highest` piece, or else of all, the slopes decide on the lengths.
+
+    They are `central` if asked for, or if noise needs it. A `noise` of 0 is measured.
+    """
 
     def __init__(
-        self, evaluate: Evaluate, box: Box | None, noise: float, highest: bool
+        self,
+        evaluate: Evaluate,
+        box: Box | None,
+        geometry: Geometry,
+        noise: float,
+        highest: bool,
+        central: bool = False,
     ) -> None:
-        self._evaluate, self._noise, self._highest = evaluate, noise, highest
-        self._box = box
-        self._random = np.random.default_rng(0)
-        self._started, self._share = False, 1.0
+        self._stencil, self._geometry = Stencil(evaluate, box), geometry
+        self._highest, self._central, self._given = highest, central, noise > 0
+        self.lengths = Lengths(geometry.frame, noise)
+        self._random, self._share = np.random.default_rng(0), 1.0
+        self._precision: Precision | None = None
         self._untested: deque[Tangents] = deque(maxlen=_MOST_UNTESTED)
+        # The magnitude at which the noise was measured, and the doubts to let pass first.
+        self._measured_at, self._doubts, self._lowest = math.inf, 0, math.inf
+        self._measurements, self._measured_x = 0, 0.0
+
+    def planned(self, x: Array, magnitude: float) -> tuple[Array, Array | None]:
+        """As `Lengths.at`, in the geometry as it is now."""
+        if self.lengths.frame is not self._geometry.frame:
+            self.lengths.follow(self._geometry.frame)
+        return self.lengths.at(x, magnitude)
 
     def nudged(self, x: Array, nudge: Array) -> Array:
         """Within the bounds, and not on them: ties are common there."""
-        moves = self._within(x, self._random.choice([-1.0, 1.0], len(x)) * nudge)
-        return self._clipped(x + self._random.uniform(0.1, 1.0, len(x)) * moves)
+        steps = self._random.choice([-1.0, 1.0], len(x)) * nudge
+        move = self.lengths.frame.move(steps * self._random.uniform(0.1, 1.0, len(x)))
+        return self._stencil.clipped(x + self._stencil.within(x, move))
 
     def tangents(self, x: Array, at_x: Values, off_kinks: bool = False) -> Tangents:
         """From near `x`, or from it if it is `off_kinks`. A missing slope is NaN.
 
         Their values are lower than those `at_x` by as much as they miss them, either way.
         """
-        value, magnitude = self._total(at_x.values)
-        if untested := not self._started:
-            self._started, self._precision = True, Precision(len(at_x.values))
-            self._begin(x, value, self._noise, single=False)
+        (value, magnitude), lengths = self._total(at_x.values), self.lengths
         self._note_precision(x, at_x)
+        if value < self._lowest and lengths.noise and _FALLEN * magnitude < self._measured_at:
+            self.measure_noise(x, magnitude)
         for _ in range(_ATTEMPTS):
-            lengths, single = self.lengths, self.lengths.single
-            steps, nudge = lengths.at(x, magnitude)
+            steps, nudge = self.planned(x, magnitude)
             found = self._unmixed(x, at_x, steps, nudge, off_kinks)
-            steepness = self._size(found.slopes, found.values)
-            if not np.isfinite(steepness).all():
+            if not np.isfinite(found.steepness).all():
                 return found
-            lengths.learn(x, value, steepness)
-            ratios = lengths.at(x, magnitude)[0] / steps
-            wrong = ratios.max() > _WRONG or ratios.min() < 1 / _WRONG
-            if untested and not (wrong or lengths.single) and steepness.any():
-                untested, wrong = False, self._proves_rough(found)
-            if not wrong and single == lengths.single:
+            lengths.learn(x, value, found.steepness, self._size(found.slopes, found.values))
+            if self._in_doubt(found):
+                self.measure_noise(x, magnitude)
+            if np.abs(np.log(self.planned(x, magnitude)[0] / steps)).max() < math.log(_WRONG):
                 break
             off_kinks = False
-        if found.x is x:
-            return found
-        back = x - found.x
-        drift = _TYPICAL * np.linalg.norm(found.error * back)
-        misses = np.abs(np.nan_to_num(found.values + found.slopes.dot(back) - at_x.values))
-        self.lengths.adapt(self._size(misses, at_x.values) > drift + self.lengths.tolerance)
-        return found._replace(x=x, values=at_x.values - np.maximum(misses - drift, 0.0))
+        fell, self._lowest = value < self._lowest, min(value, self._lowest)
+        if nudge is None:
+            lengths.adapt(blurred=not fell)
+            return found._replace(values=at_x.values - found.bend / len(at_x.values))
+        return found if found.x is x else self._brought_back(found, x, at_x)
 
     def proves_mixed(self, x: Array) -> bool:
         """Whether the slope at `x`, if it was spared the test so far, now fails it."""
         for k, found in enumerate(self._untested):
             if np.array_equal(found.x, x):
                 del self._untested[k]
-                return self._straddles(found, found.steps)
+                return self._straddles(found)
         return False
 
-    def _begin(self, x: Array, value: float, noise: float, single: bool) -> None:
-        self.lengths, self._rough = Lengths(x, value, noise, single), single
-        self._heard = np.zeros(len(x), dtype=bool)  # whose differences have ever shown
+    def measure_noise(self, x: Array, magnitude: float) -> None:
+        if self._given:
+            return
+        lengths = self.lengths
+        self.planned(x, magnitude)
+        way = self.nudged(x, np.full(len(x), 1.0)) - x
+
+        def values_at(spacing: float, multiples: Array) -> Array | None:
+            # Whole roundings of x, so that the points lie exactly on the line.
+            grain = np.spacing(np.abs(x) + np.abs(way) * spacing * multiples[-1])
+            move = np.sign(way) * np.ceil(np.abs(way) * spacing / grain) * grain
+            answers = list(self._stencil.evaluate(self._stencil.clipped(x + np.outer(multiples, move))))
+            if any(answer.outside for answer in answers):
+                return None
+            return np.array([self._total(answer.values)[0] for answer in answers])
+
+        of_x = likely(lengths.terms(x), lengths.single)
+        assumed = likely(magnitude, lengths.single) + of_x
+        if (seen := noise_along(values_at, _CLEAR * assumed)) is not None:
+            lengths.noise = seen * (seen > _CLEAR * assumed)
+            lengths.cancelling = min(seen / of_x, 1.0) if of_x else 1.0
+        self._measured_at, self._measured_x = magnitude, of_x
+        self._measurements += 1
+        self._doubts = 0 if lengths.noise else 2**self._measurements
+
+    def _in_doubt(self, found: Tangents) -> bool:
+        """Noise fails the test for kinks wherever it is taken, and rounding hides slopes."""
+        of_x = likely(self.lengths.terms(found.x))
+        if of_x > max(_COARSE_X * self.lengths.variation, _FALLEN * self._measured_x):
+            return True
+        if not (found.mixed or (found.steps.any() and not found.steepness.any())):
+            return False
+        self._doubts -= 1
+        return self._doubts < 0
+
+    def _brought_back(self, found: Tangents, x: Array, at_x: Values) -> Tangents:
+        back = x - found.x
+        drift = _TYPICAL * np.linalg.norm(found.error.by_axis(back))
+        misses = np.abs(np.nan_to_num(found.values + found.slopes.dot(back) - at_x.values))
+        self.lengths.adapt(self._size(misses, at_x.values) > drift + self.lengths.tolerance)
+        return found._replace(x=x, values=at_x.values - np.maximum(misses - drift, 0.0))
 
     def _unmixed(
-        self, x: Array, at_x: Values, steps: Array, nudge: Array, off_kinks: bool
+        self, x: Array, at_x: Values, steps: Array, nudge: Array | None, off_kinks: bool
     ) -> Tangents:
         """A short nudge blurs least, so it grows only while it fails to clear the kinks."""
+        if nudge is None:
+            return self._along_axes(x, at_x.values, steps, central=True)
         if off_kinks:
-            found = self._along_axes(x, at_x.values, steps)
+            found = self._along_axes(x, at_x.values, steps, self._central)
             if (steps / nudge).sum() < _RISK:
                 self._untested.append(found)
                 return found
-            if not self._straddles(found, steps):
+            if not self._straddles(found):
                 return found
-        for _ in range(_ATTEMPTS):
+        for _ in range(_NUDGES):
             used = np.maximum(self._share * nudge, _LEAST_NUDGE * steps)
             base, at_base = self._base(x, at_x, used)
             self._note_precision(base, at_base)
-            found = self._along_axes(base, at_base.values, steps)
-            if not self._straddles(found, steps):
+            found = self._along_axes(base, at_base.values, steps, self._central)
+            if not self._straddles(found):
                 self._share = max(self._share * _SHRINKING, _LEAST_SHARE)
-                break
+                return found
             self._share = min(_GROWING * float((used / nudge).min()), _MOST_SHARE)
-        return found
+        return found._replace(mixed=True)
 
-    def _straddles(self, found: Tangents, planned: Array) -> bool:
-        """Whether a value on the far side of all the differences refutes their slope.
-
-        Those that were taken longer than `planned` earn no larger allowance.
-        """
-        x, values, slopes, error, steps = found
-        behind = self._clipped(x - steps / 2)
-        if np.isnan(slopes).any() or (behind == x).all():
+    def _straddles(self, found: Tangents) -> bool:
+        """Whether a value on the far side of all the differences refutes their slope."""
+        x, frame, steps = found.x, found.error.frame, found.steps
+        behind = self._stencil.clipped(x - frame.move(steps) / 2)
+        if np.isnan(found.slopes).any() or (behind == x).all():
             return False
-        miss = self._miss(found, behind)
-        rounding = (error * np.abs(steps)).max() + error.dot(np.abs(behind - x))
-        largest = float((self._size(slopes, values) * np.abs(steps)).max())
-        return bool(miss > rounding + _BEND * max(self.lengths.change(x, planned), largest))
-
-    def _miss(self, found: Tangents, at: Array) -> float:
-        """By how much the tangents miss the value `at` a point, if it has one."""
-        if (change := _change(next(self._evaluate([at])), found.values)) is None:
-            return 0.0
-        misses = change - found.slopes.dot(at - found.x)
-        if not self._highest:
-            return abs(float(misses.sum()))
-        reach = _CONTENDING * np.abs(found.slopes).dot(np.abs(found.steps))
-        return float(np.abs(misses[found.values + reach >= found.values.max()]).max())
+        change = change_to(next(self._stencil.evaluate([behind])), found.values)
+        if change is None:
+            return False
+        misses = change - found.slopes.dot(behind - x)
+        miss = abs(float(misses.sum()))
+        if self._highest:
+            reach = _CONTENDING * np.abs(frame.slopes_in(found.slopes)).dot(np.abs(steps))
+            miss = float(np.abs(misses[found.values + reach >= found.values.max()]).max())
+        rounding = (found.error.sizes * np.abs(steps)).max() + found.error.over(behind - x)
+        largest = max(self.lengths.change(x, steps), np.abs(found.steepness * steps).max())
+        return bool(miss > rounding + _BEND * largest)
 
     def _base(self, x: Array, at_x: Values, nudge: Array) -> tuple[Array, Values]:
         """A nudged point in the domain, or failing that `x`."""
+        stencil, frame = self._stencil, self.lengths.frame
 
         def candidates() -> Iterator[Array]:
             yield (ahead := self.nudged(x, nudge))
-            yield self._clipped(x + self._within(x, x - ahead))
-            # In a corner of the domain, each variable has to find its own way in.
-            ways, free = ahead - x, np.flatnonzero(ahead != x)
-            ways[free] = self._either_side(x, at_x.values, ways, free)[0]
-            yield self._clipped(x + np.nan_to_num(ways) / 2)
+            yield stencil.clipped(x + stencil.within(x, x - ahead))
+            # In a corner of the domain, each axis has to find its own way in.
+            sides = stencil.either_side(frame, x, at_x.values, frame.moves_in(ahead - x))
+            yield stencil.clipped(x + frame.move(sides.steps * np.isfinite(sides.changes[0])) / len(x))
 
         for base in candidates():
-            if (base != x).any() and not (at_base := next(self._evaluate([base]))).outside:
+            if (base != x).any() and not (at_base := next(stencil.evaluate([base]))).outside:
                 return base, at_base
         return x, at_x
 
-    def _along_axes(self, x: Array, values: Array, steps: Array) -> Tangents:
-        """A difference that rounding may have swallowed is taken again, longer."""
-        magnitude, changes = self._total(values)[1], np.zeros((len(values), len(x)))
-        steps = self._within(x, steps * self._random.choice([-1.0, 1.0], len(x)))
-        free = np.flatnonzero(steps)
-        steps[free], changes[:, free] = self._either_side(x, values, steps, free)
-        spans = np.where(steps != 0, np.abs(steps), np.inf)
-        steepness = self._size(changes, values) / spans
-        error = self.lengths.error(x, magnitude, steepness)
-        clear = self._size(changes, values) > _CLEAR * error
-        longest = self.lengths.longest(x, error, steepness * clear)
-        self._heard |= clear
-        planned = spans.copy()
-        while True:
-            sizes, longer = self._size(changes, values), self._within(x, _WRONG * steps)
-            faint = sizes <= _CLEAR * error
-            if not faint.all():  # no slope at all would pass for a minimum
-                faint &= ~self._heard
-            again = np.flatnonzero(faint & (spans < longest) & (np.abs(longer) > 2 * spans))
-            if not len(again):
-                # The method would take rounding for the slope of a variable in tiny units.
-                changes[:, np.abs(changes).sum(axis=0) <= error] = 0.0
-                slopes = changes / np.copysign(spans, steps)
-                return Tangents(x, values, slopes, error / spans, steps)
-            if len(again) > 2 and self._idle(x, values, longer, again):
-                steps[again], changes[:, again] = longer[again], 0.0
-                spans[again] = np.abs(longer[again])
-                continue
-            taken, anew = self._either_side(x, values, longer, again)
-            # A change out of proportion comes from a kink or a jump on the way. But with
-            # no slope at all, x may be a smooth minimum, where it grows as the square.
-            growth = 2 * _WRONG if self._heard.any() else _WRONG**2
-            gradual = self._size(anew, values) <= growth * (sizes[again] + error)
-            gradual &= np.abs(taken) > 2 * spans[again]
-            # Beyond a kink, a variable is idle here only if its planned length would show.
-            shown = self._size(anew, values) * planned[again] / np.abs(taken)
-            self._heard[again] |= ~gradual & ~(shown <= error)
-            longest[again[~gradual]], kept = 0.0, again[gradual]
-            steps[kept], changes[:, kept] = taken[gradual], anew[:, gradual]
-            spans[kept] = np.abs(steps[kept])
-
-    def _idle(self, x: Array, values: Array, steps: Array, variables: Array) -> bool:
-        """Whether these all move at once to no effect, as most do in a maximum."""
-        moved = x.copy()  # by uneven shares, so that no two cancel
-        moved[variables] += steps[variables] * self._random.uniform(0.5, 1, len(variables))
-        change = _change(next(self._evaluate([self._clipped(moved)])), values)
-        return change is not None and not change.any()
-
-    def _either_side(
-        self, x: Array, values: Array, steps: Array, variables: Array
-    ) -> tuple[Array, Array]:
-        """The steps taken in `variables` and the changes: NaN if no side has a value."""
-        taken = np.full(len(variables), np.nan)
-        changes = np.full((len(values), len(variables)), np.nan)
-        for side in (1.0, -1.0):
-            ends = self._clipped(x + side * steps)
-            wanted = np.flatnonzero(np.isnan(taken) & (ends != x)[variables])
-            points = (_moved(x, i, ends[i]) for i in variables[wanted])
-            for k, answer in zip(wanted, self._evaluate(points), strict=True):
-                if (change := _change(answer, values)) is not None:
-                    taken[k], changes[:, k] = ends[variables[k]] - x[variables[k]], change
-        return taken, changes
-
-    def _proves_rough(self, found: Tangents) -> bool:
-        """Whether values near `x` scatter by more than was assumed. If so, begin anew.
-
-        They do if some term is rounded, noisy or in float32, whatever the result's type.
-        """
-        x, values, slopes, _, _ = found
-        steepness = self._size(slopes, values)
-        (value, magnitude), lengths, scatter = self._total(values), self.lengths, 0.0
-        nudge = lengths.at(x, magnitude)[1]  # which knows the units of a start at 0
-        stride = self.nudged(x, np.minimum(_STRIDE * lengths.extents(x), 4 * nudge)) - x
-        far = self._clipped(x + _STATIONS[-1] * stride)
-        if self._miss(found, far) <= _FORESEEN * steepness.dot(np.abs(far - x)):
-            return False
-        for stretch in _STRETCHES:
-            points = x + np.outer(stretch + _STATIONS, stride)
-            if (points != self._clipped(points)).any():
-                return False
-            answers = [answer for answer in self._evaluate(points) if not answer.outside]
-            if len(answers) < len(points):
-                return False
-            rises = np.array([self._total(answer.values)[0] - value for answer in answers])
-            fit = np.polyval(np.polyfit(_STATIONS, rises, 2), _STATIONS)
-            # So few residuals of a fit understate the errors behind them.
-            seen = 4 * float(np.abs(rises - fit).max())
-            if seen <= _CLEAR * lengths.error(x, magnitude):
-                return False
-            scatter = max(scatter, seen)
-        terms = magnitude + steepness.dot(np.abs(x))
-        single = bool(likely(terms, True) / _CLEAR < scatter <= worst(terms, True))
-        self._begin(x, value, lengths.noise if single else scatter, single)
-        return True
+    def _along_axes(self, x: Array, values: Array, steps: Array, central: bool) -> Tangents:
+        frame, signs = self.lengths.frame, self._random.choice([-1.0, 1.0], len(x))
+        sides = ahead = self._stencil.either_side(frame, x, values, signs * steps)
+        largest, bend = self._size(ahead.changes, values), 0.0
+        error = self.lengths.error(x, self._total(values)[1])
+        if central:
+            behind = self._stencil.one_side(frame, x, values, -ahead.steps)
+            both = np.isfinite(behind.changes[0]) & (behind.steps != 0)
+            back = np.where(both, behind.changes, 0.0)
+            sides = Sides(ahead.moves - (behind.moves.T * both).T, ahead.changes - back)
+            largest = np.maximum(largest, self._size(back, values))
+            off_line = self._size(ahead.changes - slopes_from(sides) * ahead.steps, values)
+            bend = max(float(off_line.max()) - 2 * error, 0.0)
+        # The method would take rounding for the slope of a variable in tiny units.
+        rounded = np.abs(sides.changes).sum(axis=0) <= error - self.lengths.noise
+        sides.changes[:, rounded] = 0.0
+        spans = np.where(sides.steps != 0, np.abs(sides.steps), np.inf)
+        steepness = largest * ~(rounded & (largest <= error)) / np.where(ahead.steps != 0, np.abs(ahead.steps), np.inf)
+        slopes = frame.slopes_out(slopes_from(sides))
+        return Tangents(x, values, slopes, SlopeError(frame, error / spans), ahead.steps, steepness, bend)
 
     def _note_precision(self, x: Array, answer: Values) -> None:
+        self._precision = self._precision or Precision(len(answer.values))
         if not self._precision.settled:
             self._precision.observe(answer.values, x, answer.typed_single)
-            self.lengths.single = self._rough or bool(self._precision.single.any())
+            self.lengths.single = bool(self._precision.single.any())
 
     def _counted(self, values: Array) -> slice:
         top = int(values.argmax())
@@ -291,25 +268,3 @@ class Differences:
 
     def _size(self, by_piece: Array, values: Array) -> Array:
         return np.abs(by_piece[self._counted(values)]).sum(axis=0)
-
-    def _clipped(self, x: Array) -> Array:
-        return x if self._box is None else np.clip(x, *self._box)
-
-    def _within(self, x: Array, moves: Array) -> Array:
-        """`moves`, turned round at a bound if there is much more room on the other side."""
-        ahead, behind = self._clipped(x + moves) - x, self._clipped(x - moves) - x
-        return np.where(np.abs(behind) > 2 * np.abs(ahead), behind, ahead)
-
-
-def _moved(x: Array, variable: int, to: float) -> Array:
-    point = x.copy()
-    point[variable] = to
-    return point
-
-
-def _change(answer: Values, before: Array) -> Array | None:
-    """None outside the domain. A piece of a maximum may be -inf, and then has no slope."""
-    if answer.outside:
-        return None
-    finite = np.isfinite(answer.values) & np.isfinite(before)
-    return np.subtract(answer.values, before, out=np.zeros(len(before)), where=finite)

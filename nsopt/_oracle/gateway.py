@@ -1,5 +1,7 @@
 """One call: the constraints and the objective at a point."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ from .._types import Array
 from .constraints import Separator
 from .objective import Evaluation, Oracle
 from .separation import Separation
+
+Wanted = Callable[[Array, Separation, float], bool]
 
 
 class Answer(NamedTuple):
@@ -33,16 +37,18 @@ class Gateway:
         self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
         self._separation, self._started = Separation(), False
 
-    def evaluate(self, x: Array) -> Answer:
-        """With values only, the answer's point may differ from `x`."""
+    def evaluate(self, x: Array, wanted: Wanted | None = None) -> Answer:
+        """With values only, the answer's point may differ from `x`. A glance is at `x`,
+        and gets a slope only if its value is `wanted`.
+        """
         with np.errstate(**self.user_errors):
-            x = self.oracle.placed(x)
+            x = x if wanted else self.oracle.placed(x)
             separation = self.separator(x)
             if separation.hopeless or separation.barred:
                 fault = separation.fault or "a violated constraint"
                 return Answer(x, None, separation, separation.walls, fault)
             self._separation = separation
-            evaluation = self.oracle(x)
+            evaluation = self.oracle.glance(x, partial(wanted, x, separation)) if wanted else self.oracle(x)
         self._started = self._started or not evaluation.fault
         # Only a start needs the way in: later there is a point to step back to.
         if separation.way_in.sources and (self._started or evaluation.walls.sources):

@@ -1,6 +1,7 @@
 """The one gateway to the user's objective: it turns a point into cuts."""
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -8,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._geometry.geometry import Geometry
 from .._inexact import Precision, likely, without_dust
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
+from .._model.point import NO_CUTS, NO_WALLS, Cuts, SlopeError, Walls, unit_walls
 from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
 from .._types import Array
@@ -46,7 +48,7 @@ class Evaluation(NamedTuple):
     fault: str
     walls: Walls = NO_WALLS
     empty: bool = False
-    slope_error: Array | float = 0.0
+    slope_error: SlopeError | None = None
     lowered: Cuts | None = None
 
 
@@ -54,13 +56,13 @@ class Oracle:
     """`single` says for each group of pieces whether it computes in float32."""
 
     def __init__(
-        self, problem: Problem, options: Options, groups: int | None, deadline: float
+        self, problem: Problem, options: Options, geometry: Geometry, groups: int | None, deadline: float
     ) -> None:
         """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective, self._n = problem.objective, len(problem.x0)
         self._workers, self._deadline = options.workers, deadline
         self.values_only = (
-            ValuesOnly(problem, options, deadline) if problem.values_only else None
+            ValuesOnly(problem, options, geometry, deadline) if problem.values_only else None
         )
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = (
@@ -91,10 +93,18 @@ class Oracle:
         """Where to call for `x`."""
         return self.values_only.placed(x, self._evaluator) if self.values_only else x
 
+    def glance(self, x: Array, wanted: Callable[[float], bool]) -> Evaluation:
+        """With values only, the slope is left out as NaN unless the value is `wanted`."""
+        if self.values_only is not None:
+            value = self.values_only.value_at(x)
+            if math.isfinite(value) and not wanted(value):
+                return Evaluation(value, np.full(len(x), math.nan), NO_CUTS, "")
+        return self(x)
+
     def __call__(self, x: Array) -> Evaluation:
         if self.values_only is not None:
             return self._differenced(x, *self.values_only(x))
-        functions, args, combine, listed = self._objective
+        functions, args, combine, listed = self._objective[:4]
         if listed:
             return self._from_list(x, self._evaluator(x))
         answer = (

@@ -1,4 +1,4 @@
-"""The user's functions without slopes: the count, the limits, and where f is flat."""
+"""The user's functions without slopes: the count, the limits, and what they resolve."""
 
 import math
 import time
@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from .._geometry.geometry import Geometry
 from .._inexact import floor, is_single
 from .._inputs.constraint_function import ConstraintFunction
 from .._inputs.constraints import Constraints
@@ -16,7 +17,7 @@ from .._master.data import Box
 from .._master.problem import OutOfTime
 from .._model.point import Point
 from .._model.yardstick import Yardstick
-from .._types import EPS, Array
+from .._types import Array
 from .answers import Values, require_same_count
 from .differences import Differences, Tangents
 from .workers import Batches
@@ -28,71 +29,74 @@ _FAR = 10.0
 _STRAIGHT, _MOST_GROWTH = 0.9, 10.0
 # Rounding inside f excuses a gap of up to so many times tol, and no more.
 _COARSEST_SUCCESS = 5.0
-_BLURS = 3.0  # the cuts around a smooth minimum are each lowered by about one
-# Of the variables' sizes: how far around a point without a slope a lower value is sought.
-_LOOKOUTS = (1e-7, 1e-5, 1e-3, 1e-2, 1e-1)
+_GRAINS = 8.0  # the nudge is several of the shortest differences
 
 
 class OutOfValues(Exception):
     """`maxfev` was reached in the middle of a slope."""
 
 
-class Flat(Exception):
-    """No difference changes the function, and nothing shows that to be a minimum."""
-
-
 class ValuesOnly:
     """`spare` is a point with its value, which may be lower than any with a slope."""
 
-    def __init__(self, problem: Problem, options: Options, deadline: float) -> None:
+    def __init__(self, problem: Problem, options: Options, geometry: Geometry, deadline: float) -> None:
         self._options, self._deadline = options, deadline
         self._highest = problem.objective.combine == "max"
         self._box = (-np.inf, np.inf) if problem.box is None else problem.box
         self._differences = Differences(
-            self._values, problem.box, options.noise, self._highest
+            self._values, problem.box, geometry, options.noise, self._highest, problem.objective.central
         )
         # Then any point within the bounds will do, and its value is the whole objective.
         self._plain = not (problem.constraints.sizes or problem.penalty.given)
         self._best: Point | None = None
-        self._first, self._pieces = math.nan, 0
-        self._sloped = self._fenced = False
-        self._at_placed: Values | None = None
+        self._pieces, self._fenced = 0, False
+        self._known: tuple[Array, Values, bool] | None = None  # a value, and if off kinks
         self.spare: tuple[Array, float] | None = None
         self.nfev = self.njev = 0
-        # How far the last value and the second were from the best before them.
-        self._change, self._first_change = math.inf, 0.0
-        self._blur = 0.0  # by which the last cut was lowered
+        self._change = math.inf  # from the best value to the last
+
+    @property
+    def noise(self) -> float:
+        return self._differences.lengths.noise
+
+    def rounding(self, best: Point) -> float:
+        """The least fall that differences resolve near the `best` point, without noise."""
+        lengths = self._differences.lengths
+        rounding = floor(abs(best.loss) + _GRAINS * lengths.terms(best.x), lengths.single)
+        return min(rounding, _COARSEST_SUCCESS * self._options.tol * (1 + abs(best.fun)))
 
     def follow(self, yardstick: Yardstick, best: Point) -> None:
-        """Suit the differences to the tolerance, and floor it at what they resolve."""
-        self._best = best
-        lengths, tol = self._differences.lengths, max(self._options.tol, 4 * EPS)
-        variation, size = yardstick.requested / tol, 1 + abs(best.fun)
-        rounding = floor(lengths.rounding(best.x, abs(best.loss)) / EPS)
-        resolution = min(rounding, _COARSEST_SUCCESS * tol * size) + lengths.noise
-        # From a start at the minimum f never falls, and only its rise shows its scale.
-        rise = min(self._first_change, size)
-        if abs(yardstick.origin.fun - best.fun) <= tol * rise:
-            variation = max(variation, rise)
-            resolution += min(_BLURS * self._blur, tol * rise)
-        yardstick.resolve(max(yardstick.rounding, resolution))
-        if rise:
-            lengths.variation, lengths.tolerance = variation, yardstick.tolerance
+        """Suit the differences to the tolerance."""
+        lengths, self._best = self._differences.lengths, best
+        if self.njev > 1 and yardstick.variation:
+            lengths.variation, lengths.tolerance = yardstick.variation, yardstick.tolerance
+
+    def measure_noise(self, best: Point) -> None:
+        self._differences.measure_noise(best.x, abs(best.loss))
+
+    def value_at(self, x: Array) -> float:
+        """NaN outside the domain. A call there that follows costs no second value."""
+        (at_x,) = self._values([x])
+        self._known, self.spare = (x, at_x, False), self.spare if self._plain else None
+        return math.nan if at_x.outside else self._total(at_x)
 
     def placed(self, x: Array, batches: Batches) -> Array:
         """Where the slope for `x` is best taken. The next call must be there."""
-        self._batches, self._user_errors, self._at_placed = batches, np.geterr(), None
+        self._batches, self._user_errors = batches, np.geterr()
         if self._best is None or self._fenced or not self._plain:
             return x
         with np.errstate(all="ignore"):
             best, (lower, upper), lengths = self._best, self._box, self._differences.lengths
-            nudge = lengths.at(x, abs(best.loss))[1]
-            on_bound = ((x - nudge <= lower) | (x + nudge >= upper)) & (lower != upper)
+            if (nudge := self._differences.planned(x, abs(best.loss))[1]) is None:
+                return x
+            width = np.abs(lengths.frame.move(nudge))
+            on_bound = ((x - width <= lower) | (x + width >= upper)) & (lower != upper)
             effect = math.sqrt(len(x)) * lengths.change(x, nudge)
             if on_bound.any() or self._change <= _FAR * effect:
                 return x
             # Nudging x itself does no harm here, and saves a value.
-            x, self._at_placed = self._onwards(self._differences.nudged(x, nudge), best)
+            x, at_x = self._onwards(self._differences.nudged(x, nudge), best)
+            self._known = x, at_x, True
         return x
 
     def _onwards(self, x: Array, best: Point) -> tuple[Array, Values]:
@@ -123,41 +127,19 @@ class ValuesOnly:
     def _at(self, x: Array) -> tuple[Values, Tangents | None]:
         if not self._plain:
             self.spare = None
-        at_x = self._at_placed or next(self._values([x]))
+        if self._known is None or not np.array_equal(self._known[0], x):
+            self._known = x, next(self._values([x])), False
+        (_, at_x, off_kinks), self._known = self._known, None
         if at_x.outside:
             return at_x, None
         value = self._total(at_x)
         if not self._plain:
             self.spare = x, value
-        tangents = self._differences.tangents(x, at_x, off_kinks=at_x is self._at_placed)
+        tangents = self._differences.tangents(x, at_x, off_kinks)
         self.njev += 1
-        if self._best is None:
-            self._first = value
-        else:
+        if self._best is not None:
             self._change = abs(value - self._best.loss)
-            self._first_change = self._first_change or self._change
-        self._blur = value - self._total(at_x._replace(values=tangents.values))
-        lowest = self._best is None or value <= self._best.loss
-        if tangents.slopes.any():
-            self._sloped = True
-        elif (lowest or not self._sloped) and tangents.steps.any():
-            self._require_plateau(x, value)
         return at_x, tangents
-
-    def _require_plateau(self, x: Array, value: float) -> None:
-        """A plateau that slopes have led to is a minimum, unless it is one of many."""
-        lengths, options = self._differences.lengths, self._options
-        if self._plain and value <= max(options.f_target, options.f_lower):
-            return
-        if not self._sloped and self._plain:
-            raise Flat
-        slack = options.tol * min(1 + abs(value), self._first - value)
-        slack += 4 * lengths.error(x, abs(value))
-        ends = [self._differences.nudged(x, far * lengths.extents(x)) for far in _LOOKOUTS]
-        points = np.clip([*ends, *(2 * x - end for end in ends)], *self._box)
-        around = [self._total(at) for at in self._values(points) if not at.outside]
-        if min(around, default=value) < value - slack:
-            raise Flat
 
     def _values(self, points: Iterable[Array]) -> Iterator[Values]:
         size, evaluate = self._batches
@@ -190,22 +172,22 @@ class ValuesOnly:
 
 
 def with_jacobians(
-    constraints: Constraints, box: Box | None, deadline: float
+    constraints: Constraints, box: Box | None, geometry: Geometry, deadline: float
 ) -> Constraints:
     """Give one from differences to each nonlinear constraint that has none."""
     nonlinear = []
     for function, rows in constraints.nonlinear:
-        jac = _Jacobian(function, box, deadline) if function.jac is None else function.jac
+        jac = _Jacobian(function, box, geometry, deadline) if function.jac is None else function.jac
         nonlinear.append((function._replace(jac=jac), rows))
     return constraints._replace(nonlinear=nonlinear)
 
 
 class _Jacobian:
     def __init__(
-        self, function: ConstraintFunction, box: Box | None, deadline: float
+        self, function: ConstraintFunction, box: Box | None, geometry: Geometry, deadline: float
     ) -> None:
         self._function, self._deadline = function, deadline
-        self._differences = Differences(self._values, box, 0.0, highest=False)
+        self._differences = Differences(self._values, box, geometry, 0.0, highest=False)
 
     def __call__(self, x: Array, *_: object) -> Array:
         self._user_errors = np.geterr()

@@ -14,6 +14,7 @@ class Entry(NamedTuple):
     t: float
     centre: int
     cuts: int
+    nfev: int
 
 
 class History:
@@ -46,7 +47,7 @@ class History:
     def arrays(self) -> OptimizeResult:
         columns = OptimizeResult()
         for position, name in enumerate(Entry._fields):
-            kind = int if name in ("centre", "cuts") else float
+            kind = int if name in ("centre", "cuts", "nfev") else float
             columns[name] = np.array([entry[position] for entry in self.entries], kind)
         gaps = [np.inf]
         for call in range(1, len(self) + 1):

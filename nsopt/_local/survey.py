@@ -1,0 +1,161 @@
+"""Measuring the geometry: the length over which f changes along each axis.
+
+A *ladder* tries lengths along one direction, to both sides of a point, until f changes by
+about a given rise. Any lower point that it meets counts.
+"""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._certificate.probing import Calls, Glance
+from .._inexact import floor
+from .._model.point import Point
+from .._model.state import State
+from .._types import TINY, Array
+
+RUNGS_PER_UNIT = 30.0  # the length at the top of a ladder is this share of a unit
+_RUNGS, _SPACING = 9, 30.0  # at most so many lengths, at most this factor apart
+_NEAR_ENOUGH = 8.0  # a change within this factor of the rise gives the length
+_POWER = 1.5  # of the length, by which f is taken to change: between a kink and a bowl
+# A change that grows with less than this power of the length has levelled off.
+_LEVELLING = 0.5
+_IDLE_REACH = 10.0  # of a variable's size: as far as calls go while f does not change
+_MOST_LADDERS = 50  # where a call gives a whole slope, further axes share them
+_CONFIRMED = 3.0  # a frame that is right to within this factor stays
+_BLOCKED = 1e-3  # of the first length: a ladder that had to go below it is against a wall
+# At the start, a variable's size is no unit if over it f changes by so many times itself,
+# or by this share of what it does over another's.
+_SHARP, _FAINT = 10.0, 1e-4
+_FIRST_RISE = 0.1  # of what f may vary
+
+
+class Top(Enum):
+    RISE = "f changes by about the rise"
+    LEVELLED = "f changes, but levels off below the rise or jumps past it"
+    IDLE = "f does not change"
+    BLOCKED = "f has no value beyond a tiny length"
+
+
+class Ladder(NamedTuple):
+    """The multiple `scale` of the move, and the points last called to either side."""
+
+    top: Top
+    scale: float
+    ends: list[Point]
+
+
+def ladder(
+    state: State, centre: Point, move: Array, rise: float, reach: float = math.inf
+) -> Calls[Ladder]:
+    """From the length of `move`, and to no more than `reach` times the variables' sizes."""
+    sizes = np.maximum(np.abs(centre.x), np.maximum(state.geometry.lengths, 1.0))
+    whole = 1 / (np.abs(move / sizes).max() + TINY)
+    scale, below, above = 1.0, (0.0, 0.0), math.inf
+    found = first = Ladder(Top.IDLE, 1.0, [])
+    for _ in range(_RUNGS):
+        ends, change = yield from _rung(state, centre, scale * move)
+        if change < math.inf:
+            first = first if first.ends else Ladder(Top.IDLE, scale, ends)
+            found = Ladder(Top.LEVELLED, scale, ends) if change else first
+        if 0 < change < below[1] * (scale / (below[0] + TINY)) ** _LEVELLING:
+            return found._replace(scale=below[0])
+        wanted = (rise / change) ** (1 / _POWER) if change else _SPACING
+        if 1 / _NEAR_ENOUGH <= change / rise <= _NEAR_ENOUGH:
+            return Ladder(Top.RISE, scale * wanted, ends)
+        below, above = ((scale, change), above) if wanted > 1 else (below, scale)
+        furthest = whole * (reach if change else _IDLE_REACH)
+        if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
+            break
+        scale *= min(max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING)
+        if not below[0] < scale < above:
+            scale = math.sqrt(below[0] * above)
+        scale = min(scale, max(furthest, 1.0))
+    if above < _BLOCKED and not _has_values(found, above):
+        return Ladder(Top.BLOCKED, above, found.ends)
+    return found if below[0] or not found.ends else found._replace(scale=scale)
+
+
+def _has_values(found: Ladder, scale: float) -> bool:
+    return bool(found.ends) and found.scale >= scale
+
+
+def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], float]]:
+    """The larger change: 0 if within rounding and noise, infinite outside the domain."""
+    model, standings, yardstick, _, geometry = state
+    ends, change, last = [], 0.0, centre.x
+    for side in move, -move:
+        # From a bound, the variables that cannot go outwards go inwards.
+        stuck = model.known.clip(centre.x + side) == centre.x
+        inside = model.project(centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side))
+        if inside.miss or (inside.x == centre.x).all() or (inside.x == last).all():
+            continue
+        if (point := (yield Glance(last := inside.x))) is None:
+            return ends, math.inf
+        ends.append(point)
+        terms = abs(point.fun) + np.abs(centre.jac).dot(np.abs(point.x))
+        blur = floor(terms, any(model.single)) + yardstick.noise
+        step = abs(standings.merit(point) - standings.merit(centre))
+        change = max(change, step if step > blur else 0.0)
+    return ends, change
+
+
+class Survey:
+    """The last one: which axes were `idle`, and the `tops` and `ends` of its ladders."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self.idle = np.zeros(len(state.geometry.lengths), dtype=bool)
+        self.tops: set[Top] = set()
+        self.ends: list[Point] = []
+        self._place: Array | None = None
+        self._rise = math.nan
+
+    def at_start(self) -> Calls[None]:
+        """Only where the first slope shows that a variable's size is not its unit."""
+        _, standings, yardstick, _, geometry = self._state
+        centre, frame = standings.incumbent, geometry.frame
+        worth = np.abs(frame.slopes_in(centre.jac))
+        rise = _FIRST_RISE * min(abs(centre.fun) or math.inf, worth.max())
+        rise = max(rise, yardstick.least_rise)
+        sharp = worth > _SHARP * rise / _FIRST_RISE
+        doubtful = np.flatnonzero(sharp | ((worth > 0) & (worth < _FAINT * worth.max())))
+        # From the short side, so that the ladder stops where f first levels off.
+        factors = np.where(sharp, rise / (worth + TINY), 1.0)
+        for axes in self._groups(doubtful):
+            move = frame.move(_along(axes, len(worth)) * factors) / RUNGS_PER_UNIT
+            factors[axes] *= (yield from ladder(self._state, centre, move, rise)).scale
+        if len(doubtful):
+            geometry.adopt(frame.scaled(np.where(sharp, np.minimum(factors, 1.0), factors), centre.x))
+
+    def is_fresh(self) -> bool:
+        _, standings, yardstick, _, geometry = self._state
+        if self._place is None or not 1 / _NEAR_ENOUGH < yardstick.rise / self._rise < _NEAR_ENOUGH:
+            return False
+        return geometry.distance(standings.incumbent.x - self._place) * RUNGS_PER_UNIT < 1
+
+    def around_best(self) -> Calls[None]:
+        _, standings, yardstick, _, geometry = self._state
+        centre, frame, rise = standings.incumbent, geometry.frame, yardstick.rise
+        factors, self.tops, self.ends = np.ones(len(centre.x)), set(), []
+        for axes in self._groups(np.arange(len(factors))):
+            move = frame.move(_along(axes, len(factors))) / RUNGS_PER_UNIT
+            top, factors[axes], ends = yield from ladder(self._state, centre, move, rise)
+            self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
+            self.tops.add(top)
+        self._place, self._rise = centre.x, rise
+        if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
+            geometry.adopt(frame.scaled(factors, standings.incumbent.x))
+
+    def _groups(self, axes: Array) -> list[Array]:
+        most = len(axes) if self._state.standings.best.slope_error else _MOST_LADDERS
+        return np.array_split(axes, min(len(axes), most)) if len(axes) else []
+
+
+def _along(axes: Array, n: int) -> Array:
+    """A unit move in which all `axes` take part, with seeded signs."""
+    steps = np.zeros(n)
+    steps[axes] = np.random.default_rng(0).choice([-1.0, 1.0], len(axes)) / len(axes) ** 0.5
+    return steps
