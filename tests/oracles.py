@@ -53,3 +53,21 @@ class Recorder:
 
 def never_called(x):
     raise AssertionError("the oracle was called")
+
+
+def assert_unfinished(result, least):
+    """It names a limit or a stall, and its gap does not understate the error."""
+    assert result.status in (1, 4), result.message
+    assert result.gap >= 0.1 * (result.fun - least)
+
+
+def assert_right_or_unfinished(result, least, allowed):
+    """Only for runs that lack the calls or the means to converge."""
+    if result.success:
+        assert result.fun - least <= allowed
+    else:
+        assert_unfinished(result, least)
+
+
+def geometric_mean(values):
+    return np.exp(np.log(values).mean())

@@ -5,6 +5,8 @@ import pytest
 
 from nsopt import minimize_nonsmooth
 
+from ..oracles import assert_right_or_unfinished
+
 
 def _timestamp_fit(n, seconds, rows=600):
     """Least squares on an intercept, Unix time and noise, and its minimum by QR."""
@@ -18,38 +20,36 @@ def _timestamp_fit(n, seconds, rows=600):
 
 
 @pytest.mark.parametrize(
-    ("n", "seconds", "tol"),
-    [(60, 5, 1e-6), (70, 5, 1e-3), (100, 3600, 1e-3), (300, 5, 1e-3)],
+    ("n", "seconds"), [(70, 5), (100, 3600), (300, 5), (300, 3600), (390, 3600)]
 )
-@pytest.mark.parametrize("method", ["adaptive", "cpba"])
-def test_a_timestamp_among_many_columns_gives_no_false_success(n, seconds, tol, method):
+def test_a_timestamp_among_many_columns_is_fitted_within_a_loose_tol(n, seconds):
     oracle, least = _timestamp_fit(n, seconds)
-    result = minimize_nonsmooth(
-        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 200}
-    )
-    assert not result.success or result.fun - least <= 10 * tol * least
+    result = minimize_nonsmooth(oracle, np.zeros(n), tol=1e-3, options={"maxfev": 600})
+    assert result.success and result.fun <= 1.01 * least
     assert result.gap >= 0.1 * (result.fun - least)
 
 
 @pytest.mark.parametrize(
-    ("method", "n", "seconds", "tol"),
-    [("cpba", 70, 3600, 1e-3), ("cpba", 103, 86400, 1e-2), ("fpcpa", 85, 86400, 1e-3)],
+    ("method", "n", "seconds", "tol", "maxfev"),
+    [
+        ("adaptive", 60, 5, 1e-6, 200),
+        ("cpba", 60, 5, 1e-6, 200),
+        ("cpba", 70, 5, 1e-3, 200),
+        ("cpba", 100, 3600, 1e-3, 200),
+        ("cpba", 300, 5, 1e-3, 200),
+        ("cpba", 70, 3600, 1e-3, 80),
+        ("cpba", 103, 86400, 1e-2, 80),
+        ("fpcpa", 85, 86400, 1e-3, 80),
+    ],
 )
-def test_a_call_that_hits_the_side_of_a_valley_does_not_close_it(method, n, seconds, tol):
+def test_a_run_too_short_for_a_timestamp_says_so(method, n, seconds, tol, maxfev):
+    """In particular, a call that hits the side of the valley does not close it."""
     oracle, least = _timestamp_fit(n, seconds)
     result = minimize_nonsmooth(
-        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": 80}
+        oracle, np.zeros(n), method=method, tol=tol, options={"maxfev": maxfev}
     )
-    assert not result.success or result.fun - least <= 10 * tol * least
-
-
-def test_a_valley_is_followed_before_the_estimate_claims_convergence():
-    ratios = []
-    for n in 270, 310, 350, 390:
-        oracle, least = _timestamp_fit(n, 3600)
-        result = minimize_nonsmooth(oracle, np.zeros(n), tol=1e-3, options={"maxfev": 200})
-        ratios.append(result.fun / least)
-    assert np.mean(ratios) < 1.3
+    assert_right_or_unfinished(result, least, 10 * tol * least)
+    assert result.gap >= 0.1 * (result.fun - least)
 
 
 @pytest.mark.parametrize("n", [45, 80])

@@ -73,7 +73,8 @@ def test_values_too_low_on_every_other_call(method, errors, noise):
     assert result.lower_bound <= 0
     if noise:
         assert result.success
-    elif not result.success:
+    elif not result.success:  # a few calls need not show the contradiction
+        assert result.status == 4
         assert "noise" in result.message and "not convex" in result.message
 
 
@@ -88,7 +89,7 @@ def test_subproblems_solved_approximately(method, noise):
         options={"noise": noise},
     )
     assert problem.oracle(result.x)[0] <= problem.f_star + 0.01 + 1e-4
-    assert result.success or not noise
+    assert result.success or (not noise and "noise" in result.message)
 
 
 def test_a_contradiction_is_reported_with_its_size(method):
@@ -202,7 +203,7 @@ def test_random_noise_gives_no_false_success(method):
             method=method,
             options={"noise": 5, "maxfev": 300},
         )
-        assert not result.success or abs(result.x[0] - 1000) <= 11, seed
+        assert result.success and abs(result.x[0] - 1000) <= 11, seed
         assert result.lower_bound <= 0, seed
 
 
@@ -212,7 +213,7 @@ def test_float32_that_hides_the_first_steps_gives_no_success_at_the_start(method
         return abs(offset).sum(), np.sign(x - 1e8).astype(np.float32)
 
     result = minimize_nonsmooth(oracle, [0.0], method=method)
-    assert not result.success or result.fun < 1e3
+    assert result.success and result.fun < 1e3
 
 
 def test_float32_cuts_from_far_prove_no_false_gap(method):
@@ -223,7 +224,7 @@ def test_float32_cuts_from_far_prove_no_false_gap(method):
         return abs(z).sum(), matrix.T @ np.sign(z)
 
     result = minimize_nonsmooth(oracle, [1e4, 1e4], method=method)
-    assert not result.success or result.fun <= result.gap + 1e-5
+    assert result.success and result.fun <= result.gap + 1e-5
     assert result.lower_bound <= 0
 
 

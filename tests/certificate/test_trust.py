@@ -83,7 +83,8 @@ def test_a_bounded_set_gives_a_finite_bound_at_any_time(method, shape, maxfev):
         **feasible_set,
     )
     assert -np.inf < result.lower_bound <= 2
-    assert not result.success or result.lower_bound > 2 - 1e-5
+    if maxfev == 1000 or result.status != 1:
+        assert result.success and result.lower_bound > 2 - 1e-5
 
 
 def test_cuts_alone_give_a_bound_once_they_surround_the_minimum(method):
@@ -127,7 +128,7 @@ def test_cuts_from_wild_trial_points_prove_nothing_false():
     oracle = summed_residuals(np.vander(years, 4), y)
     result = minimize_nonsmooth(oracle, np.zeros(4), options={"maxfev": 150})
     assert result.lower_bound <= optimum + 1e-6
-    assert not result.success or result.fun <= optimum + 1e-4
+    assert result.success and result.fun <= optimum + 1e-4
 
 
 @pytest.mark.parametrize("distance", [1e10, 1e14])

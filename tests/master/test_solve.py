@@ -21,7 +21,7 @@ from nsopt._master.solve import MAX_PASSES, solve_in_basis, solve_master
 from nsopt._master.solvers import quadprog as qp
 from nsopt._master.terms.separable import Separable
 
-from ..oracles import PAPER
+from ..oracles import PAPER, assert_right_or_unfinished
 from ..reference import reference_step
 
 
@@ -236,7 +236,7 @@ def test_two_lying_solvers_give_no_false_result(monkeypatch):
     monkeypatch.setattr(qp, "nnls", lambda system, *_, **__: (np.ones(system.shape[1]), 0))
     problem = PAPER["Shor"]
     result = problem.solve(options={"maxfev": 60})
-    assert not result.success or problem.error(result.fun) < 1e-5
+    assert_right_or_unfinished(result, problem.f_star, 1e-5 * problem.f_star)
     assert result.lower_bound <= problem.f_star <= result.fun
 
 

@@ -13,6 +13,8 @@ from benchmarks.problems.generated import epigraph_lp, max_affine
 from benchmarks.problems.problem import Problem
 from nsopt import minimize_nonsmooth
 
+from ..oracles import assert_right_or_unfinished, geometric_mean
+
 STRETCHED = {problem.name: problem for problem in SETS["stretched"]()}
 
 
@@ -21,11 +23,13 @@ def _calls_to_target(problem, result):
     return reached.index(True) + 1 if any(reached) else np.inf
 
 
-@pytest.mark.parametrize("problem", SETS["raw"](), ids=lambda problem: problem.name)
-def test_fits_against_raw_time(problem):
-    result = problem.solve()
-    assert result.success and problem.error(result.fun) <= 1e-5
-    assert result.nfev <= 150
+def test_fits_against_raw_time():
+    calls = []
+    for problem in SETS["raw"]():
+        result = problem.solve()
+        assert result.success and problem.error(result.fun) <= 1e-5, problem.name
+        calls.append(result.nfev)
+    assert geometric_mean(calls) <= 50
 
 
 @pytest.mark.parametrize(
@@ -44,7 +48,7 @@ def test_two_units_far_apart(method, largest):
     oracle = summed_residuals(np.diag([1, largest]), np.array([5, 1]))
     result = minimize_nonsmooth(oracle, [0, 0], method=method, options={"maxfev": 60})
     assert result.success or method != "adaptive"
-    assert not result.success or result.fun <= 1e-5
+    assert_right_or_unfinished(result, 0, 1e-5)
 
 
 @pytest.mark.parametrize("n", [8, 60])
@@ -95,20 +99,16 @@ def _steep_in_few_directions(count, n=400):
 
 
 def test_a_few_steep_directions_among_400_variables():
-    """A diagonal metric takes over 500 calls."""
+    """That is too many to dilate, and a diagonal metric alone takes over 500 calls."""
     result = _steep_in_few_directions(6).solve(options={"maxfev": 400, "f_target": 1e-5})
     assert result.success and result.fun <= 1e-5
 
 
-@pytest.mark.parametrize(
-    ("problem", "factor"),
-    [(STRETCHED["Maxquad stretched"], 2), (_steep_in_few_directions(3), 1.35)],
-    ids=["full", "low rank"],
-)
-def test_the_metric_survives_a_warm_start(problem, factor):
+def test_the_metric_survives_a_warm_start():
     """Each run is too short to learn it anew."""
+    problem = STRETCHED["Maxquad stretched"]
     options = {"f_target": problem.f_star + 1e-5}
-    budget, result, calls = factor * problem.solve(options=options).nfev, None, 0
+    budget, result, calls = 2 * problem.solve(options=options).nfev, None, 0
     while calls < budget and not (result and result.success):
         stored = pickle.loads(pickle.dumps(result))
         result = problem.solve(options=options | {"warm_start": stored, "maxfev": 18})

@@ -74,7 +74,9 @@ def test_the_complexity_estimate_holds_at_every_step(stem, digit, name, probes):
     moved = moved[moved < min(descents, default=np.inf)]
     gamma = history.mu[moved] / history.t[moved]
     rises = np.flatnonzero(gamma[1:] > gamma[:-1] * (1 + 1e-9))
-    assert stem == "fla" or not len(rises)
+    # fdsa keeps mu above a floor, which the estimate does not allow for.
+    floor = 1e-10 * np.linalg.norm(problem.oracle(problem.x0)[1]) * (1 + 1e-9)
+    assert stem == "fla" or (history.mu[moved][rises + 1] <= floor).all()
     assumed = moved[: rises[0] + 1] if len(rises) else moved
     assert len(assumed)
 

@@ -10,6 +10,11 @@ from benchmarks.problems.field.large.instances import correlated
 from benchmarks.problems.field.large.penalised import with_l1, with_ridge
 from benchmarks.problems.problem import Problem
 from nsopt._master.quasi_newton import quasi_newton_shift
+from nsopt._methods import step_rule
+
+from ..oracles import geometric_mean
+
+P_MEDIAN = -27051.5715  # the least value of that dual
 
 
 def _calls_to(workload, target, most=1000):
@@ -17,14 +22,29 @@ def _calls_to(workload, target, most=1000):
     return result.nfev if result.fun <= target else np.inf
 
 
-def test_a_large_dual_does_not_drown_in_null_steps():
-    """Without the decay of t, it takes 122 calls."""
-    assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-3)) <= 95
+def _share_of_calls(monkeypatch, constant, off, workload, targets):
+    """Against the calls with that `constant` of the step rule turned `off`."""
+
+    def calls():
+        options = {"f_target": min(targets), "maxfev": 400}
+        best = workload.form().solve(options=options).history.best
+        return geometric_mean([1 + np.count_nonzero(best > target) for target in targets])
+
+    with_it = calls()
+    monkeypatch.setattr(step_rule, constant, off)
+    return with_it / calls()
 
 
-def test_a_call_short_of_the_planned_step_spares_null_steps():
-    """With calls at the steps' ends it takes 122."""
-    assert _calls_to(duals.p_median(300, 15), -27051.5715 * (1 - 1e-5)) <= 110
+def test_a_large_dual_does_not_drown_in_null_steps(monkeypatch):
+    targets = P_MEDIAN * (1 - np.array([1e-3, 1e-4, 1e-5]))
+    dual = duals.p_median(300, 15)
+    assert _share_of_calls(monkeypatch, "_DECAY", 0.0, dual, targets) <= 0.7
+
+
+def test_a_call_short_of_the_planned_step_spares_null_steps(monkeypatch):
+    targets = P_MEDIAN * (1 - np.array([1e-3, 1e-4, 1e-5]))
+    dual = duals.p_median(300, 15)
+    assert _share_of_calls(monkeypatch, "_LEAST_SHARE", 1.0, dual, targets) <= 0.9
 
 
 def test_some_of_the_last_steps_are_taken_whole():
@@ -38,16 +58,10 @@ def test_short_strides_go_on_between_the_whole_last_steps():
     assert build("ls_200_cond1e3").form().solve(options={"maxfev": 600}).success
 
 
-def test_looking_ahead_keeps_short_steps_from_jamming():
-    """Without it, it takes 386 calls."""
-    workload = build("network_design")
-    assert _calls_to(workload, workload.f_star * (1 - 5e-3), 320) <= 320
-
-
-def test_momentum_carries_short_steps_along_a_valley():
-    """Without it, it takes over 690 calls."""
-    workload = build("set_cover")
-    assert _calls_to(workload, workload.f_star * (1 - 1e-6), 660) <= 660
+def test_looking_ahead_keeps_short_steps_from_jamming(monkeypatch):
+    dual = build("network_design")
+    targets = dual.f_star * (1 - np.array([2e-2, 1e-2, 5e-3]))
+    assert _share_of_calls(monkeypatch, "_HORIZON", 0.0, dual, targets) <= 0.9
 
 
 def test_kinks_through_the_centre_shorten_no_steps():

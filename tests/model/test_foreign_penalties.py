@@ -9,7 +9,7 @@ from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
 from nsopt._master.dual_bound import Minorant
 from nsopt._oracle.prox import ForeignPenalty
 
-from ..oracles import Distance, Recorder, never_called
+from ..oracles import Distance, assert_right_or_unfinished, Recorder, never_called
 from .fits import (
     Absolute,
     Linear,
@@ -283,7 +283,7 @@ def test_raw_time_gives_no_false_bound_and_no_false_success(spacing, weight):
         options={"maxfev": 25},
     )
     assert result.lower_bound <= least + 1e-7
-    assert not result.success or result.fun == pytest.approx(least, rel=1e-5)
+    assert_right_or_unfinished(result, least, 1e-5 * least)
 
 
 def test_a_prox_step_that_rounds_away_proves_nothing():
@@ -293,7 +293,7 @@ def test_a_prox_step_that_rounds_away_proves_nothing():
         Distance(3.0), [1e9, 1e9], penalty=OneNorm(0.5), options=options
     )
     assert result.lower_bound <= 3 + 1e-6
-    assert not result.success or result.fun == pytest.approx(3, rel=1e-5)
+    assert_right_or_unfinished(result, 3, 3e-5)
 
 
 @pytest.mark.parametrize(
@@ -340,8 +340,7 @@ def test_total_variation_with_many_iterations_is_solved_to_its_accuracy():
     loss = Squared(np.repeat([0.0, 1.0], 3))
     penalty = pyproximal.TV((N,), 0.3, niter=100, rtol=0)
     result = minimize_nonsmooth(loss, np.zeros(N), penalty=penalty, options={"maxfev": 20})
-    assert result.success or "inexact" in result.message
-    assert result.fun == pytest.approx(0.27, abs=1e-6)
+    assert result.success and result.fun == pytest.approx(0.27, abs=1e-6)
     assert result.lower_bound <= 0.27 + 1e-8
 
 

@@ -224,7 +224,7 @@ def test_an_affine_dict_in_float32_from_a_far_start(method):
     result = minimize_nonsmooth(
         norm_from([2, 3]), [1e6, 1e6], method=method, constraints=line
     )
-    assert not result.success or result.maxcv < 1e-5
+    assert result.success and result.maxcv < 1e-5
     assert result.lower_bound < 3.1 / 0.9 + 5e-6
 
 

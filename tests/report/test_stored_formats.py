@@ -113,6 +113,25 @@ def test_version_2_resumes_with_its_feasibility_cuts(source):
     assert_allclose(result.primal.toarray(), 0, atol=1e-4)
 
 
+def test_version_3_resumes_without_the_low_rank_metric_that_it_may_hold():
+    """Earlier releases stored one for more than 250 variables."""
+    n = 260
+    curvatures = np.geomspace(1, 10, n)
+
+    def run(**options):
+        return nsopt.minimize_nonsmooth(
+            lambda x: (curvatures @ x**2 / 2, curvatures * x), np.ones(n), options=options
+        )
+
+    earlier = run(maxfev=5)
+    state = earlier.bundle.__getstate__() | {"version": 3}
+    low_rank = {"metric_axes": np.eye(2, n), "metric_lengths": np.array([0.1, 0.4])}
+    earlier.bundle.__setstate__(state | {"memory": state["memory"] | low_rank})
+    result = run(warm_start=pickle.loads(pickle.dumps(earlier)))
+    assert result.success and result.fun <= 1e-6 and result.history.cuts[1] > 2
+    assert not low_rank.keys() & result.bundle.__getstate__()["memory"].keys()
+
+
 if __name__ == "__main__":
     result = local_run(maxfev=12)
     version = result.bundle.__getstate__()["version"]
