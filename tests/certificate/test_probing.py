@@ -18,8 +18,8 @@ def _probed(f, slope, reach=FAR, misses=5):
     def point(x):
         return Point(x, f(x[0]), np.zeros(1), f(x[0]))
 
-    def opening(_):
-        return Opening(standings.best, standings.best.x + FAR, slope * FAR, FAR / reach)
+    def opening(stride, start):
+        return Opening(start.x + FAR, slope * FAR, FAR / reach, 0.9 * TOLERANCE)
 
     standings, places = Standings(point(np.zeros(1)), 1.0), []
     model = SimpleNamespace(known=SimpleNamespace(clip=lambda x: x))

@@ -108,10 +108,10 @@ def test_no_call_follows_the_slope_that_the_sparse_solver_leaves(probes):
     assert not probes
 
 
-def test_a_whitened_search_leads_a_method_without_a_metric_along_a_valley():
-    """Without whitening it takes over 600 calls."""
-    oracle, optimum = _fit_in_years(3)
-    result = minimize_nonsmooth(oracle, np.zeros(4), method="cpba", options={"maxfev": 400})
+@pytest.mark.parametrize("method", ["cpba", "fpba", "fpcpa"])
+def test_probes_lead_a_method_without_a_metric_along_a_valley(method):
+    oracle, optimum = _fit_in_years(2)
+    result = minimize_nonsmooth(oracle, np.zeros(3), method=method, options={"maxfev": 400})
     assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
 
 

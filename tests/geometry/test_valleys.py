@@ -64,6 +64,12 @@ def test_the_stopping_test_does_not_take_over_a_fit(n):
     assert _calls(_with_a_total(n, 400, 1e-5)) <= 4 * n
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_far_sighted_probes_find_a_valley_before_the_cuts_surround_a_point(seed):
+    """Under a loose tol they are due early, and short-sighted ones give a false success."""
+    assert _calls(_with_a_total(80, 160, 1e-5, seed), tol=1e-3) <= 240
+
+
 def test_a_far_minimum_along_many_gentle_directions_is_reached():
     rng, n, gentle = np.random.default_rng(0), 60, 20
     axes = np.linalg.qr(rng.normal(size=(n, n)))[0]

@@ -1,5 +1,7 @@
 """What counts as small in f and as far in x, on runs that are made up."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -17,7 +19,8 @@ def _after(values, jac, tol=1e-3):
     """The first value is at 0, and the others are at 1."""
     origin, *later = (_point(i > 0, value, jac) for i, value in enumerate(values))
     geometry = Geometry(np.ones(len(jac)), turns=False, dilates=False, local=False)
-    yardstick = Yardstick(tol, origin, np.abs(jac), geometry, local=False)
+    options = SimpleNamespace(tol=tol, convex=True, noise=0.0)
+    yardstick = Yardstick(options, origin, np.abs(jac), geometry)
     for point in (origin, *later):
         yardstick.observe(point, single=False)
     return yardstick
