@@ -84,15 +84,22 @@ class _Patience:
 
 
 def probe(
-    state: State, openings: Openings, misses: int, tolerance: float, start: Point | None = None
+    state: State,
+    openings: Openings,
+    misses: int,
+    tolerance: float,
+    start: Point | None = None,
+    calls: float = math.inf,
 ) -> Calls[Outcome]:
-    """From `start`, by default the incumbent, until there is no opening or no patience."""
+    """From `start`, by default the incumbent, while there are openings, patience and `calls`."""
     model, standings, yardstick, _, _ = state
     start = start or standings.incumbent
     claimed, last, patience = standings.f_best, start.x, _Patience(misses)
     stride, escapes = 1.0, 0
     while (opening := openings(max(stride, 1.0), start)) and escapes < _MAX_ESCAPES:
         end, promised, length, depth, doubt = opening
+        if (calls := calls - 1) < 0:
+            break
         if not (0 < promised < math.inf and 0 < length < math.inf and patience.allows(opening)):
             break
         wanted = min(stride * depth / promised, 1.0)

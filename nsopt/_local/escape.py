@@ -46,7 +46,7 @@ def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -
                 away = point.x - centre.x if number == 0 else None
                 openings = partial(_across, state, centre, way, away, _CLEAR_GAIN * tolerance)
                 misses = min(2 * len(way) + 2, _MOST_CORRECTIONS)
-                yield from probe(state, openings, misses, tolerance, point)
+                yield from probe(state, openings, misses, tolerance, point, misses)
                 solver.centre_on(centre)
         if gained():
             return True

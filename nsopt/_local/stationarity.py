@@ -178,7 +178,7 @@ class LocalTest(StoppingTest):
             return Opening(step.x, promised, 2 * length, tolerance, promised) if step.feasible else None
 
         misses = min(2 * len(geometry.lengths) + 10, _MOST_MISSES)
-        if (yield from probe(self._state, opening, misses, tolerance)) is Outcome.REFUTED:
+        if (yield from probe(self._state, opening, misses, tolerance, calls=2 * misses)) is Outcome.REFUTED:
             return None
         if self._gap > tolerance:
             self._weigh(steps[-1], _SHORT_REACH)

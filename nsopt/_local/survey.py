@@ -23,7 +23,7 @@ _POWER = 1.5  # of the length, by which f is taken to change: between a kink and
 # A change that grows with less than this power of the length has levelled off.
 _LEVELLING = 0.5
 _IDLE_REACH = 10.0  # of a variable's size: as far as calls go while f does not change
-_MOST_LADDERS = 50  # where a call gives a whole slope, further axes share them
+_MOST_LADDERS = 16  # where a call gives a whole slope, further axes share them
 _CONFIRMED = 3.0  # a frame that is right to within this factor stays
 _BLOCKED = 1e-3  # of the first length: a ladder that had to go below it is against a wall
 # At the start, a variable's size is no unit if over it f changes by so many times itself,
@@ -88,7 +88,7 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
     ends, change, last = [], 0.0, centre.x
     for side in move, -move:
         # From a bound, the variables that cannot go outwards go inwards.
-        stuck = model.known.clip(centre.x + side) == centre.x
+        stuck = 10 * np.abs(model.known.clip(centre.x + side) - centre.x) < np.abs(side)
         inside = model.project(centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side))
         if inside.miss or (inside.x == centre.x).all() or (inside.x == last).all():
             continue

@@ -29,18 +29,19 @@ _NEAR_RISE = 0.1  # the units over which a parabola rises by about the yardstick
 # centre, and over this share of what is near. Coarser slopes could cancel by chance.
 _DRIFT, _LEAST_WAY = 3.0, 0.1
 _QUIET = 0.01  # of a unit: an axis along which the run has moved less has hardly sloped
-_LONGEST_STEP = 3.0  # times the way that the run has come along an axis
 
 
 class Locality:
     def __init__(self, yardstick: Yardstick, geometry: Geometry, centre: Point) -> None:
         self._yardstick, self._geometry, self.centre = yardstick, geometry, centre
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
+        self._steepest = np.abs(centre.jac)
         self._distrusted: Array | None = None
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
         self.centre, self._distrusted = centre, distrusted
+        self._steepest = np.maximum(self._steepest, np.abs(centre.jac))
         self._curvatures = self._curvatures * [[_FORGETTING], [_STRICT_FORGETTING]]
 
     def quiet(self) -> Array:
@@ -54,9 +55,13 @@ class Locality:
 
     def overreach(self, x: Array) -> float:
         """Above 1 if `x` is so far from the centre that it may be in another basin."""
-        frame = self._geometry.frame
-        come = np.abs(frame.moves_in(self.centre.x - frame.anchor))
-        return float((np.abs(frame.moves_in(x - self.centre.x)) / (1 + _LONGEST_STEP * come)).max())
+        frame, gain = self._geometry.frame, abs(self._yardstick.origin.fun - self.centre.fun)
+        # A gentle variable may go as far as would, at its steepest, gain what the run has.
+        gentle = np.where(self._steepest > 0, gain / (self._steepest + TINY), 0.0)
+        reach = frame.extents(self.centre.x)
+        if frame.basis is None:
+            reach = np.maximum(reach, gentle / frame.lengths)
+        return float((np.abs(frame.moves_in(x - self.centre.x)) / reach).max())
 
     def rows(
         self,

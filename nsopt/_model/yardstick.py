@@ -75,7 +75,7 @@ class Yardstick:
         fall = abs(self.origin.fun - best.fun)
         variation = max(fall, self._hinted(fall))
         if self._local:  # no bound will show how much of a large fall is still to come
-            variation = min(variation, abs(best.fun) + _HINT * variation) 
+            variation = min(variation, abs(best.fun) + _HINT * min(variation, 1.0))
         elif self.large and 0 < variation < (size := abs(best.fun)):
             natural = _NATURAL_SIZE * variation
             variation = max(variation, min(size, natural * (natural / size)))

@@ -99,12 +99,14 @@ class Lengths:
         elif value - self._lowest > _UPHILL * self.variation and self._steepness.any():
             return
         self._lowest = min(self._lowest, value)
+        if not steepness.any():  # the differences may have been too short for what is left
+            self.follow(self.frame)
         # An axis' piece may just be inactive, so it fades only as far as all have.
         level = (steepness * extents).max() / extents
         faded = np.clip(level, _FADING * self._steepness, self._steepness)
         self._steepness = np.maximum(steepness, faded)
         self._steepest = np.maximum(steepness, self._steepest)
-        self._slope = np.maximum(slope, _FADING * self._slope)
+        self._slope = slope if slope.any() else _FADING * self._slope
 
     def adapt(self, blurred: bool) -> None:
         stretch = self._stretch * (_SHORTENING if blurred else _STRETCHING)
