@@ -51,7 +51,7 @@ def main() -> int:
                 "--families",
                 nargs="+",
                 choices=soak.FAMILIES,
-                help="run these in equal shares; the last three run only if named",
+                help="run these in equal shares; the last five run only if named",
             )
             command.add_argument("--processes", type=int, help="by default, one per core")
             command.add_argument(

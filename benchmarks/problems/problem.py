@@ -79,6 +79,9 @@ class Truth:
     must_solve: bool = False
     # Where local minima differ in value: the basin that a point is in.
     basin_at: Callable[[Array], "Problem"] | None = None
+    # Whether the violation has no local minimum but 0, so that even a local run must not
+    # call the constraints infeasible.
+    descent_finds_feasible: bool = False
 
 
 _UNKNOWN = Truth(lambda x: np.nan, np.nan, np.nan)

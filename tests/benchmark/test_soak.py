@@ -14,7 +14,13 @@ from benchmarks.problems.soak import FAMILIES, build_case, family_of
 from benchmarks.problems.soak.judge import judge
 
 SLOW_FAMILIES = ["sparse-rows", "large"]
-ONLY_IF_NAMED = ["two-stage", "nonconvex", "values-only"]
+ONLY_IF_NAMED = [
+    "two-stage",
+    "nonconvex",
+    "values-only",
+    "nonconvex-raw",
+    "values-only-raw",
+]
 
 
 def test_a_slice_of_the_soak():

@@ -27,6 +27,7 @@ from . import (
     nonlinear,
     offsets,
     penalties,
+    raw,
     raw_prox,
     sparse_rows,
     sparse_units,
@@ -74,6 +75,8 @@ FAMILIES = {
     "two-stage": Family(two_stage.build, 0),
     "nonconvex": Family(nonconvex.build, 0, adaptive_only=True),
     "values-only": Family(values_only.build, 0, adaptive_only=True),
+    "nonconvex-raw": Family(raw.build_with_slopes, 0, adaptive_only=True),
+    "values-only-raw": Family(raw.build_from_values, 0, adaptive_only=True),
 }
 
 

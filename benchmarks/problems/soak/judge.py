@@ -57,7 +57,9 @@ def judge(case: Problem, result: OptimizeResult) -> Verdict:
     )
     # A local run's gap and its status 2 speak only of where it has been.
     claims_gap = math.isfinite(result.fun) and math.isfinite(error) and not is_local(case)
-    claims_infeasible = result.status == 2 and not is_local(case)
+    claims_infeasible = result.status == 2 and (
+        case.truth.descent_finds_feasible or not is_local(case)
+    )
     covered = 100 * np.maximum(result.gap, 0.0) + inexactness + negligible
     found = {
         "false success": result.success and not right and not math.isnan(f_star),

@@ -11,12 +11,12 @@ from .shapes import NORMS
 from .warped import WarpedPlan
 
 SHAPES = ["valley", "valley", "valley", "flattening", "saddle", "saddle", "basins"]
-_MAX_CALLS = 600
+MAX_CALLS = 600
 
 
 def build(rng: np.random.Generator) -> Problem:
     case = planted_case(rng, pick(rng, SHAPES))
-    return case.given(convex=False, options={"maxfev": _MAX_CALLS})
+    return case.given(convex=False, options={"maxfev": MAX_CALLS})
 
 
 def planted_case(
@@ -26,12 +26,12 @@ def planted_case(
     units, factor = odd_units(rng, pick(rng, [1, 2, 2, 2, 3, 3, 4, 6]))
     if shape == "basins":
         case = _basins(rng, units, dtype=dtype, factor=factor, constant=factor * constant)
-        return _labelled(case, units, factor)
+        return labelled(case, units, factor)
 
     n = len(units)
     straight = n if shape == "convex" else int(rng.integers(1, max(n, 2)))
     plan = WarpedPlan(rng, units, straight, folded=shape == "saddle")
-    features = _restrict(plan)
+    features = restrict(plan)
     penalty = None
     # A penalty balances f as it is planted, so f can be neither scaled nor flattened.
     if shape != "flattening" and plan.straight.any() and rng.random() < 0.25:
@@ -52,7 +52,7 @@ def planted_case(
         case = _flattened(case, factor)
     elif case.keywords["combine"] and rng.random() < 0.5:
         case = replace(case, oracle=_stacked(case.oracle))
-    return _labelled(case, units, factor)
+    return labelled(case, units, factor)
 
 
 def odd_units(rng: np.random.Generator, n: int) -> tuple[Array, float]:
@@ -62,14 +62,15 @@ def odd_units(rng: np.random.Generator, n: int) -> tuple[Array, float]:
     return 10.0**decades * np.ones(n), factor
 
 
-def _labelled(case: Problem, units: Array, factor: float) -> Problem:
+def labelled(case: Problem, units: Array, factor: float) -> Problem:
     scales = f"x in {units.min():.0e} to {units.max():.0e}, f times {factor:.0e}"
     return replace(case, name=f"{case.name}, {scales}")
 
 
-def _restrict(plan: WarpedPlan) -> list[str]:
+def restrict(plan: WarpedPlan) -> list[str]:
     rng, features = plan.rng, []
-    if plan.straight.any() and rng.random() < 0.3:
+    # Bounds are on x, so they are straight only if the axes are those of u.
+    if plan.matrix.ndim == 1 and plan.straight.any() and rng.random() < 0.3:
         plan.add_straight_bounds()
         features.append("bounds")
     if plan.straight.any() and rng.random() < 0.2:

@@ -24,11 +24,14 @@ def build(rng: np.random.Generator) -> Problem:
     else:
         case = planted_case(rng, pick(rng, [*SHAPES, *["convex"] * 4]), dtype, constant)
 
-    oracles, bounds = case.oracle, case.bounds
     detail = f"plus {constant:.0e} of its units" if constant else setting
+    return without_slopes(rng, replace(case, name=f"{case.name}, {detail}"))
+
+
+def without_slopes(rng: np.random.Generator, case: Problem) -> Problem:
+    oracles, bounds = case.oracle, case.bounds
     return replace(
         case,
-        name=f"{case.name}, {detail}",
         oracle=(
             _value_of(oracles, bounds)
             if callable(oracles)

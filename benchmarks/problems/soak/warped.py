@@ -5,6 +5,7 @@ warp leaves the first few coordinates straight, and bounds, rows and penalties t
 those. The whole problem is thus convex in v, and every local minimum has the value f*.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,23 +52,35 @@ class Warp:
 
 
 class WarpedPlan(Plan):
-    """A folded plan is symmetric about the plane where the last variable is 0."""
+    """A folded plan is symmetric about the plane where the last variable is 0.
+
+    The variables may be moved by `shift` and then, in their units, mixed by `turn`. The
+    plane of symmetry goes with them.
+    """
 
     def __init__(
-        self, rng: np.random.Generator, units: Array, straight: int, folded: bool = False
+        self,
+        rng: np.random.Generator,
+        units: Array,
+        straight: int,
+        folded: bool = False,
+        turn: Array | None = None,
+        shift: Array | None = None,
     ) -> None:
         n = len(units)
         place = 2 * rng.normal(size=n) * (rng.random(n) < 0.8)
         if folded:
             place[-1] = rng.uniform(0.5, 2)
-        super().__init__(rng, place * units, 1 / units)
+        at = units * (place if turn is None else np.linalg.solve(turn, place))
+        matrix = 1 / units if turn is None else turn / units
+        super().__init__(rng, at if shift is None else at + shift, matrix)
         self.straight = np.arange(n) < min(straight, n - folded)
         earlier = np.tril(rng.normal(size=(n, n)), -1)
-        self.warp = Warp(
+        self.warp: Callable[[Array], tuple[Array, Array]] = Warp(
             mixing=earlier / np.sqrt(np.arange(1, n + 1))[:, None],
             heights=rng.uniform(-2, 2, n) * ~self.straight,
             wavy=rng.random() < 0.5,
-            fold=folded * self.matrix[-1] * self.minimiser[-1],
+            fold=folded * (1 / units[-1]) * (place[-1] * units[-1]),
         )
 
     def to_u(self, x: Array) -> Array:
