@@ -1,6 +1,6 @@
 """A test of the user's subgradients."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from ._arrays import real_array, starting_point
 from ._inexact import looks_single
 from ._inputs.bounds import read_bounds
-from ._inputs.objective import Objective, read_objective
+from ._inputs.objective import Objective, gives_values_only, read_objective
 from ._oracle.answers import Outside, call_pieces, call_stacked, stacked_answers
 from ._types import EPS, SINGLE_EPS, Array
 
@@ -45,6 +45,7 @@ def check_subgradient(
     args: Any = (),
     bounds: Any = None,
     *,
+    jac: bool | Callable[..., Any] = True,
     combine: str | None = None,
     convex: bool = True,
 ) -> OptimizeResult:
@@ -64,6 +65,9 @@ def check_subgradient(
         Extra arguments of the function.
     bounds : scipy.optimize.Bounds or sequence of pairs, optional
         The function is not called outside them.
+    jac : True or callable, optional
+        With a callable, the function returns ``f`` alone and ``jac(x, *args)``
+        returns ``g``.
     combine : {'sum', 'max'}, optional
         Says that the function comes in pieces, listed or stacked. Each piece is checked
         by itself, since each gives its own cuts, and the message names the worst.
@@ -88,9 +92,11 @@ def check_subgradient(
     >>> nsopt.check_subgradient(lambda x: (abs(x).sum(), 2 * np.sign(x)), [0, 1]).success
     False
     """
+    if gives_values_only(jac):
+        raise ValueError("There is no subgradient to check: jac must be True or callable.")
     start = starting_point(x0)
     box = read_bounds(bounds, len(start))
-    objective = read_objective(fun_and_subgrad, args, True, combine)
+    objective = read_objective(fun_and_subgrad, args, jac, combine)
     values: list[Array] = []
 
     def sample(x: Array) -> _Sample:

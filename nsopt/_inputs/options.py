@@ -32,6 +32,13 @@ class Options(NamedTuple):
 
 
 _METHOD_SPECIFIC = {"mu", "kappa", "momentum", "sigma"}
+_BY_TOL = "tol, which bounds the error in f"
+_BY_SCALES = "x_scale and noise, from which the lengths of differences follow"
+_INSTEAD_OF_SCIPYS = {
+    "maxfun": "maxfev",
+    **dict.fromkeys(["ftol", "fatol", "xtol", "xatol", "gtol"], _BY_TOL),
+    **dict.fromkeys(["eps", "finite_diff_rel_step"], _BY_SCALES),
+}
 
 
 def _whole_from(least: int) -> tuple[Callable[[float], bool], str]:
@@ -64,7 +71,12 @@ def read_options(given: Mapping[str, Any], specific: frozenset[str]) -> Options:
     known = (set(Options._fields) - _METHOD_SPECIFIC) | specific
     unknown = [str(name) for name in given if name not in known]
     if unknown:
-        warn_user(f"Unknown solver options: {', '.join(unknown)}")
+        hints = [
+            f"In place of {name}, use {_INSTEAD_OF_SCIPYS[name]}"
+            for name in unknown
+            if name in _INSTEAD_OF_SCIPYS
+        ]
+        warn_user(". ".join([f"Unknown solver options: {', '.join(unknown)}", *hints]))
     values = {
         name: _checked(name, value)
         for name, value in given.items()
