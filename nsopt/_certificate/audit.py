@@ -84,5 +84,5 @@ def audit(
     elif min(evidence.proven_gap, estimate) <= inexactness:
         grade = Grade.AT_ROUNDING if gap <= max(coarse, yardstick.requested) else None
     converged = min(gap, evidence.estimate) <= max(inexactness, options.noise)
-    gap = min(gap if grade else proven, above_f_lower)
+    gap = min((gap if grade else proven) + options.noise, above_f_lower)
     return found._replace(grade=grade, gap=gap, multipliers_converged=converged)

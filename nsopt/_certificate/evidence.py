@@ -37,6 +37,12 @@ class Evidence:
         self.unresolved = 0.0  # the gap that the oracle's worst rounding could explain
         self.flat = np.zeros(len(state.standings.best.x))
         self._t = self._proof_t = 1.0  # step sizes, at which a prox gives its tangent
+        self._proof_x: Array | None = None  # from where: another point's may prove nothing
+
+    @property
+    def step_size(self) -> float:
+        """Of the step that gave the estimate."""
+        return self._t
 
     @property
     def proven_gap(self) -> float:
@@ -98,14 +104,16 @@ class Evidence:
         was_finite, self.bound, self.estimate = self.bound > -math.inf, -math.inf, math.inf
         self._weigh(cuts.normalised(cuts.weights), cuts.pulls, self._t)
         if was_finite and not self.proven:
-            self._weigh(*proof, self._proof_t)
+            self._weigh(*proof, self._proof_t, self._proof_x)
             if self.proven_gap <= max(self._state.yardstick.tolerance, self.unresolved):
                 cuts.keep_weights(*proof)
 
-    def _weigh(self, weights: Array, pulls: Array | None, t: float) -> None:
+    def _weigh(
+        self, weights: Array, pulls: Array | None, t: float, x: Array | None = None
+    ) -> None:
         model, standings, yardstick, _, _ = self._state
         (term, foreign, bands), best = model.known, standings.best
-        line = minorant(model.cuts.rows(), weights, best.x, bands, pulls)
+        line = minorant(model.cuts.rows(), weights, best.x if x is None else x, bands, pulls)
         blur: Array | float = 0.0
         if foreign is not None:
             line, blur = foreign.add_tangent(line, t)
@@ -119,6 +127,7 @@ class Evidence:
         self.estimate = min(self.estimate, gap)
         if bound > self.bound:
             self.bound, self._proof_t = bound, t
+            self._proof_x = None if foreign is None else line.x
             model.cuts.keep_proof(weights, pulls)
 
     def _resolve(self, line: Minorant, weights: Array) -> None:

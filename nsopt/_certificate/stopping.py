@@ -12,9 +12,12 @@ from .._types import Array
 from .audit import Audit, audit
 from .convexity import ConvexityWatch
 from .evidence import Evidence
-from .kinks import point_on_kinks
+from .exact import point_inside, point_of_prox, point_on_kinks
 from .probing import Calls
 from .search import Search
+
+# Of what the gap leaves of the tolerance. The rest is for the audit, which weighs anew.
+_SPENT_ON_EXACTNESS = 0.9
 
 
 class StoppingTest(ABC):
@@ -25,6 +28,7 @@ class StoppingTest(ABC):
     def __init__(self, state: State, options: Options) -> None:
         self._state, self._options = state, options
         self._evidence, self._vouched = Evidence(state), math.inf
+        self._floor = math.inf  # below which the test has ruled f out, once it is met
 
     @property
     @abstractmethod
@@ -41,7 +45,22 @@ class StoppingTest(ABC):
 
     def last_point(self, foreseen: bool) -> Array | None:
         """For one more call once it is met. The model may have `foreseen` the last."""
-        return point_on_kinks(self._state)
+        state, evidence, options = self._state, self._evidence, self._options
+        standings, best = state.standings, state.standings.best
+        if state.model.known.foreign is not None:
+            x = point_of_prox(state, evidence.step_size)
+        else:
+            x = point_on_kinks(state)
+        if best.violation > 0:
+            inside = point_inside(state, best.x if x is None else x)
+            x = x if inside is None else inside
+        if x is not None:
+            # Exactness may cost a little, so it can have what is left of the tolerance.
+            claimed = best.fun if options.convex else standings.f_best
+            self._floor = max(evidence.bound, claimed - self._vouched)
+            left = self._floor + max(state.yardstick.tolerance, options.noise) - best.fun
+            standings.favour_next(_SPENT_ON_EXACTNESS * max(left, 0.0))
+        return x
 
     def audit(self, convexity: ConvexityWatch, search: bool, stalled: bool) -> Audit:
         """If asked to, `search` for the best bound that the cuts give."""
@@ -56,4 +75,5 @@ class StoppingTest(ABC):
         ):
             with suppress(OutOfTime):
                 Search(self._state, self._evidence, 0.0).for_bound()
-        return audit(self._state, self._evidence, convexity, self._options, self._vouched)
+        estimate = max(self._vouched, self._state.standings.best.fun - self._floor)
+        return audit(self._state, self._evidence, convexity, self._options, estimate)

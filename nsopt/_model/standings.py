@@ -21,6 +21,7 @@ class Standings:
         self._highest = _PENALTY_RANGE * penalty_parameter
         self.f_best = self.merit(first)
         self.strayed = False  # whether any point was outside the nonlinear constraints
+        self._ceiling = -math.inf
 
     def merit(self, point: Point) -> float:
         """The objective, plus an exact penalty on the distance from the constraints."""
@@ -32,10 +33,16 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
+    def favour_next(self, rise: float) -> None:
+        """The next point is the best even if higher by `rise`, unless it is further out."""
+        self._ceiling = self.best.fun + rise
+
     def consider(self, point: Point) -> None:
         best = self.best
+        favoured = point.fun <= self._ceiling and point.violation <= best.violation
+        self._ceiling = -math.inf
         if point.feasible:
-            better = point.fun < best.fun or not best.feasible
+            better = point.fun < best.fun or favoured or not best.feasible
         else:
             better = point.violation < best.violation and not best.feasible
         self.best = point if better else best
