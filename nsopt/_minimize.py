@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -9,7 +10,9 @@ from scipy.optimize import OptimizeResult
 from ._inputs.objective import gives_values_only, read_objective
 from ._inputs.options import read_options
 from ._inputs.problem import read_problem
-from ._loop.driver import solve
+from ._loop.driver import Run
+from ._loop.errors import attach
+from ._loop.reporter import unstarted
 from ._methods import METHODS
 
 _MOMENTUM_BY_DIGIT = {"1": "nesterov", "2": "guler"}
@@ -139,6 +142,8 @@ def minimize_nonsmooth(
         x, fun, jac
             The best feasible point seen, its value with the penalty, and the function's
             own subgradient there. If no point was feasible, the least infeasible one.
+            A success may give up part of the tolerance for a point that meets nonlinear
+            inequalities exactly, or has a penalty's exact zeros.
         success, status, message
             Status 0 is success. 1: a limit was reached. 2: the constraints are
             infeasible. 3: the objective appears unbounded. 4: no further progress.
@@ -151,8 +156,9 @@ def minimize_nonsmooth(
         maxcv
             The largest violation of a constraint at `x`.
         gap
-            A bound on ``fun - f*``, or the estimate of it that ended the run. A run that
-            was cut short gives ``inf`` until its cuts bound the objective.
+            A bound on ``fun - f*``, or the estimate of it that ended the run, with `noise`
+            included. A run that was cut short gives ``inf`` until its cuts bound the
+            objective.
         lower_bound
             A proven lower bound on the optimum, or ``-inf``.
         v
@@ -181,7 +187,8 @@ def minimize_nonsmooth(
     Warns
     -----
     scipy.optimize.OptimizeWarning
-        For an option that the method does not know.
+        For an option that the method does not know. If it is one of scipy's, the warning
+        names what to use here.
 
     See Also
     --------
@@ -192,8 +199,9 @@ def minimize_nonsmooth(
 
     Notes
     -----
-    An exception from the function or the callback, `KeyboardInterrupt` included,
-    propagates unchanged and carries the result so far as ``exc.partial_result``.
+    An exception from the function, a constraint, a penalty or the callback,
+    `KeyboardInterrupt` included, propagates unchanged and carries the result so far as
+    ``exc.partial_result``.
 
     Examples
     --------
@@ -219,10 +227,16 @@ def minimize_nonsmooth(
         raise ValueError(
             f"The method {name} needs a convex function with a subgradient. Use 'adaptive'."
         )
-    problem = read_problem(
-        objective, x0, bounds, constraints, penalty, callback, checked.convex, values_only
-    )
-    return solve(problem, name, checked, started)
+    convex = checked.convex
+    try:  # which calls the constraints and the prox
+        problem = read_problem(
+            objective, x0, bounds, constraints, penalty, callback, convex, values_only
+        )
+        run = Run(problem, name, checked, started)
+    except BaseException as error:
+        attach(error, partial(unstarted, x0, checked.warm_start, error))
+        raise
+    return run.solve()
 
 
 def _read_method(method: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -95,17 +95,25 @@ class AffineRows(NamedTuple):
     magnitude: Array
     unprobed: Array
 
-    def verify(self, x: Array) -> float:
-        """The violation at `x`. No probe proves a function affine, so this is one more."""
+    def compare(self, x: Array) -> tuple[float, Array]:
+        """The violation at `x`, and the rows that are bent there.
+
+        No probe proves a function affine, so each call is one more.
+        """
         actual = self.function.values(x)[self.rows]
         error = np.abs(self.matrix @ x + self.constant - actual)
         size = self.magnitude + np.abs(self.matrix) @ np.abs(x)
         # float32 leaves the last digits empty, even if a constant is then taken off.
         single = np.isfinite(actual).all() and not (np.frexp(actual)[0] * 2**40 % 1).any()
         wrong = self.rows[~(error <= worst(size, single) + _PROBED * size)]
+        lower, upper = self.function.lower[self.rows], self.function.upper[self.rows]
+        return float(np.maximum(actual - upper, lower - actual).max(initial=0.0)), wrong
+
+    def verify(self, x: Array) -> float:
+        """The violation at `x`, for rows that must be affine."""
+        violation, wrong = self.compare(x)
         if not len(wrong):
-            lower, upper = self.function.lower[self.rows], self.function.upper[self.rows]
-            return float(np.maximum(actual - upper, lower - actual).max(initial=0.0))
+            return violation
         name = self.function.name
         if (self.function.lower == self.function.upper)[wrong].any():
             raise ValueError(

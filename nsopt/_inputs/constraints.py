@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from .._arrays import limit_pair, real_array
+from .._arrays import limit_pair, real_array, require_dense_fit
 from .._master.data import Bands, Box
 from .._types import Array
 from .constraint_function import AffineRows, ConstraintFunction, Together, affine_rows
@@ -32,6 +32,20 @@ class Constraints(NamedTuple):
         """The variables on which rows with `multipliers` act by unknown coefficients."""
         active = [a for a in self.affine if multipliers[a.function.first + a.rows].any()]
         return np.flatnonzero(np.any([rows.unprobed for rows in active], axis=0))
+
+    def with_bent(self, bent: AffineRows) -> "Constraints":
+        """The same, with all the rows of that function among the nonlinear ones."""
+        function, (matrix, lower, upper, weights, _) = bent.function, self.linear
+        kept = np.flatnonzero(~np.isin(self.places, function.first + bent.rows))
+        limited = np.flatnonzero(np.isfinite(function.lower) | np.isfinite(function.upper))
+        others = [pair for pair in self.nonlinear if pair[0] is not function]
+        return Constraints(
+            Bands(matrix[kept, :], lower[kept], upper[kept], weights[kept]),
+            self.places[kept],
+            [rows for rows in self.affine if rows is not bent],
+            [*others, (function, limited)],
+            self.sizes,
+        )
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -66,6 +80,8 @@ def read_constraints(
                 affine.append(found)
                 matrix, shift = found.matrix, found.constant
             if len(curved := np.setdiff1d(np.flatnonzero(limited), rows)):
+                if not convex:  # which takes the tangents of all, and not only if violated
+                    require_dense_fit(len(curved), len(x), name)
                 nonlinear.append((function, curved))
         sizes.append(len(lower))
         if len(rows):

@@ -9,6 +9,7 @@ from .verdict import Cause, Ending, Status
 _UNCONFIRMED = (
     Cause.SETTLED,
     Cause.NOT_STATIONARY,
+    Cause.ROUGH,
     Cause.TOO_FEW_CUTS,
     Cause.STUCK,
     Cause.ROUNDING,
@@ -16,6 +17,7 @@ _UNCONFIRMED = (
 # Runs that went as far as they could, and so are a success if the audit finds one.
 _FINISHED = Cause.CONVERGED, *_UNCONFIRMED, Cause.BLOCKED, Cause.SHUT_OUT
 _FROM_SCALING = *_UNCONFIRMED, Cause.LIMIT, Cause.OVERFLOW
+_BY_VALUE = Cause.TARGET, Cause.AT_F_LOWER  # successes that rest on no cut
 
 
 class Setting(NamedTuple):
@@ -24,7 +26,7 @@ class Setting(NamedTuple):
     f_lower: float
     convex: bool
     learns_scaling: bool
-    resumed: bool
+    stored_cuts: bool
     nonconvex_constraint: str
     inexact_prox: str
     outlook: str
@@ -59,6 +61,11 @@ def conclude(ending: Ending, audit: Audit, setting: Setting, fun: float) -> Conc
     message, gap, bound = ending.message, audit.gap, audit.bound
     if cause is Cause.LIMIT:
         message += setting.outlook
+    success = ending.cause.status is Status.SUCCESS
+    if success and setting.stored_cuts and ending.cause not in _BY_VALUE:
+        message += (
+            " It rests on the stored cuts of warm_start, and so on an unchanged function."
+        )
     if ending.cause in (*_FROM_SCALING, Cause.AT_ROUNDING) and setting.inexact_prox:
         message += " " + setting.inexact_prox
     elif ending.cause in _FROM_SCALING and not setting.learns_scaling:
@@ -96,5 +103,5 @@ def _doubt(audit: Audit, setting: Setting) -> str:
         "wrong (nsopt.check_subgradient can tell), or its values carry noise (then set the "
         "option noise)."
         + " The cuts of warm_start may also be from another function."
-        * setting.resumed
+        * setting.stored_cuts
     )

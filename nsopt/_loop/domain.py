@@ -46,6 +46,7 @@ class Domain:
         self.start = fixed.known.clip(x0)
         self._margin, self._outlooks = Margin(), 0
         self._last: Point | None = None
+        self._projected = False
         self.deflected = False  # whether the next target only moves the last one inside
 
     def enter(self) -> Targets[State]:
@@ -99,7 +100,8 @@ class Domain:
 
     def _nearest_start(self) -> Array:
         fixed, walls = self._fixed, self._ledger.early_walls
-        if not self._ledger.points and fixed.coupled:
+        if fixed.coupled and not self._projected:
+            self._projected = True
             projection = fixed.nearest_start(self._x0, self._effort)
             self.start = projection.x
             if projection.miss:

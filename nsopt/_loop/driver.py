@@ -1,6 +1,6 @@
 """The loop that every method runs in."""
 
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -11,14 +11,18 @@ from .._master.problem import OutOfTime
 from .._methods import METHODS
 from .._model.fixed import FixedPart
 from .._model.opening import first_geometry
-from .._oracle.constraints import Separator
+from .._oracle.constraints import Bent, Separator
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
 from .._oracle.values_only import Flat, OutOfValues, with_jacobians
-from .._report.warm_start import read_saved, resuming_point
+from .._report.display import Display
+from .._report.warm_start import Saved, read_saved, resuming_point
+from .._types import Array
+from .call import Role
 from .conclusion import Conclusion
 from .domain import Domain
+from .errors import as_raised, attach
 from .judge import Judge
 from .ledger import Ledger
 from .limits import Limits
@@ -30,67 +34,132 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
-        answer = None if target.x is None else gateway.evaluate(target.x)
+        try:
+            answer = None if target.x is None else gateway.evaluate(target.x)
+        except (OutOfTime, OutOfValues):
+            if target.role is Role.LAST:  # the test was met without it
+                return Ending(Cause.CONVERGED)
+            raise
         call = ledger.record(target, answer)
         target = judge.verdict_on(call) or judge.allowing(call, stepper.after(call))
     return target
 
 
-def solve(
-    problem: Problem, method: str, options: Options, started: float
-) -> OptimizeResult:
-    """`maxtime` counts from the clock's reading `started`."""
-    saved = read_saved(
-        options.warm_start, len(problem.x0), problem.objective, options.convex
-    )
-    x0, user_errors, foreign = problem.x0, dict(np.geterr()), None
-    if saved is not None:
-        x0 = resuming_point(saved, problem)
-        options = options._replace(noise=max(options.noise, saved["noise"]))
-    # Overflow in our own arithmetic is handled where it matters.
-    with np.errstate(all="ignore"):
-        if problem.penalty.foreign is not None:
-            foreign = ForeignPenalty(problem.penalty.foreign, user_errors)
-            x0 = foreign.start(x0)
-        limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
-        learns = METHODS[method].learns_scaling
+class _Leg(NamedTuple):
+    """The parts that depend on which constraints count as linear."""
+
+    problem: Problem
+    stepper: Stepper
+    gateway: Gateway
+    ledger: Ledger
+    judge: Judge
+    reporter: Reporter
+
+
+class Run:
+    """It has one leg, and another for each equality that was taken for affine and bent.
+
+    `maxtime` counts from the clock's reading `started`.
+    """
+
+    def __init__(
+        self, problem: Problem, method: str, options: Options, started: float
+    ) -> None:
+        x0, self._user_errors, self._foreign = problem.x0, dict(np.geterr()), None
+        saved = read_saved(options.warm_start, len(x0), problem.objective, options.convex)
+        if saved is not None:
+            x0 = resuming_point(saved, problem)
+            options = options._replace(noise=max(options.noise, saved["noise"]))
+        self._method, self._options = method, options
+        with np.errstate(all="ignore"):
+            if problem.penalty.foreign is not None:
+                self._foreign = ForeignPenalty(problem.penalty.foreign, self._user_errors)
+                x0 = self._foreign.start(x0)
+            self._x0, self._limits = x0, Limits(options, started)
+            groups = None if saved is None else saved["groups"]
+            self._oracle = Oracle(problem, options, groups, self._limits.effort.deadline)
+            self._display = Display(method, len(x0)) if options.disp else None
+            self._legs = [self._new_leg(problem, x0, saved)]
+
+    def solve(self) -> OptimizeResult:
+        # Overflow in our own arithmetic is handled where it matters.
+        with np.errstate(all="ignore"):
+            try:
+                return self._result()
+            except BaseException as error:
+                raised = as_raised(error)
+                ending = Ending(Cause.EXCEPTION, type(raised).__name__)
+                judge, reporter = self._reported().judge, self._reported().reporter
+                bare = Conclusion(ending.cause.status, ending.message)
+                attach(raised, lambda: reporter.result(bare))
+                # The audit calls the prox, which may fail again.
+                attach(raised, lambda: reporter.result(judge.conclude(ending)))
+                if raised is error:
+                    raise
+        raise raised
+
+    def _result(self) -> OptimizeResult:
+        limits, remarks = self._limits, []
+        try:
+            with self._oracle.workers() as each:
+                self._oracle.use(each)
+                ending = self._through_legs()
+        except OutOfTime as late:
+            ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
+        except OutOfValues:
+            ending = Ending(Cause.LIMIT, limits.of_calls)
+            if not self._reported().ledger.counts()[1]:
+                remarks = ["Raise the limit too: it is too low for one slope."]
+        except Flat:
+            ending = Ending(Cause.FLAT)
+        leg = self._reported()
+        result = leg.reporter.result(leg.judge.conclude(ending))
+        result.message = " ".join([result.message, *remarks])
+        leg.reporter.summarise(result)
+        return result
+
+    def _through_legs(self) -> Ending:
+        bend = None
+        while True:
+            problem, stepper, gateway, ledger, judge, _ = self._legs[-1]
+            try:
+                # A row is weighed by its terms where it is first seen, and at the best
+                # point those of an equality may all be rounding.
+                if bend is not None:
+                    gateway.separate(bend)
+                return _iterate(stepper, gateway, ledger, judge)
+            except Bent as bent:
+                constraints, bend = problem.constraints.with_bent(bent.rows), bent.x
+            saved = ledger.saved
+            if ledger.state is not None:
+                self._x0, saved = ledger.state.standings.best.x, None
+            leg = self._new_leg(problem._replace(constraints=constraints), self._x0, saved)
+            leg.ledger.history = ledger.history
+            leg.ledger.points, leg.ledger.iterations = ledger.points, ledger.iterations
+            self._legs = [self._reported(), leg]
+
+    def _reported(self) -> _Leg:
+        """A leg that is cut short before its first value must not lose the best point."""
+        first, last = self._legs[0], self._legs[-1]
+        return first if first.ledger.state and not last.ledger.state else last
+
+    def _new_leg(self, problem: Problem, x0: Array, saved: Saved | None) -> _Leg:
+        method, options, limits = self._method, self._options, self._limits
+        errors, learns = self._user_errors, METHODS[method].learns_scaling
+        fixed = FixedPart(problem, self._foreign, options)
         geometry = first_geometry(x0, fixed, learns, not options.convex)
-        groups = None if saved is None else saved["groups"]
-        oracle = Oracle(problem, options, groups, limits.effort.deadline)
         constraints = with_jacobians(
             problem.constraints, problem.box, limits.effort.deadline
         )
-        gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
+        gateway = Gateway(self._oracle, Separator(constraints, options.convex), errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
         domain = Domain(x0, fixed, geometry, ledger, limits.effort)
         stepper = Stepper(method, options, ledger, domain)
         reporter = Reporter(
-            problem, fixed, method, options, limits, ledger, stepper, user_errors
+            problem, fixed, method, options, limits, ledger, stepper, errors, self._display
         )
-        judge = Judge(options, learns, limits, gateway.separator, ledger, stepper, reporter)
-        remarks = []
-        try:
-            try:
-                with oracle.workers() as each:
-                    oracle.use(each)
-                    ending = _iterate(stepper, gateway, ledger, judge)
-            except OutOfTime as late:
-                ending, remarks = Ending(Cause.LIMIT, limits.of_time), list(late.args)
-            except OutOfValues:
-                ending = Ending(Cause.LIMIT, limits.of_calls)
-                if not ledger.counts()[1]:
-                    remarks = ["Raise the limit too: it is too low for one slope."]
-            except Flat:
-                ending = Ending(Cause.FLAT)
-            result = reporter.result(judge.conclude(ending))
-            result.message = " ".join([result.message, *remarks])
-            reporter.summarise(result)
-        except BaseException as error:
-            ending = Ending(Cause.EXCEPTION, type(error).__name__)
-            conclusion = Conclusion(ending.cause.status, ending.message)
-            with suppress(Exception):  # the audit calls the prox, which may fail again
-                conclusion = judge.conclude(ending)
-            with suppress(Exception):
-                vars(error)["partial_result"] = reporter.result(conclusion)
-            raise
-    return result
+        separator, values_only = gateway.separator, problem.values_only
+        judge = Judge(
+            options, learns, values_only, limits, separator, ledger, stepper, reporter
+        )
+        return _Leg(problem, stepper, gateway, ledger, judge, reporter)

@@ -9,6 +9,7 @@ from .._certificate.progress import ProgressWatch, Stall
 from .._inputs.options import Options
 from .._model.state import State
 from .._oracle.constraints import Separator
+from .._report.warm_start import holds_cuts
 from .call import Call, Role, Target
 from .conclusion import Conclusion, Setting, conclude
 from .ledger import Ledger
@@ -31,6 +32,7 @@ class Judge:
         self,
         options: Options,
         learns_scaling: bool,
+        values_only: bool,
         limits: Limits,
         separator: Separator,
         ledger: Ledger,
@@ -42,7 +44,7 @@ class Judge:
         self._stepper, self._reporter = stepper, reporter
         self._progress = ProgressWatch(options.tol)
         self._futile_starts = self._blocked_steps = 0
-        self._stalled = False
+        self._stalled, self._values_only = False, values_only
 
     def verdict_on(self, call: Call) -> Ending | None:
         """An ending that no further step could change."""
@@ -138,9 +140,8 @@ class Judge:
             return Ending(Cause.TARGET)
         if best.fun < options.f_lower - options.noise - yardstick.tolerance:
             return Ending(Cause.BELOW_F_LOWER, best.fun, options.f_lower)
-        if not options.convex and best.fun < -_UNBOUNDED_FALL * (
-            1 + abs(yardstick.origin.fun)
-        ):
+        fallen = best.fun < -_UNBOUNDED_FALL * (1 + abs(yardstick.origin.fun))
+        if fallen and not options.convex and not _towards_a_bound(state):
             return Ending(Cause.UNBOUNDED, best.fun, yardstick.reach)
         far = yardstick.reach > _UNBOUNDED_DISTANCE * yardstick.first_radius
         if far and not model.boxed and options.f_lower == -math.inf:
@@ -164,7 +165,7 @@ class Judge:
         if not (self._options.convex or state.standings.best.feasible):
             return Ending(Cause.LOCALLY_INFEASIBLE, state.standings.best.violation)
         if not self._options.convex:
-            return Ending(Cause.NOT_STATIONARY)
+            return Ending(Cause.ROUGH if self._values_only else Cause.NOT_STATIONARY)
         if stall is Stall.SETTLED:
             return Ending(Cause.SETTLED, *self._progress.recent_gain())
         if stall is Stall.PATIENCE and sizing.capacity <= n + sizing.groups:
@@ -187,9 +188,18 @@ class Judge:
             options.f_lower if state else -math.inf,
             options.convex,
             self._learns_scaling,
-            bool(ledger.saved),
+            holds_cuts(ledger.saved),
             self._separator.nonconvex,
             inexact,
             ledger.history.outlook() if fun < math.inf else "",
         )
         return conclude(ending, found, setting, fun)
+
+
+def _towards_a_bound(state: State) -> bool:
+    """Whether the variable that f has fallen most by has a bound on its way down."""
+    box, best = state.model.fixed.region.box, state.standings.best
+    if box is None:
+        return False
+    steepest = np.abs(best.jac * (best.x - state.yardstick.origin.x)).argmax()
+    return math.isfinite((box.upper if best.jac[steepest] < 0 else box.lower)[steepest])

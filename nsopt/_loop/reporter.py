@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._arrays import starting_point
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._model.fixed import FixedPart
@@ -13,13 +14,36 @@ from .._model.point import Point
 from .._model.state import State
 from .._report.bundle import Bundle
 from .._report.display import Display
+from .._report.history import History
 from .._report.multipliers import multipliers, primal
-from .._report.warm_start import save, save_walls
+from .._report.warm_start import bundle_of, save, save_walls
 from .conclusion import Conclusion
 from .ledger import Ledger
 from .limits import Limits
 from .stepper import Stepper
-from .verdict import Status
+from .verdict import Cause, Ending, Status
+
+
+def unstarted(x0: Any, warm_start: Any, error: BaseException) -> OptimizeResult:
+    """The result if `error` came before the first call. It hands the warm start on."""
+    x, ending = starting_point(x0), Ending(Cause.EXCEPTION, type(error).__name__)
+    return OptimizeResult(
+        x=x,
+        fun=math.nan,
+        jac=np.full(len(x), math.nan),
+        nit=0,
+        nfev=0,
+        njev=0,
+        maxcv=math.nan,
+        gap=math.inf,
+        bundle=bundle_of(warm_start),
+        v=[],
+        lower_bound=-math.inf,
+        history=History().arrays(),
+        success=False,
+        status=int(ending.cause.status),
+        message=ending.message,
+    )
 
 
 class Reporter:
@@ -33,11 +57,11 @@ class Reporter:
         ledger: Ledger,
         stepper: Stepper,
         user_errors: dict[str, Any],
+        display: Display | None,
     ) -> None:
         self._problem, self._fixed, self._method = problem, fixed, method
         self._noise, self._limits, self._user_errors = options.noise, limits, user_errors
-        self._ledger, self._stepper = ledger, stepper
-        self._display = Display(method, len(problem.x0)) if options.disp else None
+        self._ledger, self._stepper, self._display = ledger, stepper, display
 
     def progress(self, gap: float, iterated: bool) -> bool:
         """Note the `gap`, show it and call back. True if the callback asks to stop."""

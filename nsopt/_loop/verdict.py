@@ -66,6 +66,10 @@ class Cause(Enum):
     NOT_STATIONARY = Status.STALLED, (
         "No further progress: f has settled, but the subgradients from near x do not "
         "cancel, so x is unconfirmed. Check them, or loosen tol.")
+    ROUGH = Status.STALLED, (
+        "No further progress: f has settled, but the slopes from differences near x do not "
+        "cancel, so x is unconfirmed. Loosen tol, or if the values are inexact, set the "
+        "option noise.")
     STUCK = Status.STALLED, (
         "No further progress for many calls, and x is unconfirmed. Some variables may be "
         "nearly collinear: centre and rescale the data.")

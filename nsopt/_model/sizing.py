@@ -18,6 +18,7 @@ _MAX_GROUPS = 50
 _CUTS_PER_GROUP = 20
 _MAX_ROWS_OF_MAXIMUM = 1000
 _LOCAL_CALLS = 6  # whose cuts a local run keeps of each further piece
+_LEAST_WITH_CONSTRAINTS = 4  # an aggregate and a new cut, of them and of the objective
 MAX_WALLS = 50
 MAX_TANGENTS = 500  # of the constraints, per call of a local run
 
@@ -43,6 +44,8 @@ def for_local_run(sizing: Sizing, n: int, tangents: int, max_cuts: float | None)
             sizing.rows_per_call - 1 + min(tangents, MAX_TANGENTS)
         )
         capacity = usual = min(2 * n + 20 + calls_worth, usual + 4 * walls * bool(tangents))
+    elif tangents:  # also of an equality that was sized for as affine, and has bent
+        capacity = usual = max(capacity, _LEAST_WITH_CONSTRAINTS)
     return sizing._replace(walls_per_call=walls, capacity=capacity, usual=usual, local=True)
 
 
@@ -71,7 +74,7 @@ def sizing(
                 f"max_cuts={max_cuts:.0f} is too large for {n:,} variables: the limit is "
                 f"{_MEMORY_LIMIT // (8 * n):,} cuts, or {_MEMORY_LIMIT >> 30} GiB."
             )
-    size = max(int(min(max_cuts, 2**40)), 4 * nonlinear)
+    size = max(int(min(max_cuts, 2**40)), _LEAST_WITH_CONSTRAINTS * nonlinear)
     rows = min(rows, max(size // (4 if summed or nonlinear else 2), 1))
     walls = min(MAX_WALLS, max(size // 4, 1))
     capacity, usual = max(size, needed), int(min(usual, size))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inexact import Precision, likely, row_error, worst
-from .._inputs.constraint_function import ConstraintFunction
+from .._inputs.constraint_function import AffineRows, ConstraintFunction
 from .._inputs.constraints import Constraints
 from .._model.point import unit_walls
 from .._model.sizing import MAX_WALLS
@@ -14,6 +14,13 @@ from .linearised import Linearised
 from .separation import Separation, faulty, merged, values_or_fault
 
 _INSIDE = Separation()
+
+
+class Bent(Exception):
+    """In a local run, `rows` that were taken for affine have proved bent at `x`."""
+
+    def __init__(self, rows: AffineRows, x: Array) -> None:
+        self.rows, self.x = rows, x
 
 
 class _Tangent(NamedTuple):
@@ -30,7 +37,7 @@ class Separator:
     """Evaluates the constraint functions, and notes any that prove nonconvex."""
 
     def __init__(self, constraints: Constraints, convex: bool) -> None:
-        self._affine = constraints.affine
+        self._affine, self._convex = constraints.affine, convex
         self._nonlinear = [
             _Convex(function) if convex else Linearised(function, rows)
             for function, rows in constraints.nonlinear
@@ -47,13 +54,21 @@ class Separator:
     def __call__(self, x: Array) -> Separation:
         if not self.active:
             return _INSIDE
-        violation = max([affine.verify(x) for affine in self._affine], default=0.0)
+        violation = max([self._violation(rows, x) for rows in self._affine], default=0.0)
         parts = [Separation(violation)]
         for rows in self._nonlinear:
             parts.append(rows.separate(x))
             if parts[-1].fault or parts[-1].hopeless:
                 return parts[-1]
         return merged(parts)
+
+    def _violation(self, affine: AffineRows, x: Array) -> float:
+        if self._convex:
+            return affine.verify(x)
+        violation, wrong = affine.compare(x)
+        if len(wrong):
+            raise Bent(affine, x)
+        return violation
 
 
 class _Convex:

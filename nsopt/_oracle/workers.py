@@ -139,9 +139,16 @@ def _mapped(
             f"The workers map returned {len(answers)} answers for {len(items)} {noun}."
         )
     # Dask's Client.map hands back futures.
-    return [item.result() if hasattr(item, "result") else item for item in answers]
+    answers = [item.result() if hasattr(item, "result") else item for item in answers]
+    for answer in answers:
+        if isinstance(answer, StopIteration):
+            raise answer
+    return answers
 
 
 def _call_under(errors: Any, task: Callable[[Any], Any], item: Any) -> Any:
-    with np.errstate(**errors):
-        return task(item)
+    try:
+        with np.errstate(**errors):
+            return task(item)
+    except StopIteration as stop:  # a map would take it for its own end
+        return stop

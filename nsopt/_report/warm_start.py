@@ -87,22 +87,25 @@ def _wall_keys(walls: Walls) -> Saved:
     }
 
 
-def read_saved(warm_start: Any, n: int, objective: Objective, convex: bool) -> Saved | None:
-    """The contents, checked as far as is possible before the first call."""
-    if warm_start is None:
-        return None
+def bundle_of(warm_start: Any) -> Bundle | None:
+    """None without one, or if that run ended before its first cut."""
     bundle = (
         warm_start.get("bundle", warm_start)
         if isinstance(warm_start, Mapping)
         else warm_start
     )
-    if bundle is None:  # that run ended before its first cut
-        return None
-    if not isinstance(bundle, Bundle):
+    if bundle is not None and not isinstance(bundle, Bundle):
         raise ValueError(
             "The option warm_start must be a result of nsopt, which holds a bundle, not "
             f"this {type(warm_start).__name__}."
         )
+    return bundle
+
+
+def read_saved(warm_start: Any, n: int, objective: Objective, convex: bool) -> Saved | None:
+    """The contents, checked as far as is possible before the first call."""
+    if (bundle := bundle_of(warm_start)) is None:
+        return None
     saved = bundle._contents
     _require_same("the number of variables", len(saved["x"]), n)
     _require_same("the way to combine pieces", saved["combine"], objective.combine)
@@ -117,6 +120,11 @@ def read_saved(warm_start: Any, n: int, objective: Objective, convex: bool) -> S
             | {"memory": {}, "contradiction": 0.0}
         )
     return saved
+
+
+def holds_cuts(saved: Saved | None) -> bool:
+    """Whether it brings cuts of the objective, or of its domain."""
+    return saved is not None and bool(len(saved["slopes"]) or saved["walls"])
 
 
 def resuming_point(saved: Saved, problem: Problem) -> Array:
