@@ -84,5 +84,6 @@ def audit(
     elif min(evidence.proven_gap, estimate) <= inexactness:
         grade = Grade.AT_ROUNDING if gap <= max(coarse, yardstick.requested) else None
     converged = min(gap, evidence.estimate) <= max(inexactness, options.noise)
-    gap = min((gap if grade else proven) + options.noise, above_f_lower)
+    noise = max(options.noise, yardstick.noise)  # declared, or measured
+    gap = min((gap if grade else proven) + noise, above_f_lower)
     return found._replace(grade=grade, gap=gap, multipliers_converged=converged)

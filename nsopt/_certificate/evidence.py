@@ -113,7 +113,8 @@ class Evidence:
     ) -> None:
         model, standings, yardstick, _, _ = self._state
         (term, foreign, bands), best = model.known, standings.best
-        line = minorant(model.cuts.rows(), weights, best.x if x is None else x, bands, pulls)
+        x = best.x if x is None else x
+        line = minorant(model.cuts.rows(), weights, x, bands, pulls)
         blur: Array | float = 0.0
         if foreign is not None:
             line, blur = foreign.add_tangent(line, t)

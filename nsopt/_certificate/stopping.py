@@ -35,6 +35,10 @@ class StoppingTest(ABC):
     def gap(self) -> float:
         """The running estimate."""
 
+    def prepare(self) -> Calls[None]:
+        """Calls before the method's first step."""
+        yield from ()
+
     @abstractmethod
     def is_due(self, step: Step) -> bool:
         """Whether to `examine` before the method's next `step`. It sees every one."""
@@ -45,8 +49,8 @@ class StoppingTest(ABC):
 
     def last_point(self, foreseen: bool) -> Array | None:
         """For one more call once it is met. The model may have `foreseen` the last."""
-        state, evidence, options = self._state, self._evidence, self._options
-        standings, best = state.standings, state.standings.best
+        state, evidence, best = self._state, self._evidence, self._state.standings.best
+        standings, yardstick = state.standings, state.yardstick
         if state.model.known.foreign is not None:
             x = point_of_prox(state, evidence.step_size)
         else:
@@ -56,9 +60,9 @@ class StoppingTest(ABC):
             x = x if inside is None else inside
         if x is not None:
             # Exactness may cost a little, so it can have what is left of the tolerance.
-            claimed = best.fun if options.convex else standings.f_best
+            claimed = best.fun if self._options.convex else standings.f_best
             self._floor = max(evidence.bound, claimed - self._vouched)
-            left = self._floor + max(state.yardstick.tolerance, options.noise) - best.fun
+            left = self._floor + max(yardstick.tolerance, yardstick.noise) - best.fun
             standings.favour_next(_SPENT_ON_EXACTNESS * max(left, 0.0))
         return x
 
@@ -74,6 +78,6 @@ class StoppingTest(ABC):
             and self._vouched == math.inf
         ):
             with suppress(OutOfTime):
-                Search(self._state, self._evidence, 0.0).for_bound()
+                Search(self._state, self._evidence).for_bound()
         estimate = max(self._vouched, self._state.standings.best.fun - self._floor)
         return audit(self._state, self._evidence, convexity, self._options, estimate)

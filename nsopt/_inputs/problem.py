@@ -10,6 +10,7 @@ from .._arrays import starting_point
 from .._master.data import Box
 from .._types import Array
 from .bounds import read_bounds
+from .constraint_function import AffineRows
 from .constraints import Constraints, as_list, read_constraints
 from .objective import Objective
 from .penalty import Penalty, read_penalty
@@ -31,6 +32,11 @@ class Problem(NamedTuple):
     bounded: bool  # whether bounds were given, even if they restrict nothing
     sparse: bool
     values_only: bool
+
+    def with_bent(self, bent: AffineRows) -> "Problem":
+        constraints = self.constraints.with_bent(bent)
+        sparse = self.sparse and kept_sparse(constraints.linear, self.penalty.bands)
+        return self._replace(constraints=constraints, sparse=sparse)
 
 
 def read_problem(

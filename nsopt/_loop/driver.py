@@ -15,10 +15,9 @@ from .._oracle.constraints import Bent, Separator
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
-from .._oracle.values_only import Flat, OutOfValues, with_jacobians
+from .._oracle.values_only import OutOfValues, with_jacobians
 from .._report.display import Display
 from .._report.warm_start import Saved, read_saved, resuming_point
-from .._types import Array
 from .call import Role
 from .conclusion import Conclusion
 from .domain import Domain
@@ -34,8 +33,9 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
+        wanted = ledger.is_lowest if target.role is Role.GLANCE else None
         try:
-            answer = None if target.x is None else gateway.evaluate(target.x)
+            answer = None if target.x is None else gateway.evaluate(target.x, wanted)
         except (OutOfTime, OutOfValues):
             if target.role is Role.LAST:  # the test was met without it
                 return Ending(Cause.CONVERGED)
@@ -77,9 +77,12 @@ class Run:
                 x0 = self._foreign.start(x0)
             self._x0, self._limits = x0, Limits(options, started)
             groups = None if saved is None else saved["groups"]
-            self._oracle = Oracle(problem, options, groups, self._limits.effort.deadline)
+            fixed = FixedPart(problem, self._foreign, options)
+            learns, deadline = METHODS[method].learns_scaling, self._limits.effort.deadline
+            self._geometry = first_geometry(x0, fixed, options, learns)
+            self._oracle = Oracle(problem, options, self._geometry, groups, deadline)
             self._display = Display(method, len(x0)) if options.disp else None
-            self._legs = [self._new_leg(problem, x0, saved)]
+            self._legs = [self._new_leg(problem, fixed, saved)]
 
     def solve(self) -> OptimizeResult:
         # Overflow in our own arithmetic is handled where it matters.
@@ -110,8 +113,6 @@ class Run:
             ending = Ending(Cause.LIMIT, limits.of_calls)
             if not self._reported().ledger.counts()[1]:
                 remarks = ["Raise the limit too: it is too low for one slope."]
-        except Flat:
-            ending = Ending(Cause.FLAT)
         leg = self._reported()
         result = leg.reporter.result(leg.judge.conclude(ending))
         result.message = " ".join([result.message, *remarks])
@@ -129,11 +130,12 @@ class Run:
                     gateway.separate(bend)
                 return _iterate(stepper, gateway, ledger, judge)
             except Bent as bent:
-                constraints, bend = problem.constraints.with_bent(bent.rows), bent.x
+                problem, bend = problem.with_bent(bent.rows), bent.x
             saved = ledger.saved
             if ledger.state is not None:
                 self._x0, saved = ledger.state.standings.best.x, None
-            leg = self._new_leg(problem._replace(constraints=constraints), self._x0, saved)
+            fixed = FixedPart(problem, self._foreign, self._options)
+            leg = self._new_leg(problem, fixed, saved)
             leg.ledger.history = ledger.history
             leg.ledger.points, leg.ledger.iterations = ledger.points, ledger.iterations
             self._legs = [self._reported(), leg]
@@ -143,13 +145,12 @@ class Run:
         first, last = self._legs[0], self._legs[-1]
         return first if first.ledger.state and not last.ledger.state else last
 
-    def _new_leg(self, problem: Problem, x0: Array, saved: Saved | None) -> _Leg:
+    def _new_leg(self, problem: Problem, fixed: FixedPart, saved: Saved | None) -> _Leg:
         method, options, limits = self._method, self._options, self._limits
         errors, learns = self._user_errors, METHODS[method].learns_scaling
-        fixed = FixedPart(problem, self._foreign, options)
-        geometry = first_geometry(x0, fixed, learns, not options.convex)
+        x0, geometry = self._x0, self._geometry
         constraints = with_jacobians(
-            problem.constraints, problem.box, limits.effort.deadline
+            problem.constraints, problem.box, geometry, limits.effort.deadline
         )
         gateway = Gateway(self._oracle, Separator(constraints, options.convex), errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)

@@ -37,15 +37,19 @@ class Standings:
         """The next point is the best even if higher by `rise`, unless it is further out."""
         self._ceiling = self.best.fun + rise
 
-    def consider(self, point: Point) -> None:
-        best = self.best
-        favoured = point.fun <= self._ceiling and point.violation <= best.violation
-        self._ceiling = -math.inf
+    def would_lead(self, point: Point) -> bool:
+        return self._beats_best(point) or self.merit(point) < self.f_best
+
+    def _beats_best(self, point: Point) -> bool:
         if point.feasible:
-            better = point.fun < best.fun or favoured or not best.feasible
-        else:
-            better = point.violation < best.violation and not best.feasible
-        self.best = point if better else best
+            return point.fun < self.best.fun or not self.best.feasible
+        return point.violation < self.best.violation and not self.best.feasible
+
+    def consider(self, point: Point) -> None:
+        cheap = point.fun <= self._ceiling and point.violation <= self.best.violation
+        if self._beats_best(point) or (cheap and point.feasible):
+            self.best = point
+        self._ceiling = -math.inf
         self.strayed = self.strayed or point.distance > 0
         if self.strayed:
             self.incumbent = min(self.best, self.incumbent, point, key=self.merit)

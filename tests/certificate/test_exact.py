@@ -45,9 +45,9 @@ def test_moving_inside_keeps_the_zeros_of_a_penalty():
     shifted = NonlinearConstraint(
         lambda x: (x - 0.1) @ (x - 0.1), -np.inf, 1, jac=lambda x: 2 * (x - 0.1)
     )
-    slope = np.array([-3.0, -2.0, 0.2])
+    slope, penalty = np.array([-3.0, -2.0, 0.2]), nsopt.L1(1.0)
     result = minimize_nonsmooth(
-        lambda x: (slope @ x, slope), np.zeros(3), constraints=shifted, penalty=nsopt.L1(1.0)
+        lambda x: (slope @ x, slope), np.zeros(3), constraints=shifted, penalty=penalty
     )
     assert result.success and result.maxcv == 0 and result.x[2] == 0
 

@@ -50,6 +50,6 @@ def test_a_constraint_too_large_to_difference_is_refused_at_once(lower):
         assert len(points) == 1, "it is being differenced"
         return x * x
 
+    rows, x0 = NonlinearConstraint(squares, lower, 1), np.ones(6000)
     with pytest.raises(ValueError, match="too large: constraint 0"):
-        rows = NonlinearConstraint(squares, lower, 1)
-        nsopt.minimize_nonsmooth(never_called, np.ones(6000), constraints=rows, convex=False)
+        nsopt.minimize_nonsmooth(never_called, x0, constraints=rows, convex=False)

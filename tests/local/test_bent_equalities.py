@@ -76,21 +76,24 @@ def test_a_limit_on_values_keeps_the_best_point_wherever_it_falls():
         least = result.fun
 
 
+def interrupted_after(calls):
+    def interrupted(x):
+        if len(oracle.points) > calls:
+            raise KeyboardInterrupt
+        return Distance(GOAL)(x)
+
+    oracle = Recorder(interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(oracle)
+    return oracle, caught.value.partial_result
+
+
 def test_an_interrupt_at_any_call_keeps_the_best_point():
-    for last in range(2, min(solve().nfev, 25)):
-
-        def interrupted(x, last=last):
-            if len(oracle.points) > last:
-                raise KeyboardInterrupt
-            return Distance(GOAL)(x)
-
-        oracle = Recorder(interrupted)
-        with pytest.raises(KeyboardInterrupt) as caught:
-            solve(oracle)
-        partial = caught.value.partial_result
-        straight = zip(oracle.values, oracle.points, strict=False)
-        assert partial.nfev == last
-        assert partial.fun <= min(f for f, x in straight if ramp(x) == 0)
+    for calls in range(2, min(solve().nfev, 25)):
+        oracle, partial = interrupted_after(calls)
+        seen = zip(oracle.values, oracle.points, strict=False)
+        assert partial.nfev == calls
+        assert partial.fun <= min(f for f, x in seen if ramp(x) == 0)
 
 
 def test_other_rows_are_still_kept_at_every_call():
