@@ -56,11 +56,15 @@ def point_of_prox(state: State, longest: float) -> Array | None:
     return step.x if step.feasible and (step.x != x).any() else None
 
 
-def point_inside(state: State, x: Array) -> Array | None:
-    """The nearest point to `x` that is just inside the nonlinear inequalities' tangents."""
+def point_inside(state: State, x: Array | None) -> Array | None:
+    """The nearest point that is just inside the nonlinear inequalities' tangents.
+
+    Without an `x` it is to the incumbent, whose tangents are kept, or else the best point.
+    """
     model, standings, _, _, geometry = state
     cuts, region, term = model.cuts, model.fixed.region, model.known.separable
-    slots = _tangents(cuts, standings.best.x)
+    near = standings.incumbent if standings.incumbent.distance > 0 else standings.best
+    x, slots = near.x if x is None else x, _tangents(cuts, near.x)
     normals = cuts.slopes[slots] / cuts.norms[slots, None]
     offsets = cuts.stated[slots] / cuts.norms[slots]
     depths = offsets + normals.dot(x)

@@ -56,14 +56,14 @@ class StoppingTest(ABC):
         else:
             x = point_on_kinks(state)
         if best.violation > 0:
-            inside = point_inside(state, best.x if x is None else x)
+            inside = point_inside(state, x)
             x = x if inside is None else inside
         if x is not None:
             # Exactness may cost a little, so it can have what is left of the tolerance.
             claimed = best.fun if self._options.convex else standings.f_best
             self._floor = max(evidence.bound, claimed - self._vouched)
-            left = self._floor + max(yardstick.tolerance, yardstick.noise) - best.fun
-            standings.favour_next(_SPENT_ON_EXACTNESS * max(left, 0.0))
+            left = self._floor + max(yardstick.tolerance, yardstick.noise) - claimed
+            standings.favour_next(claimed + _SPENT_ON_EXACTNESS * max(left, 0.0))
         return x
 
     def audit(self, convexity: ConvexityWatch, search: bool, stalled: bool) -> Audit:

@@ -33,9 +33,9 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
-    def favour_next(self, rise: float) -> None:
-        """The next point is the best even if higher by `rise`, unless it is further out."""
-        self._ceiling = self.best.fun + rise
+    def favour_next(self, ceiling: float) -> None:
+        """The next point is the best if at most at `ceiling`, and no further out."""
+        self._ceiling = ceiling
 
     def would_lead(self, point: Point) -> bool:
         return self._beats_best(point) or self.merit(point) < self.f_best
