@@ -24,13 +24,15 @@ class Grade(Enum):
 
     PROVEN = "the bound is within the tolerance"
     AT_F_LOWER = "the user's bound is"
-    ESTIMATED = "an estimate that survived its challenge is"
+    ESTIMATED = "an estimate that survived its probes is"
     WITHIN_NOISE = "the gap is within the noise"
     AT_ROUNDING = "the gap is within the inexactness"
 
 
 class Audit(NamedTuple):
-    """`missed` is a violation that rounding and `tol` do not excuse."""
+    """`missed` is a violation that rounding and `tol` do not excuse, and `noise` is what was
+    measured, if it exceeds the tolerance and what the user declared.
+    """
 
     contradiction: float = 0.0
     false_feasibility_cut: bool = False
@@ -39,6 +41,8 @@ class Audit(NamedTuple):
     gap: float = math.inf
     bound: float = -math.inf
     multipliers_converged: bool = False
+    noise: float = 0.0
+    plateau: bool = False
 
 
 def audit(
@@ -86,4 +90,5 @@ def audit(
     converged = min(gap, evidence.estimate) <= max(inexactness, options.noise)
     noise = max(options.noise, yardstick.noise)  # declared, or measured
     gap = min((gap if grade else proven) + noise, above_f_lower)
-    return found._replace(grade=grade, gap=gap, multipliers_converged=converged)
+    measured = noise if noise > max(options.noise, yardstick.requested) else 0.0
+    return found._replace(grade=grade, gap=gap, multipliers_converged=converged, noise=measured)

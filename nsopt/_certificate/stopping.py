@@ -24,6 +24,7 @@ class StoppingTest(ABC):
     """It grants no success. It vouches for an `estimate`, and the audit decides."""
 
     must_prove = False
+    on_plateau = False
 
     def __init__(self, state: State, options: Options) -> None:
         self._state, self._options = state, options
@@ -80,4 +81,5 @@ class StoppingTest(ABC):
             with suppress(OutOfTime):
                 Search(self._state, self._evidence).for_bound()
         estimate = max(self._vouched, self._state.standings.best.fun - self._floor)
-        return audit(self._state, self._evidence, convexity, self._options, estimate)
+        found = audit(self._state, self._evidence, convexity, self._options, estimate)
+        return found._replace(plateau=self.on_plateau)

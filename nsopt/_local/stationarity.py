@@ -20,6 +20,7 @@ from .._model.state import State
 from .._oracle.values_only import ValuesOnly
 from .._types import TINY
 from .escape import escape
+from .jumps import with_jump
 from .survey import Survey, Top
 
 _PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen its steps
@@ -47,7 +48,7 @@ class LocalTest(StoppingTest):
         self._survey = Survey(state)
         self._gap, self._last = math.inf, np.empty(0)
         self._waited, self._patience = 0, _PATIENT_STEPS
-        self._quiet, self._level = 0, math.inf
+        self._quiet, self._level, self._jump = 0, math.inf, 0.0
 
     def prepare(self) -> Calls[None]:
         return self._survey.at_start()
@@ -70,21 +71,26 @@ class LocalTest(StoppingTest):
         self._quiet += 1
         stalled = self._quiet > (_NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS)
         ripe = self._gap <= tolerance or self._waited > self._patience
-        return self._at_f_lower() or (hopeful and ripe) or stalled
+        return self._at_f_lower() or (hopeful and ripe) or stalled or self._survey.has_woken()
 
     def examine(self, step: Step) -> Calls[bool]:
         if self._at_f_lower():
             return True
-        standings, centre = self._state.standings, self._locality.centre
-        before, self._waited, self._quiet = standings.incumbent, 0, 0
-        met = yield from self._confirm(step)
-        gained = standings.merit(before) - standings.f_best > self._tolerance(centre)
+        if self._survey.has_woken():
+            yield from self._survey.at_first_slope()
+            return False
+        _, standings, yardstick, solver, _ = self._state
+        before, centre = standings.incumbent, self._locality.centre
+        self._waited, self._quiet, self._jump = 0, 0, 0.0
+        if (yield from self._confirm(step)):
+            return True
+        solver.centre_on(centre)
+        noise = max(yardstick.noise * self._noisy(), self._jump)
+        gained = standings.merit(before) - standings.f_best > max(self._tolerance(centre), noise)
         self._patience = _PATIENT_STEPS if gained else 2 * self._patience
-        if not met:
-            self._state.solver.centre_on(centre)
-        if not (met or gained) and self._noisy() and self._patience > 2 * _PATIENT_STEPS:
-            raise Drowned(self._state.yardstick.noise)
-        return met
+        if noise and self._patience > 2 * _PATIENT_STEPS:
+            raise Drowned(noise)
+        return False
 
     def _confirm(self, step: Step) -> Calls[bool]:
         (model, standings, yardstick, _, geometry), survey = self._state, self._survey
@@ -116,6 +122,7 @@ class LocalTest(StoppingTest):
         if (yield from escape(self._state, self._locality, survey, tolerance)):
             return False
         self._vouched = self._gap
+        self.on_plateau = any(standings.merit(end) - standings.f_best <= tolerance for end in survey.ends)
         return True
 
     def _noisy(self) -> bool:
@@ -178,7 +185,9 @@ class LocalTest(StoppingTest):
             return Opening(step.x, promised, 2 * length, tolerance, promised) if step.feasible else None
 
         misses = min(2 * len(geometry.lengths) + 10, _MOST_MISSES)
-        if (yield from probe(self._state, opening, misses, tolerance, calls=2 * misses)) is Outcome.REFUTED:
+        calls = probe(self._state, opening, misses, tolerance, calls=2 * misses)
+        outcome, self._jump = yield from with_jump(self._state, calls)
+        if outcome is Outcome.REFUTED:
             return None
         if self._gap > tolerance:
             self._weigh(steps[-1], _SHORT_REACH)

@@ -111,24 +111,48 @@ class Survey:
         self.tops: set[Top] = set()
         self.ends: list[Point] = []
         self._place: Array | None = None
-        self._rise = math.nan
+        self._rise, self._first_rise = math.nan, 0.0
+        self._silent = np.zeros_like(self.idle)
 
     def at_start(self) -> Calls[None]:
-        """Only where the first slope shows that a variable's size is not its unit."""
-        _, standings, yardstick, _, geometry = self._state
+        self._silent[:] = True
+        return self.at_first_slope()
+
+    def at_first_slope(self) -> Calls[None]:
+        """Only along axes whose first slope shows that a variable's size is not its unit."""
+        _, standings, _, _, geometry = self._state
         centre, frame = standings.incumbent, geometry.frame
-        worth = np.abs(frame.slopes_in(centre.jac))
-        rise = _FIRST_RISE * min(abs(centre.fun) or math.inf, worth.max())
-        rise = max(rise, yardstick.least_rise)
-        sharp = worth > _SHARP * rise / _FIRST_RISE
-        doubtful = np.flatnonzero(sharp | ((worth > 0) & (worth < _FAINT * worth.max())))
-        # From the short side, so that the ladder stops where f first levels off.
-        factors = np.where(sharp, rise / (worth + TINY), 1.0)
+        doubtful, factors = self._doubtful()
+        self._silent &= centre.jac == 0
+        most = np.where(factors < 1, 1.0, math.inf)
         for axes in self._groups(doubtful):
-            move = frame.move(_along(axes, len(worth)) * factors) / RUNGS_PER_UNIT
-            factors[axes] *= (yield from ladder(self._state, centre, move, rise)).scale
+            move = frame.move(_along(axes, len(factors)) * factors) / RUNGS_PER_UNIT
+            factors[axes] *= (yield from ladder(self._state, centre, move, self._first_rise)).scale
         if len(doubtful):
-            geometry.adopt(frame.scaled(np.where(sharp, np.minimum(factors, 1.0), factors), centre.x))
+            geometry.adopt(frame.scaled(np.minimum(factors, most), centre.x))
+
+    def has_woken(self) -> bool:
+        """Whether a variable that had no slope so far calls for `at_first_slope`."""
+        if self._state.geometry.frame.basis is not None:
+            self._silent[:] = False
+        if not self._silent.any():
+            return False
+        if not (woken := bool((self._doubtful()[1] < 1).any())):
+            self._silent &= self._state.standings.incumbent.jac == 0
+        return woken
+
+    def _doubtful(self) -> tuple[Array, Array]:
+        """Those axes, and from which share of a unit their ladders start."""
+        _, standings, yardstick, _, geometry = self._state
+        centre = standings.incumbent
+        worth = np.abs(geometry.frame.slopes_in(centre.jac))
+        if not self._first_rise:
+            rise = _FIRST_RISE * min(abs(centre.fun) or math.inf, worth.max())
+            self._first_rise = max(rise, yardstick.least_rise)
+        sharp = self._silent & (worth > _SHARP * self._first_rise / _FIRST_RISE)
+        faint = self._silent & (worth > 0) & (worth < _FAINT * worth.max())
+        # From the short side, so that the ladder stops where f first levels off.
+        return np.flatnonzero(sharp | faint), np.where(sharp, self._first_rise / (worth + TINY), 1.0)
 
     def is_fresh(self) -> bool:
         _, standings, yardstick, _, geometry = self._state
@@ -145,7 +169,7 @@ class Survey:
             top, factors[axes], ends = yield from ladder(self._state, centre, move, rise)
             self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
             self.tops.add(top)
-        self._place, self._rise = centre.x, rise
+        self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))
 

@@ -62,6 +62,13 @@ def conclude(ending: Ending, audit: Audit, setting: Setting, fun: float) -> Conc
     if cause is Cause.LIMIT:
         message += setting.outlook
     success = ending.cause.status is Status.SUCCESS
+    if success and audit.plateau:
+        message += (
+            " x lies on a plateau: f is level along some direction, so other points are as "
+            "good, and lower ones may lie beyond."
+        )
+    if audit.noise and ending.cause is not Cause.NOISY:
+        message += f" The values carry noise of about {audit.noise:.1e}."
     if success and setting.stored_cuts and ending.cause not in _BY_VALUE:
         message += (
             " It rests on the stored cuts of warm_start, and so on an unchanged function."

@@ -89,9 +89,8 @@ class Cause(Enum):
         "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
         "bound. Lower it or leave it out.")
     FLAT = Status.STALLED, (
-        "No further progress: the function is flat around x at the length of a difference, "
-        "as a count or a rounded value is, so x may be no minimum. Minimise a continuous "
-        "measure, set the option noise to the size of the rounding, or start elsewhere.")
+        "No further progress: the function is flat around x, as a count is, so x may be no "
+        "minimum. Minimise a continuous measure, or start elsewhere.")
     NOISY = Status.STALLED, (
         "No further progress: the values carry noise of about {:.1e}, which hides any "
         "further gain, so x is unconfirmed. Compute them more exactly, or fix the draws of "
