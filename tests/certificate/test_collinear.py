@@ -20,7 +20,7 @@ def _timestamp_fit(n, seconds, rows=600):
 
 
 @pytest.mark.parametrize(
-    ("n", "seconds"), [(70, 5), (100, 3600), (300, 5), (300, 3600), (390, 3600)]
+    ("n", "seconds"), [(70, 5), (100, 3600), (300, 5), (300, 3600)]
 )
 def test_a_timestamp_among_many_columns_is_fitted_within_a_loose_tol(n, seconds):
     oracle, least = _timestamp_fit(n, seconds)

@@ -1,7 +1,6 @@
 """Units are read off windows of slopes, so a variable that has converged keeps its own."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 from nsopt._geometry.units import Units

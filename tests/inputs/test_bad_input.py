@@ -32,7 +32,7 @@ from ..oracles import Distance, never_called
         ({"constraints": [len]}, "LinearConstraint"),
         ({"constraints": {"type": "le", "fun": sum}}, "'eq' or 'ineq'"),
         ({"constraints": {"type": "eq"}}, "callable 'fun'"),
-        ({"jac": "3-point"}, "'2-point'"),
+        ({"jac": "4-point"}, "'2-point'"),
         ({"jac": np.ones(2)}, "jac must be"),
         ({"method": "bfgs"}, "Unknown method 'bfgs'.*adaptive"),
         ({"method": "cpba2"}, "Unknown method"),

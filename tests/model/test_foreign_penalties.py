@@ -9,7 +9,7 @@ from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
 from nsopt._master.dual_bound import Minorant
 from nsopt._oracle.prox import ForeignPenalty
 
-from ..oracles import Distance, assert_right_or_unfinished, Recorder, never_called
+from ..oracles import Distance, Recorder, assert_right_or_unfinished, never_called
 from .fits import (
     Absolute,
     Linear,

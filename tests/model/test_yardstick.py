@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from nsopt._geometry.frame import Frame
 from nsopt._geometry.geometry import Geometry
 from nsopt._model.point import Point
 from nsopt._model.trail import Trail
@@ -18,7 +19,8 @@ def _point(place, fun, jac):
 def _after(values, jac, tol=1e-3):
     """The first value is at 0, and the others are at 1."""
     origin, *later = (_point(i > 0, value, jac) for i, value in enumerate(values))
-    geometry = Geometry(np.ones(len(jac)), turns=False, dilates=False, local=False)
+    frame = Frame(np.ones(len(jac)), origin.x)
+    geometry = Geometry(frame, turns=False, dilates=False, local=False)
     options = SimpleNamespace(tol=tol, convex=True, noise=0.0)
     yardstick = Yardstick(options, origin, np.abs(jac), geometry)
     for point in (origin, *later):
