@@ -34,6 +34,11 @@ class ConstraintFunction(NamedTuple):
     def values(self, x: Array) -> Array:
         return self.read(self.call(x))
 
+    def bars(self, x: Array) -> bool:
+        """Whether a kept row is violated. As in scipy, an equality cannot be kept."""
+        values, kept = self.values(x), self.kept & (self.lower < self.upper)
+        return not ((self.lower <= values) & (values <= self.upper))[kept].all()
+
     def call(self, x: Array) -> Any:
         return self.fun(x.copy(), *self.args)
 

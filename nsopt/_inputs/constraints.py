@@ -19,7 +19,7 @@ class Constraints(NamedTuple):
     functions.
 
     The user's rows are numbered through all constraints, which have `sizes` rows each.
-    `places` holds the numbers of the linear ones.
+    `places` holds the numbers of the linear ones. Those with `keep_feasible` are also `kept`.
     """
 
     linear: Bands
@@ -27,6 +27,7 @@ class Constraints(NamedTuple):
     affine: list[AffineRows]
     nonlinear: list[tuple[ConstraintFunction, Array]]
     sizes: list[int]
+    kept: list[ConstraintFunction]
 
     def unknown_pull(self, multipliers: Array) -> Array:
         """The variables on which rows with `multipliers` act by unknown coefficients."""
@@ -45,6 +46,7 @@ class Constraints(NamedTuple):
             [rows for rows in self.affine if rows is not bent],
             [*others, (function, limited)],
             self.sizes,
+            self.kept,
         )
 
 
@@ -59,7 +61,7 @@ def read_constraints(
     constraints: list[Any], x: Array, box: Box | None, convex: bool
 ) -> Constraints:
     blocks, places = [], [np.empty(0, dtype=np.intp)]
-    affine, nonlinear = [], []
+    affine, nonlinear, functions = [], [], []
     sizes: list[int] = []
     for index, item in enumerate(constraints):
         name, first = f"constraint {index}", sum(sizes)
@@ -67,6 +69,8 @@ def read_constraints(
             matrix = _read_matrix(item.A, name, len(x))
             lower, upper = limit_pair(item.lb, item.ub, matrix.shape[0], name)
             rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+            kept = np.zeros(len(lower), dtype=bool) | item.keep_feasible
+            function = ConstraintFunction(name, matrix.dot, None, (), lower, upper, kept, first)
             matrix, shift = matrix[rows, :], np.zeros(len(rows))
         else:
             function = _read_function(item, name, first, x)
@@ -84,12 +88,13 @@ def read_constraints(
                     require_dense_fit(len(curved), len(x), name)
                 nonlinear.append((function, curved))
         sizes.append(len(lower))
+        functions += [function] * bool(function.kept.any())
         if len(rows):
             weights = np.full(len(rows), np.inf)
             blocks.append(Bands(matrix, lower[rows] - shift, upper[rows] - shift, weights))
             places.append(first + rows)
     return Constraints(
-        stacked(blocks, len(x)), np.concatenate(places), affine, nonlinear, sizes
+        stacked(blocks, len(x)), np.concatenate(places), affine, nonlinear, sizes, functions
     )
 
 

@@ -15,9 +15,10 @@ from .._model.locality import Locality
 from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
-from .survey import RUNGS_PER_UNIT, Survey, Top, ladder
+from .survey import RUNGS_PER_UNIT, Survey, Top, ladder, rise_of
 
 _MOST_DIRECTIONS = 5
+_MOST_VALLEYS = 2  # without a gain: along a kink, every direction is one
 _VALLEY = 10.0  # a direction that is this much longer than the axes
 _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope first
 # Tolerances. Well below one, as a ladder covers little of the valley that it may have found.
@@ -29,16 +30,21 @@ _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would n
 
 def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -> Calls[bool]:
     """Whether it found a point clearly below the centre, or a valley."""
-    _, standings, yardstick, solver, geometry = state
+    model, standings, _, solver, geometry = state
     centre, frame = locality.centre, geometry.frame
+    may_turn = geometry.turns and survey.valleys < _MOST_VALLEYS
 
     def gained() -> bool:
         return standings.merit(centre) - standings.f_best > _CLEAR_GAIN * tolerance
 
     for way in _directions(state, locality, survey):
         move = frame.move(way) / (RUNGS_PER_UNIT * np.linalg.norm(way))
-        found = yield from ladder(state, centre, move, yardstick.rise, _REACH)
-        if found.top is not Top.IDLE and found.scale > _VALLEY and geometry.turns:
+        found = yield from ladder(state, centre, move, rise_of(state), _REACH)
+        if found.top is not Top.IDLE and found.scale > _VALLEY and may_turn:
+            survey.valleys += 1
+            if centre.slope_error:  # differences have not resolved the slope along it
+                for x in np.unique(model.cuts.points[model.cuts.of_oracle()], axis=0):
+                    model.cuts.lower_cuts_from(x, rise_of(state))
             geometry.adopt(frame.stretched(way, found.scale, standings.incumbent.x))
             return True
         for number, end in enumerate(found.ends):

@@ -67,7 +67,7 @@ class LocalTest(StoppingTest):
         hopeful = stuck or self._state.standings.merit(centre) - step.model <= tolerance
         self._waited += hopeful
         if (value := self._state.standings.f_best) < self._level - tolerance:
-            self._quiet, self._level = 0, value
+            self._quiet, self._level, self._survey.valleys = 0, value, 0
         self._quiet += 1
         stalled = self._quiet > (_NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS)
         ripe = self._gap <= tolerance or self._waited > self._patience

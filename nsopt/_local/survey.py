@@ -14,6 +14,7 @@ from .._certificate.probing import Calls, Glance
 from .._inexact import floor
 from .._model.point import Point
 from .._model.state import State
+from .._model.yardstick import RISE
 from .._types import TINY, Array
 
 RUNGS_PER_UNIT = 30.0  # the length at the top of a ladder is this share of a unit
@@ -45,6 +46,12 @@ class Ladder(NamedTuple):
     top: Top
     scale: float
     ends: list[Point]
+
+
+def rise_of(state: State) -> float:
+    """The change that ladders look for. Outside the constraints, the penalty varies too."""
+    standings, centre = state.standings, state.standings.incumbent
+    return state.yardstick.rise + RISE * (standings.merit(centre) - centre.fun)
 
 
 def ladder(
@@ -95,7 +102,7 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
         if (point := (yield Glance(last := inside.x))) is None:
             return ends, math.inf
         ends.append(point)
-        terms = abs(point.fun) + np.abs(centre.jac).dot(np.abs(point.x))
+        terms = abs(standings.merit(point)) + np.abs(centre.jac).dot(np.abs(point.x))
         blur = floor(terms, any(model.single)) + yardstick.noise
         step = abs(standings.merit(point) - standings.merit(centre))
         change = max(change, step if step > blur else 0.0)
@@ -110,6 +117,7 @@ class Survey:
         self.idle = np.zeros(len(state.geometry.lengths), dtype=bool)
         self.tops: set[Top] = set()
         self.ends: list[Point] = []
+        self.valleys = 0  # taken into the geometry since f last fell
         self._place: Array | None = None
         self._rise, self._first_rise = math.nan, 0.0
         self._silent = np.zeros_like(self.idle)
@@ -155,14 +163,14 @@ class Survey:
         return np.flatnonzero(sharp | faint), np.where(sharp, self._first_rise / (worth + TINY), 1.0)
 
     def is_fresh(self) -> bool:
-        _, standings, yardstick, _, geometry = self._state
-        if self._place is None or not 1 / _NEAR_ENOUGH < yardstick.rise / self._rise < _NEAR_ENOUGH:
+        _, standings, _, _, geometry = self._state
+        if self._place is None or not 1 / _NEAR_ENOUGH < rise_of(self._state) / self._rise < _NEAR_ENOUGH:
             return False
         return geometry.distance(standings.incumbent.x - self._place) * RUNGS_PER_UNIT < 1
 
     def around_best(self) -> Calls[None]:
-        _, standings, yardstick, _, geometry = self._state
-        centre, frame, rise = standings.incumbent, geometry.frame, yardstick.rise
+        _, standings, _, _, geometry = self._state
+        centre, frame, rise = standings.incumbent, geometry.frame, rise_of(self._state)
         factors, self.tops, self.ends = np.ones(len(centre.x)), set(), []
         for axes in self._groups(np.arange(len(factors))):
             move = frame.move(_along(axes, len(factors))) / RUNGS_PER_UNIT

@@ -17,7 +17,7 @@ from .trail import Trail
 _RADIUS_FACTOR = 3.0
 _FINE = 1e-6  # of the first slope: what counts as vanished, whatever the `tol`
 _HINT = 0.01
-_RISE, _CLEAR = 0.01, 30.0  # of the variation, and times what cannot be told
+RISE, _CLEAR = 0.01, 30.0  # of the variation, and times what cannot be told
 # Once f has fallen, a guess at its variation counts for at most this multiple of the fall.
 _MOST_GUESSED = 10.0
 # Among many variables, only a value beyond this multiple of the fall may hold a constant.
@@ -49,7 +49,7 @@ class Yardstick:
     @property
     def rise(self) -> float:
         """The change of f by which a local run measures its geometry."""
-        return max(_RISE * self.variation, _CLEAR * self.tolerance, self.least_rise, TINY)
+        return max(RISE * self.variation, _CLEAR * self.tolerance, self.least_rise, TINY)
 
     def observe(self, best: Point, single: bool) -> None:
         self.trail.observe(best)

@@ -136,7 +136,8 @@ class Oracle:
         pieces = Pieces(at_x.values, near.slopes, None, at_x.typed_single)
         exact = self._combined(x, pieces)
         lowered = self._combined(x, pieces._replace(values=near.values)).cuts
-        return exact._replace(slope_error=near.error, lowered=lowered)
+        fault = exact.fault.replace("a subgradient", "values that give a slope")
+        return exact._replace(fault=fault, slope_error=near.error, lowered=lowered)
 
     def _from_list(self, x: Array, answers: list[Any]) -> Evaluation:
         pieces, outside = stacked_answers(answers, len(x))

@@ -43,8 +43,9 @@ class ValuesOnly:
         self._options, self._deadline = options, deadline
         self._highest = problem.objective.combine == "max"
         self._box = (-np.inf, np.inf) if problem.box is None else problem.box
+        self._kept = problem.constraints.kept
         self._differences = Differences(
-            self._values, problem.box, geometry, options.noise, self._highest, problem.objective.central
+            self._allowed_values if self._kept else self._values, problem.box, geometry, options.noise, self._highest, problem.objective.central
         )
         # Then any point within the bounds will do, and its value is the whole objective.
         self._plain = not (problem.constraints.sizes or problem.penalty.given)
@@ -140,6 +141,14 @@ class ValuesOnly:
         if self._best is not None:
             self._change = abs(value - self._best.loss)
         return at_x, tangents
+
+    def _allowed_values(self, points: Iterable[Array]) -> Iterator[Values]:
+        """A point that `keep_feasible` bars counts as outside the domain, without a call."""
+        with np.errstate(**self._user_errors):
+            marked = [(x, any(rows.bars(x) for rows in self._kept)) for x in points]
+        answers = self._values(x for x, barred in marked if not barred)
+        for _, barred in marked:
+            yield Values.of(np.full(1, math.inf), False) if barred else next(answers)
 
     def _values(self, points: Iterable[Array]) -> Iterator[Values]:
         size, evaluate = self._batches
