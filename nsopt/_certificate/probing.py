@@ -21,7 +21,8 @@ _FURTHER, _CLOSER, _SHORTEST = 8.0, 0.25, 1e-6
 # Tolerances. A cut from higher up a parabola is too low near its bottom to close anything.
 _USEFUL_MISS = 10.0
 _HANDING_BACK = 20.0  # tolerances gained, after which a miss is left to the method
-# After so many strides of full length to ever lower values, f has no minimiser to surround.
+_NOTABLE = 0.01  # tolerances: such a gain renews the patience, even if more was foreseen
+# After so many strides of full length that gain less and less, f has no minimiser to surround.
 _MAX_ESCAPES = 2
 _SAME = 1e-6  # of the move, in each variable
 
@@ -62,12 +63,13 @@ class Outcome(Enum):
 
 class _Patience:
     """So many misses in a row may take no digit off the opening's slope, nor off the amount
-    by which they miss. One of the two falls fast for as long as the aim improves.
+    by which they miss, nor add one to the distance over which f is level. One of the three
+    changes fast for as long as the aim improves.
     """
 
     def __init__(self, misses: int) -> None:
         self._misses = self._left = misses
-        self._slope = self._miss = math.inf
+        self._slope, self._miss, self._level = math.inf, math.inf, 0.0
 
     def allows(self, opening: Opening) -> bool:
         if 10 * (slope := opening.promised / opening.length) < self._slope:
@@ -78,6 +80,10 @@ class _Patience:
         self._left -= 1
         if 0 < 10 * miss < self._miss:
             self._miss, self._left = miss, self._misses
+
+    def note_level(self, distance: float) -> None:
+        if distance > 10 * self._level:
+            self._level, self._left = distance, self._misses
 
     def note_descent(self) -> None:
         self._left = self._misses
@@ -95,7 +101,7 @@ def probe(
     model, standings, yardstick, _, _ = state
     start = start or standings.incumbent
     claimed, last, patience = standings.f_best, start.x, _Patience(misses)
-    stride, escapes = 1.0, 0
+    stride, escapes, last_gain = 1.0, 0, math.inf
     while (opening := openings(max(stride, 1.0), start)) and escapes < _MAX_ESCAPES:
         end, promised, length, depth, doubt = opening
         if (calls := calls - 1) < 0:
@@ -122,8 +128,13 @@ def probe(
             break
         patience.note_miss(miss)
         reined = share < wanted
-        escapes += reined and gained > 0 and stride >= 1 and not unseen
+        if reined and gained > 0 and stride >= 1 and not unseen:
+            escapes, last_gain = escapes * (gained < last_gain) + 1, gained
+        if gained > _NOTABLE * tolerance:
+            patience.note_descent()
         level = miss < tolerance and (stride < 1 or (reined and promised > doubt) or unseen)
+        if level and stride >= 1:
+            patience.note_level(share * length)
         stride = stride * _FURTHER if level else _shortened(stride, miss / tolerance)
     if claimed - standings.f_best > tolerance:
         return Outcome.REFUTED

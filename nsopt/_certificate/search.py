@@ -22,7 +22,7 @@ from .probing import Opening, Openings
 _AIM = 0.9  # of the tolerance, so that a cut there can prove it
 _STRIDE = 10.0  # times the distance travelled: the furthest that a first probe goes
 # A step bends towards the earlier probes, and that spoils its aim unless it goes far beyond
-# them. So while the cuts are too few to surround a point, it is planned this much deeper.
+# them. So unless the cuts can surround a point for a proof, it is planned this much deeper.
 _FAR_SIGHT = 1e6
 # A step size is measured by the decrease that one cut would promise, in tolerances.
 _SHORTEST, _LONGEST = 1e2, 1e22
@@ -79,7 +79,7 @@ class Search:
             if futile or (evidence.proven and not at_floor):
                 return None
             model, standings, yardstick, _, _ = self._state
-            sight = _FAR_SIGHT if model.cuts.count <= len(step.x) else 1.0
+            sight = 1.0 if self.few and model.cuts.count > len(step.x) else _FAR_SIGHT
             last = self.for_proof(
                 sight * stride * self.depth, first.pop() if first else None
             )
