@@ -24,7 +24,8 @@ _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope
 # Tolerances. Well below one, as a ladder covers little of the valley that it may have found.
 _CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
-_MOST_CORRECTIONS = 16
+_MOST_MISSES, _MOST_CALLS = 16, 24  # in the search for the floor, to each side
+_SAME = 1e-3  # radians
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
 
 
@@ -42,17 +43,19 @@ def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -
         found = yield from ladder(state, centre, move, rise_of(state), _REACH)
         if found.top is not Top.IDLE and found.scale > _VALLEY and may_turn:
             survey.valleys += 1
-            if centre.slope_error:  # differences have not resolved the slope along it
+            if error := centre.slope_error:  # which differences leave along the valley
+                drift = float(error.over(RUNGS_PER_UNIT * found.scale * move))
                 for x in np.unique(model.cuts.points[model.cuts.of_oracle()], axis=0):
-                    model.cuts.lower_cuts_from(x, rise_of(state))
+                    model.cuts.lower_cuts_from(x, drift)
             geometry.adopt(frame.stretched(way, found.scale, standings.incumbent.x))
             return True
+        survey.level |= found.top is Top.IDLE
         for number, end in enumerate(found.ends):
             if not gained() and (point := (yield end.x)) is not None:
                 away = point.x - centre.x if number == 0 else None
                 openings = partial(_across, state, centre, way, away, _CLEAR_GAIN * tolerance)
-                misses = min(2 * len(way) + 2, _MOST_CORRECTIONS)
-                yield from probe(state, openings, misses, tolerance, point, misses)
+                misses = min(2 * len(way) + 2, _MOST_MISSES)
+                yield from probe(state, openings, misses, tolerance, point, _MOST_CALLS)
                 solver.centre_on(centre)
         if gained():
             return True
@@ -77,9 +80,12 @@ def _directions(state: State, locality: Locality, survey: Survey) -> Iterator[Ar
             way = _left_by(state, every, way)
         else:
             way = _left_by(state, cuts.slopes[cuts.weights[: cuts.size].nonzero()], seeded * ~survey.idle)
-        if not way.any() or (last is not None and (not unexplored or np.array_equal(way, last))):
+        if not way.any():
             return
-        yield (last := way).copy()
+        way = way / np.linalg.norm(way)
+        if last is not None and (not unexplored or np.linalg.norm(way - last) < _SAME):
+            return
+        yield (last := way)
 
 
 def _left_by(state: State, slopes: Array, way: Array) -> Array:

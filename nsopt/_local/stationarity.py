@@ -122,7 +122,7 @@ class LocalTest(StoppingTest):
         if (yield from escape(self._state, self._locality, survey, tolerance)):
             return False
         self._vouched = self._gap
-        self.on_plateau = any(standings.merit(end) - standings.f_best <= tolerance for end in survey.ends)
+        self.on_plateau = survey.level
         return True
 
     def _noisy(self) -> bool:

@@ -117,6 +117,7 @@ class Survey:
         self.idle = np.zeros(len(state.geometry.lengths), dtype=bool)
         self.tops: set[Top] = set()
         self.ends: list[Point] = []
+        self.level = False  # whether a ladder since has found a plateau
         self.valleys = 0  # taken into the geometry since f last fell
         self._place: Array | None = None
         self._rise, self._first_rise = math.nan, 0.0
@@ -177,6 +178,9 @@ class Survey:
             top, factors[axes], ends = yield from ladder(self._state, centre, move, rise)
             self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
             self.tops.add(top)
+        self.level = any(
+            standings.merit(end) - standings.f_best <= self._state.yardstick.tolerance for end in self.ends
+        )
         self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))
