@@ -91,4 +91,6 @@ def audit(
     noise = max(options.noise, yardstick.noise)  # declared, or measured
     gap = min((gap if grade else proven) + noise, above_f_lower)
     measured = noise if noise > max(options.noise, yardstick.requested) else 0.0
-    return found._replace(grade=grade, gap=gap, multipliers_converged=converged, noise=measured)
+    return found._replace(
+        grade=grade, gap=gap, multipliers_converged=converged, noise=measured
+    )

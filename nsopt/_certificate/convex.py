@@ -81,7 +81,9 @@ class ConvexTest(StoppingTest):
         outcome = None
         if search.few or evidence.estimated:
             openings = search.openings(step, calls=self._attempts >= _PATIENT_ATTEMPTS)
-            outcome = yield from probe(state, openings, self._misses(), search.depth, state.standings.best)
+            outcome = yield from probe(
+                state, openings, self._misses(), search.depth, state.standings.best
+            )
             survived = outcome is Outcome.SURVIVED and not search.must_prove
             stands = survived or outcome is Outcome.ESCAPED
             if stands and evidence.estimated and not evidence.proven:

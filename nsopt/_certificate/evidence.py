@@ -73,7 +73,9 @@ class Evidence:
 
     def among_kinks(self, step: Step) -> bool:
         cuts = self._state.model.cuts
-        return int(np.count_nonzero(step.weights[cuts.fixed :])) > _AMONG_KINKS * cuts.groups
+        return (
+            int(np.count_nonzero(step.weights[cuts.fixed :])) > _AMONG_KINKS * cuts.groups
+        )
 
     def weigh_anew(self, step: Step) -> None:
         self.estimate = math.inf

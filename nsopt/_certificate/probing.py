@@ -106,7 +106,9 @@ def probe(
         end, promised, length, depth, doubt = opening
         if (calls := calls - 1) < 0:
             break
-        if not (0 < promised < math.inf and 0 < length < math.inf and patience.allows(opening)):
+        if not (
+            0 < promised < math.inf and 0 < length < math.inf and patience.allows(opening)
+        ):
             break
         wanted = min(stride * depth / promised, 1.0)
         share = min(wanted, stride / length)

@@ -15,7 +15,9 @@ class Frame:
 
     def __init__(self, axes: Array | Basis, anchor: Array) -> None:
         self.basis, self.anchor = axes if isinstance(axes, Basis) else None, anchor
-        self.lengths = 1 / np.linalg.norm(axes.dual, axis=1) if isinstance(axes, Basis) else axes
+        self.lengths = (
+            1 / np.linalg.norm(axes.dual, axis=1) if isinstance(axes, Basis) else axes
+        )
 
     def as_basis(self) -> Basis:
         return self.basis or diagonal_basis(self.lengths * self.lengths)
@@ -38,7 +40,9 @@ class Frame:
         return slopes * self.lengths if self.basis is None else self.basis.slopes_in(slopes)
 
     def slopes_out(self, slopes: Array) -> Array:
-        return slopes / self.lengths if self.basis is None else slopes.dot(self.basis.dual.T)
+        return (
+            slopes / self.lengths if self.basis is None else slopes.dot(self.basis.dual.T)
+        )
 
     def extents(self, x: Array) -> Array:
         """Along each axis, a unit or else as far as `x` has come."""
@@ -62,4 +66,6 @@ class Frame:
         normal[k] += np.sign(normal[k])
         mirror = np.eye(len(way)) - np.outer(normal, normal) / abs(normal[k])
         factors = np.where(np.arange(len(way)) == k, factor, 1.0)
-        return Frame(self.as_basis().times(Basis(mirror * factors, mirror / factors)), anchor)
+        return Frame(
+            self.as_basis().times(Basis(mirror * factors, mirror / factors)), anchor
+        )

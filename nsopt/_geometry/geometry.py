@@ -108,7 +108,9 @@ class Geometry:
         if not dilation.applied and promised < self._milestone / _PROGRESS:
             self._milestone = promised
             dilation.reset()
-        if missed > _SURPRISE * promised and dilation.observe(self._within().slopes_in(change)):
+        if missed > _SURPRISE * promised and dilation.observe(
+            self._within().slopes_in(change)
+        ):
             self._update()
 
     def review_units(self) -> None:
@@ -149,10 +151,16 @@ class Geometry:
 
     def _within(self) -> Frame:
         """The frame with the units learnt in it, in which the dilation acts."""
-        return self.frame if self.frame.basis else Frame(np.sqrt(self.diagonal), self.frame.anchor)
+        return (
+            self.frame
+            if self.frame.basis
+            else Frame(np.sqrt(self.diagonal), self.frame.anchor)
+        )
 
     def _update(self) -> None:
         self.metric = self.frame.basis or self.diagonal
         if self._dilation is not None and self._dilation.applied:
             axes, lengths = self._dilation.applied
-            self.metric = self._within().as_basis().times(Basis(axes * lengths, axes / lengths))
+            self.metric = (
+                self._within().as_basis().times(Basis(axes * lengths, axes / lengths))
+            )

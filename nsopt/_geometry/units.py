@@ -102,7 +102,11 @@ class Units:
         return True
 
     def saved(self) -> dict[str, Any]:
-        return {"metric": self.diagonal, "metric_units": self.coarse, "metric_logs": self._logs}
+        return {
+            "metric": self.diagonal,
+            "metric_units": self.coarse,
+            "metric_logs": self._logs,
+        }
 
     def restore(self, saved: dict[str, Any], shares: Array) -> None:
         self.shares = np.maximum(self.shares, shares)

@@ -70,7 +70,9 @@ def read_constraints(
             lower, upper = limit_pair(item.lb, item.ub, matrix.shape[0], name)
             rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
             kept = np.zeros(len(lower), dtype=bool) | item.keep_feasible
-            function = ConstraintFunction(name, matrix.dot, None, (), lower, upper, kept, first)
+            function = ConstraintFunction(
+                name, matrix.dot, None, (), lower, upper, kept, first
+            )
             matrix, shift = matrix[rows, :], np.zeros(len(rows))
         else:
             function = _read_function(item, name, first, x)

@@ -29,7 +29,9 @@ _SAME = 1e-3  # radians
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
 
 
-def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -> Calls[bool]:
+def escape(
+    state: State, locality: Locality, survey: Survey, tolerance: float
+) -> Calls[bool]:
     """Whether it found a point clearly below the centre, or a valley."""
     model, standings, _, solver, geometry = state
     centre, frame = locality.centre, geometry.frame
@@ -53,7 +55,9 @@ def escape(state: State, locality: Locality, survey: Survey, tolerance: float) -
         for number, end in enumerate(found.ends):
             if not gained() and (point := (yield end.x)) is not None:
                 away = point.x - centre.x if number == 0 else None
-                openings = partial(_across, state, centre, way, away, _CLEAR_GAIN * tolerance)
+                openings = partial(
+                    _across, state, centre, way, away, _CLEAR_GAIN * tolerance
+                )
                 misses = min(2 * len(way) + 2, _MOST_MISSES)
                 yield from probe(state, openings, misses, tolerance, point, _MOST_CALLS)
                 solver.centre_on(centre)
@@ -79,7 +83,11 @@ def _directions(state: State, locality: Locality, survey: Survey) -> Iterator[Ar
             # A long ladder magnifies what one pass leaves of the steep directions.
             way = _left_by(state, every, way)
         else:
-            way = _left_by(state, cuts.slopes[cuts.weights[: cuts.size].nonzero()], seeded * ~survey.idle)
+            way = _left_by(
+                state,
+                cuts.slopes[cuts.weights[: cuts.size].nonzero()],
+                seeded * ~survey.idle,
+            )
         if not way.any():
             return
         way = way / np.linalg.norm(way)
@@ -101,7 +109,13 @@ def _left_by(state: State, slopes: Array, way: Array) -> Array:
 
 
 def _across(
-    state: State, centre: Point, way: Array, away: Array | None, gain: float, _: float, start: Point
+    state: State,
+    centre: Point,
+    way: Array,
+    away: Array | None,
+    gain: float,
+    _: float,
+    start: Point,
 ) -> Opening | None:
     """A short step across `way` on which the model falls to `gain` below the `centre`.
 

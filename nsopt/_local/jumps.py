@@ -24,6 +24,10 @@ def with_jump(state: State, calls: Calls[Result]) -> Calls[tuple[Result, float]]
         best = standings.incumbent
         if (point := (yield wish)) is not None:
             slopes = geometry.frame.slopes_in(np.array([best.jac, point.jac]))
-            allowed = np.linalg.norm(slopes, axis=1).max() * geometry.distance(point.x - best.x)
-            if (rise := point.fun - best.fun) > _UNEXPLAINED * (allowed + yardstick.tolerance):
+            allowed = np.linalg.norm(slopes, axis=1).max() * geometry.distance(
+                point.x - best.x
+            )
+            if (rise := point.fun - best.fun) > _UNEXPLAINED * (
+                allowed + yardstick.tolerance
+            ):
                 jumps.append(rise)

@@ -41,7 +41,9 @@ class Drowned(Exception):
 
 
 class LocalTest(StoppingTest):
-    def __init__(self, state: State, options: Options, values_only: ValuesOnly | None) -> None:
+    def __init__(
+        self, state: State, options: Options, values_only: ValuesOnly | None
+    ) -> None:
         super().__init__(state, options)
         assert state.solver.locality is not None
         self._locality, self._values_only = state.solver.locality, values_only
@@ -69,9 +71,13 @@ class LocalTest(StoppingTest):
         if (value := self._state.standings.f_best) < self._level - tolerance:
             self._quiet, self._level, self._survey.valleys = 0, value, 0
         self._quiet += 1
-        stalled = self._quiet > (_NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS)
+        stalled = self._quiet > (
+            _NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS
+        )
         ripe = self._gap <= tolerance or self._waited > self._patience
-        return self._at_f_lower() or (hopeful and ripe) or stalled or self._survey.has_woken()
+        return (
+            self._at_f_lower() or (hopeful and ripe) or stalled or self._survey.has_woken()
+        )
 
     def examine(self, step: Step) -> Calls[bool]:
         if self._at_f_lower():
@@ -82,19 +88,21 @@ class LocalTest(StoppingTest):
         _, standings, yardstick, solver, _ = self._state
         before, centre = standings.incumbent, self._locality.centre
         self._waited, self._quiet, self._jump = 0, 0, 0.0
-        if (yield from self._confirm(step)):
+        if (yield from self._confirm()):
             return True
         solver.centre_on(centre)
         noise = max(yardstick.noise * self._noisy(), self._jump)
-        gained = standings.merit(before) - standings.f_best > max(self._tolerance(centre), noise)
+        gained = standings.merit(before) - standings.f_best > max(
+            self._tolerance(centre), noise
+        )
         self._patience = _PATIENT_STEPS if gained else 2 * self._patience
         if noise and self._patience > 2 * _PATIENT_STEPS:
             raise Drowned(noise)
         return False
 
-    def _confirm(self, step: Step) -> Calls[bool]:
-        (model, standings, yardstick, _, geometry), survey = self._state, self._survey
-        before, frame = standings.incumbent, geometry.frame
+    def _confirm(self) -> Calls[bool]:
+        (model, standings, yardstick, _, _), survey = self._state, self._survey
+        before = standings.incumbent
 
         # Over which lengths does f change here?
         if not survey.is_fresh():
@@ -103,15 +111,19 @@ class LocalTest(StoppingTest):
                 yardstick.allow_for(0.0, self._values_only.noise)
             yield from survey.around_best()
         tolerance = self._tolerance(before)
-        if standings.merit(before) - standings.f_best > tolerance or Top.BLOCKED in survey.tops:
+        if (
+            standings.merit(before) - standings.f_best > tolerance
+            or Top.BLOCKED in survey.tops
+        ):
             return False
         if self._values_only is not None and not self._has_sloped():
             raise Flat
 
         # Do the function's own slopes from near the point cancel?
-        t = step.t if geometry.frame is frame else NEAR / yardstick.rise
-        proof = yield from self._surround(t, tolerance)
-        if proof is None or (not standings.incumbent.feasible and standings.scale_penalty(_STAGE)):
+        proof = yield from self._surround(tolerance)
+        if proof is None or (
+            not standings.incumbent.feasible and standings.scale_penalty(_STAGE)
+        ):
             return False
         if self._drop_mixed_slopes(proof, tolerance):
             self._gap = math.inf
@@ -131,7 +143,12 @@ class LocalTest(StoppingTest):
     def _has_sloped(self) -> bool:
         """Or else is it known to be a problem of constraints, or a bowl's bottom."""
         model, _, _, _, geometry = self._state
-        return bool(geometry.shares.any() or model.cuts.norms[: model.cuts.size].any() or model.fixed.coupled or self._survey.tops == {Top.RISE})
+        return bool(
+            geometry.shares.any()
+            or model.cuts.norms[: model.cuts.size].any()
+            or model.fixed.coupled
+            or self._survey.tops == {Top.RISE}
+        )
 
     def _at_f_lower(self) -> bool:
         model, standings, yardstick, _, _ = self._state
@@ -161,17 +178,23 @@ class LocalTest(StoppingTest):
         slope = np.abs(self._state.geometry.frame.slopes_in(step.slope))
         self._gap = max(error, 0.0) + reach * float(slope.sum())
 
-    def _surround(self, t: float, tolerance: float) -> Calls[Step | None]:
+    def _surround(self, tolerance: float) -> Calls[Step | None]:
         """Probe near the best point until its cuts close all round, as the step shows."""
-        model, standings, _, solver, geometry = self._state
+        model, standings, yardstick, solver, geometry = self._state
         steps: list[Step] = []
+        t, metric = NEAR / yardstick.rise, geometry.frame.basis or geometry.lengths**2
 
         def opening(stride: float, centre: Point) -> Opening | None:
             solver.centre_on(centre)
-            weights, first = model.cuts.starting_weights(), steps[-1].t / _STAGE if steps else t
+            weights, first = (
+                model.cuts.starting_weights(),
+                steps[-1].t / _STAGE if steps else t,
+            )
             near = self._locality.near() * len(centre.x) ** 0.5
             for stage in range(_STAGES):
-                step = solver.explore(centre.x, first * _STAGE**stage, solver.metric, 0.01, weights, strict=True)
+                step = solver.explore(
+                    centre.x, first * _STAGE**stage, metric, 0.01, weights, strict=True
+                )
                 steps[:] = [step]
                 self._weigh(step)
                 if self._gap <= tolerance:
@@ -182,7 +205,11 @@ class LocalTest(StoppingTest):
                     break
             model.cuts.keep_weights(weights, step.pulls)
             # As much as it promised, so that level ground leads no further than is near.
-            return Opening(step.x, promised, 2 * length, tolerance, promised) if step.feasible else None
+            return (
+                Opening(step.x, promised, 2 * length, tolerance, promised)
+                if step.feasible
+                else None
+            )
 
         misses = min(2 * len(geometry.lengths) + 10, _MOST_MISSES)
         calls = probe(self._state, opening, misses, tolerance, calls=2 * misses)

@@ -76,7 +76,9 @@ def ladder(
         furthest = whole * (reach if change else _IDLE_REACH)
         if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
             break
-        scale *= min(max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING)
+        scale *= min(
+            max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING
+        )
         if not below[0] < scale < above:
             scale = math.sqrt(below[0] * above)
         scale = min(scale, max(furthest, 1.0))
@@ -96,7 +98,9 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
     for side in move, -move:
         # From a bound, the variables that cannot go outwards go inwards.
         stuck = 10 * np.abs(model.known.clip(centre.x + side) - centre.x) < np.abs(side)
-        inside = model.project(centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side))
+        inside = model.project(
+            centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side)
+        )
         if inside.miss or (inside.x == centre.x).all() or (inside.x == last).all():
             continue
         if (point := (yield Glance(last := inside.x))) is None:
@@ -136,7 +140,9 @@ class Survey:
         most = np.where(factors < 1, 1.0, math.inf)
         for axes in self._groups(doubtful):
             move = frame.move(_along(axes, len(factors)) * factors) / RUNGS_PER_UNIT
-            factors[axes] *= (yield from ladder(self._state, centre, move, self._first_rise)).scale
+            factors[axes] *= (
+                yield from ladder(self._state, centre, move, self._first_rise)
+            ).scale
         if len(doubtful):
             geometry.adopt(frame.scaled(np.minimum(factors, most), centre.x))
 
@@ -161,11 +167,16 @@ class Survey:
         sharp = self._silent & (worth > _SHARP * self._first_rise / _FIRST_RISE)
         faint = self._silent & (worth > 0) & (worth < _FAINT * worth.max())
         # From the short side, so that the ladder stops where f first levels off.
-        return np.flatnonzero(sharp | faint), np.where(sharp, self._first_rise / (worth + TINY), 1.0)
+        return np.flatnonzero(sharp | faint), np.where(
+            sharp, self._first_rise / (worth + TINY), 1.0
+        )
 
     def is_fresh(self) -> bool:
         _, standings, _, _, geometry = self._state
-        if self._place is None or not 1 / _NEAR_ENOUGH < rise_of(self._state) / self._rise < _NEAR_ENOUGH:
+        if (
+            self._place is None
+            or not 1 / _NEAR_ENOUGH < rise_of(self._state) / self._rise < _NEAR_ENOUGH
+        ):
             return False
         return geometry.distance(standings.incumbent.x - self._place) * RUNGS_PER_UNIT < 1
 
@@ -179,7 +190,8 @@ class Survey:
             self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
             self.tops.add(top)
         self.level = any(
-            standings.merit(end) - standings.f_best <= self._state.yardstick.tolerance for end in self.ends
+            standings.merit(end) - standings.f_best <= self._state.yardstick.tolerance
+            for end in self.ends
         )
         self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):

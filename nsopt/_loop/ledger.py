@@ -66,16 +66,27 @@ class Ledger:
         iterated = state is not None and target.role is not Role.LAST
         iterated &= point is not None or bool(answer.walls.sources)
         self.iterations += iterated
-        predicted, cuts = self._forecast(target, answer.x), state.model.cuts.count if state else 0
+        predicted, cuts = (
+            self._forecast(target, answer.x),
+            state.model.cuts.count if state else 0,
+        )
         if state is None and point is not None:
             state = self._open(answer, point)
         if state is None:
-            self.early_walls = joined([self.early_walls, answer.walls]).first(_MAX_EARLY_WALLS)
-        elif not (target.role is Role.GLANCE and point and not self.is_lowest(point.x, answer.separation, point.loss)):
+            self.early_walls = joined([self.early_walls, answer.walls]).first(
+                _MAX_EARLY_WALLS
+            )
+        elif not (
+            target.role is Role.GLANCE
+            and point
+            and not self.is_lowest(point.x, answer.separation, point.loss)
+        ):
             self._absorb(state, answer, point, predicted)
             self.state = state
         if answer.evaluation is not None:
-            self._note(target, point.fun if point else answer.evaluation.fun, predicted, cuts)
+            self._note(
+                target, point.fun if point else answer.evaluation.fun, predicted, cuts
+            )
         return Call(target, answer, point, iterated)
 
     def is_lowest(self, x: Array, separation: Separation, loss: float) -> bool:
@@ -89,13 +100,19 @@ class Ledger:
         point = self._point(x, evaluation.fun, evaluation.jac, separation)
         if self._options.convex:
             return point
-        return as_centre(point, evaluation.cuts, separation.tangents, evaluation.slope_error)
+        return as_centre(
+            point, evaluation.cuts, separation.tangents, evaluation.slope_error
+        )
 
     def _forecast(self, target: Target, x: Array) -> float:
         if self.state is None or target.trial is None:
             return -math.inf
         step = target.trial.step
-        return step.model if x is step.x and target.role is Role.STEP else self.state.model.at(x)
+        return (
+            step.model
+            if x is step.x and target.role is Role.STEP
+            else self.state.model.at(x)
+        )
 
     def _note(self, target: Target, fun: float, predicted: float, cuts: int) -> None:
         best = fun if self.state is None else self.state.standings.best.fun
@@ -105,7 +122,9 @@ class Ledger:
             self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0, nfev))
         else:
             error, trial = fun - max(predicted, self.state.model.f_lower), target.trial
-            self.history.add(Entry(fun, best, error, trial.mu, trial.t, trial.centre, cuts, nfev))
+            self.history.add(
+                Entry(fun, best, error, trial.mu, trial.t, trial.centre, cuts, nfev)
+            )
 
     def counts(self) -> tuple[int, int]:
         """Of the objective's values, and of its slopes."""

@@ -44,7 +44,11 @@ class Stepper:
 
     def _run(self) -> Targets[None]:
         state = yield from self.domain.enter()
-        if self._ledger.saved is None and self._options.x_scale is None and METHODS[self._method].surveys:
+        if (
+            self._ledger.saved is None
+            and self._options.x_scale is None
+            and METHODS[self._method].surveys
+        ):
             yield from self._calling(self.test.prepare(), None)
         self.memory = saved_memory(self._ledger.saved, self._method, self.domain.start)
         steps = METHODS[self._method].generate(state, self._options, self.memory)
@@ -75,7 +79,11 @@ class Stepper:
                 wish = calls.send(point)
             except StopIteration as done:
                 return done.value
-            target = Target(wish.x, Role.GLANCE, trial) if isinstance(wish, Glance) else Target(wish, Role.PROBE, trial)
+            target = (
+                Target(wish.x, Role.GLANCE, trial)
+                if isinstance(wish, Glance)
+                else Target(wish, Role.PROBE, trial)
+            )
             point = (yield from self.domain.call(target)).point
 
     def _finish(self, state: State, trial: Trial) -> Targets[None]:

@@ -24,7 +24,14 @@ from .._sizes import FEW_VARIABLES
 from .._types import TINY
 from .forecast import Forecast, Outcome
 from .protocol import Memory
-from .step_size import ACCURACY, first_local_t, first_t, lengthening, too_short, within_range
+from .step_size import (
+    ACCURACY,
+    first_local_t,
+    first_t,
+    lengthening,
+    too_short,
+    within_range,
+)
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _SHARE_PER_CUT = 2.75

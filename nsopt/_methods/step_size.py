@@ -26,7 +26,11 @@ def first_local_t(state: State) -> float:
     """For a short step in the geometry's frame."""
     start = state.standings.incumbent
     slope = state.geometry.steepness(state.standings.slope(start))
-    return _FIRST_LOCAL_STEP * len(start.x) ** 0.5 / (max(slope, state.yardstick.variation) or 1.0)
+    return (
+        _FIRST_LOCAL_STEP
+        * len(start.x) ** 0.5
+        / (max(slope, state.yardstick.variation) or 1.0)
+    )
 
 
 def within_range(state: State, t: float) -> float:

@@ -23,7 +23,9 @@ _SAFETY = 2.0
 # only at this rate a step, and once any was seen, eta is no less than the second.
 _FORGETTING, _LEAST_ETA = 0.5, 0.05
 _STRICT_FORGETTING = 0.9  # a claim is worth more calls than a step
-NEAR = 1e-3  # of a unit, at the default tolerance: as far as a cut counts as from the centre
+NEAR = (
+    1e-3  # of a unit, at the default tolerance: as far as a cut counts as from the centre
+)
 _NEAR_RISE = 0.1  # the units over which a parabola rises by about the yardstick's rise
 # The error of a differenced slope may add up to so many tolerances: on its way to the
 # centre, and over this share of what is near. Coarser slopes could cancel by chance.
@@ -51,11 +53,17 @@ class Locality:
 
     def near(self) -> float:
         """The units over which f may bend by the tolerance, unseen by any cut."""
-        return _NEAR_RISE * (max(self._yardstick.tolerance, TINY) / self._yardstick.rise) ** 0.5
+        return (
+            _NEAR_RISE
+            * (max(self._yardstick.tolerance, TINY) / self._yardstick.rise) ** 0.5
+        )
 
     def overreach(self, x: Array) -> float:
         """Above 1 if `x` is so far from the centre that it may be in another basin."""
-        frame, gain = self._geometry.frame, abs(self._yardstick.origin.fun - self.centre.fun)
+        frame, gain = (
+            self._geometry.frame,
+            abs(self._yardstick.origin.fun - self.centre.fun),
+        )
         # A gentle variable may go as far as would, at its steepest, gain what the run has.
         gentle = np.where(self._steepest > 0, gain / (self._steepest + TINY), 0.0)
         reach = frame.extents(self.centre.x)
@@ -106,7 +114,11 @@ class Locality:
             remoteness = np.mean((frame.moves_in(away) / self.near()) ** 2, axis=1)
             errors += self._yardstick.tolerance / cuts.groups * remoteness
             if error is not None:
-                drift += _LEAST_WAY * self.near() * error.over(frame.move(np.ones(len(centre.x))))
+                drift += (
+                    _LEAST_WAY
+                    * self.near()
+                    * error.over(frame.move(np.ones(len(centre.x))))
+                )
             errors += np.maximum(drift - _DRIFT * self._yardstick.tolerance, 0.0)
         else:
             slopes += eta[:, None] * pull

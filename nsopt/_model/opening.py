@@ -27,7 +27,9 @@ _DUST = 1e-10  # of f: a variable that adds less to it says nothing by its size
 def first_geometry(x0: Array, fixed: FixedPart, options: Options, learns: bool) -> Geometry:
     """Only a method that `learns` its scaling has a use for dilation."""
     plain, n = fixed.known.separable is None, len(x0)
-    turns = fixed.known.allows_basis and 1 < n <= (MAX_FOR_A_VERTEX if plain else MAX_FRAMED_WITH_TERMS)
+    turns = fixed.known.allows_basis and 1 < n <= (
+        MAX_FOR_A_VERTEX if plain else MAX_FRAMED_WITH_TERMS
+    )
     dilates = learns and turns and n <= (MAX_DILATED if plain else MAX_DILATED_WITH_TERMS)
     if options.x_scale is not None:
         lengths = options.x_scale

@@ -27,13 +27,17 @@ _NATURAL_SIZE = 30.0
 class Yardstick:
     """The `tolerance` is the `requested` share of f's `variation`, or else its `rounding`."""
 
-    def __init__(self, options: Options, origin: Point, steepness: Array, geometry: Geometry) -> None:
+    def __init__(
+        self, options: Options, origin: Point, steepness: Array, geometry: Geometry
+    ) -> None:
         self._tol, self._local = max(options.tol, 4 * EPS), not options.convex
         self._steepness, self._geometry = steepness, geometry
         self.origin, self.trail, self.noise = origin, Trail(origin), options.noise
         self.large, self._settled = len(origin.x) > MAX_SUSPICIOUS, False
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
-        self.first_slope = float(np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0)
+        self.first_slope = float(
+            np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0
+        )
         self.reach = self.first_radius  # the distance travelled
         self.variation = self.requested = self.rounding = self.tolerance = 0.0
         self._measured, self._frame = origin, geometry.frame

@@ -103,7 +103,11 @@ class Differences:
         """
         (value, magnitude), lengths = self._total(at_x.values), self.lengths
         self._note_precision(x, at_x)
-        if value < self._lowest and lengths.noise and _FALLEN * magnitude < self._measured_at:
+        if (
+            value < self._lowest
+            and lengths.noise
+            and _FALLEN * magnitude < self._measured_at
+        ):
             self.measure_noise(x, magnitude)
         for _ in range(_ATTEMPTS):
             steps, nudge = self.planned(x, magnitude)
@@ -113,7 +117,9 @@ class Differences:
             lengths.learn(x, value, found.steepness, self._size(found.slopes, found.values))
             if self._in_doubt(found):
                 self.measure_noise(x, magnitude)
-            if np.abs(np.log(self.planned(x, magnitude)[0] / steps)).max() < math.log(_WRONG):
+            if np.abs(np.log(self.planned(x, magnitude)[0] / steps)).max() < math.log(
+                _WRONG
+            ):
                 break
             off_kinks = False
         fell, self._lowest = value < self._lowest, min(value, self._lowest)
@@ -141,7 +147,9 @@ class Differences:
             # Whole roundings of x, so that the points lie exactly on the line.
             grain = np.spacing(np.abs(x) + np.abs(way) * spacing * multiples[-1])
             move = np.sign(way) * np.ceil(np.abs(way) * spacing / grain) * grain
-            answers = list(self._stencil.evaluate(self._stencil.clipped(x + np.outer(multiples, move))))
+            answers = list(
+                self._stencil.evaluate(self._stencil.clipped(x + np.outer(multiples, move)))
+            )
             if any(answer.outside for answer in answers):
                 return None
             return np.array([self._total(answer.values)[0] for answer in answers])
@@ -223,10 +231,14 @@ class Differences:
             yield stencil.clipped(x + stencil.within(x, x - ahead))
             # In a corner of the domain, each axis has to find its own way in.
             sides = stencil.either_side(frame, x, at_x.values, frame.moves_in(ahead - x))
-            yield stencil.clipped(x + frame.move(sides.steps * np.isfinite(sides.changes[0])) / len(x))
+            yield stencil.clipped(
+                x + frame.move(sides.steps * np.isfinite(sides.changes[0])) / len(x)
+            )
 
         for base in candidates():
-            if (base != x).any() and not (at_base := next(stencil.evaluate([base]))).outside:
+            if (base != x).any() and not (
+                at_base := next(stencil.evaluate([base]))
+            ).outside:
                 return base, at_base
         return x, at_x
 
@@ -247,9 +259,21 @@ class Differences:
         rounded = np.abs(sides.changes).sum(axis=0) <= error - self.lengths.noise
         sides.changes[:, rounded] = 0.0
         spans = np.where(sides.steps != 0, np.abs(sides.steps), np.inf)
-        steepness = largest * ~(rounded & (largest <= error)) / np.where(ahead.steps != 0, np.abs(ahead.steps), np.inf)
+        steepness = (
+            largest
+            * ~(rounded & (largest <= error))
+            / np.where(ahead.steps != 0, np.abs(ahead.steps), np.inf)
+        )
         slopes = frame.slopes_out(slopes_from(sides))
-        return Tangents(x, values, slopes, SlopeError(frame, error / spans), ahead.steps, steepness, bend)
+        return Tangents(
+            x,
+            values,
+            slopes,
+            SlopeError(frame, error / spans),
+            ahead.steps,
+            steepness,
+            bend,
+        )
 
     def _note_precision(self, x: Array, answer: Values) -> None:
         self._precision = self._precision or Precision(len(answer.values))

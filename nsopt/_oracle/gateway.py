@@ -48,7 +48,11 @@ class Gateway:
                 fault = separation.fault or "a violated constraint"
                 return Answer(x, None, separation, separation.walls, fault)
             self._separation = separation
-            evaluation = self.oracle.glance(x, partial(wanted, x, separation)) if wanted else self.oracle(x)
+            evaluation = (
+                self.oracle.glance(x, partial(wanted, x, separation))
+                if wanted
+                else self.oracle(x)
+            )
         self._started = self._started or not evaluation.fault
         # Only a start needs the way in: later there is a point to step back to.
         if separation.way_in.sources and (self._started or evaluation.walls.sources):

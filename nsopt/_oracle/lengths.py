@@ -68,7 +68,10 @@ class Lengths:
             sizes = np.clip(enough / steepest, sizes, _WIDEST * sizes)
             sizes = sizes / np.maximum(steepness * sizes / enough, 1.0)
             variation = max(float((steepness * sizes).max()), self.variation)
-        share, least = max(error / variation, likely(1.0, self.single)), _GRAINS * self.frame.grain(x)
+        share, least = (
+            max(error / variation, likely(1.0, self.single)),
+            _GRAINS * self.frame.grain(x),
+        )
         change = self._stretch * share**_DIFFERENCE_POWER
         if share < _NOISY:
             steps = np.maximum(change * sizes, least)
@@ -81,7 +84,9 @@ class Lengths:
 
     def error(self, x: Array, magnitude: float) -> float:
         terms = self.cancelling * self.terms(x)
-        return float(likely(magnitude + terms, self.single) + EPS * self.variation + self.noise)
+        return float(
+            likely(magnitude + terms, self.single) + EPS * self.variation + self.noise
+        )
 
     def terms(self, x: Array) -> float:
         return float(self._slope.dot(np.abs(x)))
@@ -95,7 +100,9 @@ class Lengths:
         """`steepness` is by axis, and `slope` by variable."""
         extents = self.frame.extents(x)
         if not self.variation:
-            self.variation = _HINT * min(float((steepness * extents).max()), abs(value) or math.inf)
+            self.variation = _HINT * min(
+                float((steepness * extents).max()), abs(value) or math.inf
+            )
         elif value - self._lowest > _UPHILL * self.variation and self._steepness.any():
             return
         self._lowest = min(self._lowest, value)

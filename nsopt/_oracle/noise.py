@@ -20,7 +20,9 @@ _OFFSETS, _FURTHEST = (2e3, 3e5), 0.05
 _BOUND = 4.0  # times the middle one of the differences: about three standard deviations
 
 
-def noise_along(values_at: Callable[[float, Array], Array | None], expected: float) -> float | None:
+def noise_along(
+    values_at: Callable[[float, Array], Array | None], expected: float
+) -> float | None:
     """A bound on the error of ``values_at(spacing, multiples)``. None if they do not tell.
 
     A kink looks like noise, so more than the `expected` error must show on two lines.

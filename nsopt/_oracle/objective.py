@@ -56,13 +56,20 @@ class Oracle:
     """`single` says for each group of pieces whether it computes in float32."""
 
     def __init__(
-        self, problem: Problem, options: Options, geometry: Geometry, groups: int | None, deadline: float
+        self,
+        problem: Problem,
+        options: Options,
+        geometry: Geometry,
+        groups: int | None,
+        deadline: float,
     ) -> None:
         """A warm start brings the number of `groups` that its cuts were made for."""
         self._objective, self._n = problem.objective, len(problem.x0)
         self._workers, self._deadline = options.workers, deadline
         self.values_only = (
-            ValuesOnly(problem, options, geometry, deadline) if problem.values_only else None
+            ValuesOnly(problem, options, geometry, deadline)
+            if problem.values_only
+            else None
         )
         max_calls = min(options.maxfev, options.maxiter + 1)
         self._limits = (

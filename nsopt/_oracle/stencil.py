@@ -45,13 +45,18 @@ class Stencil:
             steps = frame.moves_in(self.within(x, frame.move(steps)))
         elif self._box is not None:
             moves = (frame.basis.columns * steps).T
-            ahead, behind = (frame.moves_in(self.clipped(x + m) - x).diagonal() for m in (moves, -moves))
+            ahead, behind = (
+                frame.moves_in(self.clipped(x + m) - x).diagonal() for m in (moves, -moves)
+            )
             steps = np.where(np.abs(behind) > 2 * np.abs(ahead), -steps, steps)
         first = self.one_side(frame, x, values, steps)
         if not (missing := np.isnan(first.changes[0])).any():
             return first
         second = self.one_side(frame, x, values, -steps * missing)
-        first.moves[missing], first.changes[:, missing] = second.moves[missing], second.changes[:, missing]
+        first.moves[missing], first.changes[:, missing] = (
+            second.moves[missing],
+            second.changes[:, missing],
+        )
         return first
 
     def one_side(self, frame: Frame, x: Array, values: Array, steps: Array) -> Sides:
@@ -66,7 +71,9 @@ class Stencil:
             points = ends[axes]
         changes = np.zeros((len(values), n))
         for k, answer in zip(axes, self.evaluate(points), strict=True):
-            changes[:, k] = np.nan if (change := change_to(answer, values)) is None else change
+            changes[:, k] = (
+                np.nan if (change := change_to(answer, values)) is None else change
+            )
         return Sides(moves, changes)
 
 

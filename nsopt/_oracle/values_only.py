@@ -39,13 +39,20 @@ class OutOfValues(Exception):
 class ValuesOnly:
     """`spare` is a point with its value, which may be lower than any with a slope."""
 
-    def __init__(self, problem: Problem, options: Options, geometry: Geometry, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, geometry: Geometry, deadline: float
+    ) -> None:
         self._options, self._deadline = options, deadline
         self._highest = problem.objective.combine == "max"
         self._box = (-np.inf, np.inf) if problem.box is None else problem.box
         self._kept = problem.constraints.kept
         self._differences = Differences(
-            self._allowed_values if self._kept else self._values, problem.box, geometry, options.noise, self._highest, problem.objective.central
+            self._allowed_values if self._kept else self._values,
+            problem.box,
+            geometry,
+            options.noise,
+            self._highest,
+            problem.objective.central,
         )
         # Then any point within the bounds will do, and its value is the whole objective.
         self._plain = not (problem.constraints.sizes or problem.penalty.given)
@@ -186,14 +193,22 @@ def with_jacobians(
     """Give one from differences to each nonlinear constraint that has none."""
     nonlinear = []
     for function, rows in constraints.nonlinear:
-        jac = _Jacobian(function, box, geometry, deadline) if function.jac is None else function.jac
+        jac = (
+            _Jacobian(function, box, geometry, deadline)
+            if function.jac is None
+            else function.jac
+        )
         nonlinear.append((function._replace(jac=jac), rows))
     return constraints._replace(nonlinear=nonlinear)
 
 
 class _Jacobian:
     def __init__(
-        self, function: ConstraintFunction, box: Box | None, geometry: Geometry, deadline: float
+        self,
+        function: ConstraintFunction,
+        box: Box | None,
+        geometry: Geometry,
+        deadline: float,
     ) -> None:
         self._function, self._deadline = function, deadline
         self._differences = Differences(self._values, box, geometry, 0.0, highest=False)
