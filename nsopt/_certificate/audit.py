@@ -30,8 +30,8 @@ class Grade(Enum):
 
 
 class Audit(NamedTuple):
-    """`missed` is a violation that rounding and `tol` do not excuse, and `noise` is what was
-    measured, if it exceeds the tolerance and what the user declared.
+    """`missed` is a violation that rounding and `tol` do not excuse, and `noise` is what
+    was measured, if it exceeds the tolerance and what the user declared.
     """
 
     contradiction: float = 0.0

@@ -55,7 +55,7 @@ class ConvexTest(StoppingTest):
         self._pause -= 1
         if evidence.confirms(yardstick.requested):
             return True
-        # Momentum can overshoot, and then promises nothing on a step that is still long.
+        # An accelerated method can overshoot, and then promises nothing on a long step.
         promised = max(standings.best.fun - step.model, step.proximal)
         if not min(promised, evidence.gap) <= yardstick.tolerance:
             # Judged here, as the last steps gather cuts whether f has kinks or not.

@@ -22,7 +22,7 @@ _FURTHER, _CLOSER, _SHORTEST = 8.0, 0.25, 1e-6
 _USEFUL_MISS = 10.0
 _HANDING_BACK = 20.0  # tolerances gained, after which a miss is left to the method
 _NOTABLE = 0.01  # tolerances: such a gain renews the patience, even if more was foreseen
-# After so many strides of full length that gain less and less, f has no minimiser to surround.
+# After so many full strides that gain less and less, f has no minimiser to surround.
 _MAX_ESCAPES = 2
 _SAME = 1e-6  # of the move, in each variable
 
@@ -97,7 +97,7 @@ def probe(
     start: Point | None = None,
     calls: float = math.inf,
 ) -> Calls[Outcome]:
-    """From `start`, by default the incumbent, while there are openings, patience and `calls`."""
+    """From `start`, or else the incumbent, while openings, patience and `calls` last."""
     model, standings, yardstick, _, _ = state
     start = start or standings.incumbent
     claimed, last, patience = standings.f_best, start.x, _Patience(misses)

@@ -75,7 +75,7 @@ class Search:
         tiny = evidence.estimate <= 0.01 * self._state.yardstick.tolerance
         futile = tiny and self._state.model.known.bands is not None
 
-        def opening(stride: float, _: Point) -> Opening | None:
+        def opening(stride: float, _start: Point) -> Opening | None:
             if futile or (evidence.proven and not at_floor):
                 return None
             model, standings, yardstick, _, _ = self._state

@@ -36,6 +36,9 @@ class Geometry:
     Only if it `turns` may the metric become a basis.
     """
 
+    frame: Frame
+    metric: Array | Basis
+
     def __init__(self, frame: Frame, turns: bool, dilates: bool, local: bool) -> None:
         n = len(frame.lengths)
         self.turns, self._local = turns, local

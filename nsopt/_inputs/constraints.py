@@ -19,7 +19,7 @@ class Constraints(NamedTuple):
     functions.
 
     The user's rows are numbered through all constraints, which have `sizes` rows each.
-    `places` holds the numbers of the linear ones. Those with `keep_feasible` are also `kept`.
+    `places` holds the numbers of the linear ones. Any with `keep_feasible` is `kept`.
     """
 
     linear: Bands

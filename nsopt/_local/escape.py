@@ -24,7 +24,7 @@ _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope
 # Tolerances. Well below one, as a ladder covers little of the valley that it may have found.
 _CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
-_MOST_MISSES, _MOST_CALLS = 16, 24  # in the search for the floor, to each side
+_MOST_MISSES, _MOST_CALLS = 16, 24  # in search of the floor, to each side
 _SAME = 1e-3  # radians
 _STAGES = 1.0, 4.0, 30.0, 1e3  # multiples of the step size that one cut would need
 
@@ -114,12 +114,12 @@ def _across(
     way: Array,
     away: Array | None,
     gain: float,
-    _: float,
+    _stride: float,
     start: Point,
 ) -> Opening | None:
     """A short step across `way` on which the model falls to `gain` below the `centre`.
 
-    The cuts from before the move `away` cannot show that a piece which it missed bends down.
+    Cuts from before the move `away` cannot show that a piece which it missed bends down.
     """
     model, standings, _, solver, geometry = state
     if (fall := standings.merit(start) - standings.merit(centre) + gain) < 0:

@@ -15,7 +15,8 @@ _RECURRING = 3  # calls
 def with_jump(state: State, calls: Calls[Result]) -> Calls[tuple[Result, float]]:
     """The result of the `calls`, and the size of the jump that they keep meeting, or 0."""
     _, standings, yardstick, _, geometry = state
-    jumps, point = [], None
+    jumps: list[float] = []
+    point = None
     while True:
         try:
             wish = calls.send(point)

@@ -94,7 +94,8 @@ def _has_values(found: Ladder, scale: float) -> bool:
 def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], float]]:
     """The larger change: 0 if within rounding and noise, infinite outside the domain."""
     model, standings, yardstick, _, geometry = state
-    ends, change, last = [], 0.0, centre.x
+    ends: list[Point] = []
+    change, last = 0.0, centre.x
     for side in move, -move:
         # From a bound, the variables that cannot go outwards go inwards.
         stuck = 10 * np.abs(model.known.clip(centre.x + side) - centre.x) < np.abs(side)
@@ -132,7 +133,7 @@ class Survey:
         return self.at_first_slope()
 
     def at_first_slope(self) -> Calls[None]:
-        """Only along axes whose first slope shows that a variable's size is not its unit."""
+        """Only where an axis' first slope shows that a variable's size is not its unit."""
         _, standings, _, _, geometry = self._state
         centre, frame = standings.incumbent, geometry.frame
         doubtful, factors = self._doubtful()

@@ -25,7 +25,7 @@ _NATURAL_SIZE = 30.0
 
 
 class Yardstick:
-    """The `tolerance` is the `requested` share of f's `variation`, or else its `rounding`."""
+    """The `tolerance` is the `requested` share of f's `variation`, or its `rounding`."""
 
     def __init__(
         self, options: Options, origin: Point, steepness: Array, geometry: Geometry

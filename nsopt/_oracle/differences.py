@@ -164,7 +164,7 @@ class Differences:
         self._doubts = 0 if lengths.noise else 2**self._measurements
 
     def _in_doubt(self, found: Tangents) -> bool:
-        """Noise fails the test for kinks wherever it is taken, and rounding hides slopes."""
+        """Noise fails the test for kinks everywhere, and rounding hides slopes."""
         of_x = likely(self.lengths.terms(found.x))
         if of_x > max(_COARSE_X * self.lengths.variation, _FALLEN * self._measured_x):
             return True

@@ -40,7 +40,7 @@ class Stencil:
         return np.where(np.abs(behind) > 2 * np.abs(ahead), behind, ahead)
 
     def either_side(self, frame: Frame, x: Array, values: Array, steps: Array) -> Sides:
-        """Along each axis, to the side of `steps` unless the other has the room or a value."""
+        """To the side of `steps`, unless only the other has the room or a value."""
         if frame.basis is None:
             steps = frame.moves_in(self.within(x, frame.move(steps)))
         elif self._box is not None:
@@ -64,7 +64,7 @@ class Stencil:
         if frame.basis is None:
             ends = self.clipped(x + frame.move(steps))
             moves, axes = frame.moves_in(ends - x), np.flatnonzero(ends != x)
-            points: Iterable[Array] = (_moved(x, k, ends[k]) for k in axes)
+            points: Iterable[Array] = (_moved(x, int(k), ends[k]) for k in axes)
         else:
             ends = self.clipped(x + (frame.basis.columns * steps).T)
             moves, axes = frame.moves_in(ends - x), np.flatnonzero((ends != x).any(axis=1))

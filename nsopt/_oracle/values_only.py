@@ -150,7 +150,7 @@ class ValuesOnly:
         return at_x, tangents
 
     def _allowed_values(self, points: Iterable[Array]) -> Iterator[Values]:
-        """A point that `keep_feasible` bars counts as outside the domain, without a call."""
+        """A point that `keep_feasible` bars counts as outside the domain, uncalled."""
         with np.errstate(**self._user_errors):
             marked = [(x, any(rows.bars(x) for rows in self._kept)) for x in points]
         answers = self._values(x for x, barred in marked if not barred)
