@@ -11,6 +11,7 @@ FEW_VARIABLES = 20
 MAX_DILATED = 250
 # In a basis, bounds and kinks become rows, which soon costs more than dilation gains.
 MAX_DILATED_WITH_TERMS = 60
+# Up to here that cost is still worth paying for a valley, which nothing else would descend.
 MAX_FRAMED_WITH_TERMS = 320
 # Up to here they also become rows where clipping zigzags.
 MAX_WRITTEN_OUT = 120

@@ -21,7 +21,7 @@ _MOST_DIRECTIONS = 5
 _MOST_VALLEYS = 2  # without a gain: along a kink, every direction is one
 _VALLEY = 10.0  # a direction that is this much longer than the axes
 _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope first
-# Tolerances. Well below one, as a ladder covers little of the valley that it may have found.
+# Tolerances. Well below one, as a ladder covers little of a valley that it has found.
 _CLEAR_GAIN = 0.3
 _FLAT = 1e-4  # of a slope's length
 _MOST_MISSES, _MOST_CALLS = 16, 24  # in search of the floor, to each side
