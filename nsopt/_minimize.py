@@ -131,7 +131,7 @@ def minimize_nonsmooth(
         mu : float
             The proximity parameter (the first one, where it varies), for all but
             ``fla``. By default the first step has length ``max(1, |x0|)``, or in a local
-            run a small share of each variable's size.
+            run a small share of each variable's unit.
         kappa : float
             The level parameter of ``fla`` and ``fdsa``. The default is 0.8.
         momentum : {'nesterov', 'guler'}
@@ -172,12 +172,12 @@ def minimize_nonsmooth(
             negative at a lower one, and NaN unless they have converged.
         history
             Arrays with one entry per call, or with values only per finished slope:
-            ``fun``, ``best``, the running estimate ``gap``, and of the step that led to
-            the call its ``model_error`` (`f` less the model), ``mu``, ``t`` (the sum of
-            the cuts' multipliers), ``centre`` (how often the centre had moved) and
-            ``cuts``. The first call has no step, so these are ``inf`` or 0. Until a
-            feasible point is found, ``best`` is the value at the least infeasible one,
-            and so may be below the minimum.
+            ``fun``, ``best``, the count ``nfev``, the running estimate ``gap``, and of the
+            step that led to the call its ``model_error`` (`f` less the model), ``mu``,
+            ``t`` (the sum of the cuts' multipliers), ``centre`` (how often the centre had
+            moved) and ``cuts``. The first call has no step, so these are ``inf`` or 0.
+            Until a feasible point is found, ``best`` is the value at the least infeasible
+            one, and so may be below the minimum.
         bundle
             What `warm_start` reads, or None if no call gave a cut.
         primal
