@@ -21,7 +21,7 @@ _PASSES = 30  # a projection that takes more has no room
 def point_on_kinks(state: State) -> Array | None:
     """A short proximal step onto the kinks that the multipliers hold, if any is missed.
 
-    Level steps and challenges stop short of them.
+    Level steps and probes stop short of them.
     """
     model, standings, _, solver, _ = state
     (term, _, bands), x = model.known, standings.best.x

@@ -6,6 +6,7 @@ further. The stopping tests differ only in the openings that they hand to it.
 """
 
 import math
+import sys
 from collections.abc import Callable, Generator
 from enum import Enum
 from typing import NamedTuple, TypeVar
@@ -67,26 +68,48 @@ class _Patience:
     changes fast for as long as the aim improves.
     """
 
-    def __init__(self, misses: int) -> None:
-        self._misses = self._left = misses
+    def __init__(self, misses: int, calls: int) -> None:
+        self._misses, self._left, self._calls = misses, misses, calls
         self._slope, self._miss, self._level = math.inf, math.inf, 0.0
 
     def allows(self, opening: Opening) -> bool:
+        self._calls -= 1
+        if not (0 < opening.promised < math.inf and 0 < opening.length < math.inf):
+            return False
         if 10 * (slope := opening.promised / opening.length) < self._slope:
             self._slope, self._left = slope, self._misses
-        return self._left > 0
+        return self._left > 0 and self._calls >= 0
 
-    def note_miss(self, miss: float) -> None:
+    def note_miss(self, miss: float, tolerances_gained: float) -> None:
         self._left -= 1
         if 0 < 10 * miss < self._miss:
             self._miss, self._left = miss, self._misses
+        if tolerances_gained > _NOTABLE:
+            self.renew()
 
     def note_level(self, distance: float) -> None:
         if distance > 10 * self._level:
             self._level, self._left = distance, self._misses
 
-    def note_descent(self) -> None:
+    def renew(self) -> None:
         self._left = self._misses
+
+
+class _Stride:
+    """How deep and how far the next call goes, and how often a full one gained little."""
+
+    def __init__(self) -> None:
+        self.length, self.escapes, self._gain = 1.0, 0, math.inf
+
+    def note_gain(self, gain: float) -> None:
+        if gain > 0 and self.length >= 1:
+            self.escapes, self._gain = self.escapes * (gain < self._gain) + 1, gain
+
+    def shorten(self, miss: float) -> None:
+        """To where a parabola would miss usefully. One beyond its depth always shrinks."""
+        factor = math.sqrt(_USEFUL_MISS / max(miss, _USEFUL_MISS))
+        factor = max(min(factor, self.length**-0.1), _CLOSER)
+        self.length = max(self.length * factor, _SHORTEST)
 
 
 def probe(
@@ -95,55 +118,59 @@ def probe(
     misses: int,
     tolerance: float,
     start: Point | None = None,
-    calls: float = math.inf,
+    calls: int = sys.maxsize,
 ) -> Calls[Outcome]:
     """From `start`, or else the incumbent, while openings, patience and `calls` last."""
     model, standings, yardstick, _, _ = state
     start = start or standings.incumbent
-    claimed, last, patience = standings.f_best, start.x, _Patience(misses)
-    stride, escapes, last_gain = 1.0, 0, math.inf
-    while (opening := openings(max(stride, 1.0), start)) and escapes < _MAX_ESCAPES:
-        end, promised, length, depth, doubt = opening
-        if (calls := calls - 1) < 0:
-            break
-        if not (
-            0 < promised < math.inf and 0 < length < math.inf and patience.allows(opening)
-        ):
-            break
-        wanted = min(stride * depth / promised, 1.0)
-        share = min(wanted, stride / length)
-        x = end if share == 1 else model.known.clip(start.x + share * (end - start.x))
-        if (x == start.x).all() or (np.abs(x - last) <= _SAME * np.abs(x - start.x)).all():
-            # The last cut changed nothing, so only rounding slopes that way.
-            escapes = _MAX_ESCAPES if share < wanted else escapes
+    claimed, last, patience, stride = (
+        standings.f_best,
+        start.x,
+        _Patience(misses, calls),
+        _Stride(),
+    )
+    while (opening := openings(max(stride.length, 1.0), start)) and patience.allows(
+        opening
+    ):
+        if stride.escapes >= _MAX_ESCAPES:
             break
 
+        # Call as far into the opening as the stride allows.
+        wanted = min(stride.length * opening.depth / opening.promised, 1.0)
+        share = min(wanted, stride.length / opening.length)
+        reined, promised = share < wanted, share * opening.promised
+        x = (
+            opening.x
+            if share == 1
+            else model.known.clip(start.x + share * (opening.x - start.x))
+        )
+        if _repeats(x, start.x, last):  # so only rounding slopes that way
+            stride.escapes += reined * _MAX_ESCAPES
+            break
         point = yield (last := x)
         gained = standings.merit(start) - standings.merit(point) if point else -math.inf
         start = point if point and gained > 0 else start
-        miss, unseen = share * promised - gained, share * promised <= yardstick.rounding
-        if 2 * miss <= share * promised and not unseen:
-            patience.note_descent()
-            stride *= _FURTHER
+
+        # Go further where f falls as foreseen or is level, and else come closer.
+        miss, visible = promised - gained, promised > yardstick.rounding
+        if 2 * miss <= promised and visible:
+            patience.renew()
+            stride.length *= _FURTHER
             continue
         if claimed - standings.f_best > _HANDING_BACK * tolerance:
             break
-        patience.note_miss(miss)
-        reined = share < wanted
-        if reined and gained > 0 and stride >= 1 and not unseen:
-            escapes, last_gain = escapes * (gained < last_gain) + 1, gained
-        if gained > _NOTABLE * tolerance:
-            patience.note_descent()
-        level = miss < tolerance and (stride < 1 or (reined and promised > doubt) or unseen)
-        if level and stride >= 1:
-            patience.note_level(share * length)
-        stride = stride * _FURTHER if level else _shortened(stride, miss / tolerance)
+        patience.note_miss(miss, gained / tolerance)
+        stride.note_gain(gained * (reined and visible))
+        cut_short = stride.length < 1 or (reined and opening.promised > opening.doubt)
+        if miss < tolerance and (cut_short or not visible):
+            patience.note_level(share * opening.length * (stride.length >= 1))
+            stride.length *= _FURTHER
+        else:
+            stride.shorten(miss / tolerance)
     if claimed - standings.f_best > tolerance:
         return Outcome.REFUTED
-    return Outcome.ESCAPED if escapes >= _MAX_ESCAPES else Outcome.SURVIVED
+    return Outcome.ESCAPED if stride.escapes >= _MAX_ESCAPES else Outcome.SURVIVED
 
 
-def _shortened(stride: float, miss: float) -> float:
-    """To where a parabola would miss usefully. One that goes beyond its depth shrinks."""
-    factor = math.sqrt(_USEFUL_MISS / max(miss, _USEFUL_MISS))
-    return max(stride * max(min(factor, stride**-0.1), _CLOSER), _SHORTEST)
+def _repeats(x: Array, start: Array, last: Array) -> bool:
+    return bool((x == start).all() or (np.abs(x - last) <= _SAME * np.abs(x - start)).all())

@@ -95,7 +95,7 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
     """The larger change: 0 if within rounding and noise, infinite outside the domain."""
     model, standings, yardstick, _, geometry = state
     ends: list[Point] = []
-    change, last = 0.0, centre.x
+    change, last, outside = 0.0, centre.x, False
     for side in move, -move:
         # From a bound, the variables that cannot go outwards go inwards.
         stuck = 10 * np.abs(model.known.clip(centre.x + side) - centre.x) < np.abs(side)
@@ -105,13 +105,16 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
         if inside.miss or (inside.x == centre.x).all() or (inside.x == last).all():
             continue
         if (point := (yield Glance(last := inside.x))) is None:
-            return ends, math.inf
+            if not model.fenced:  # a wall that is known only takes this side away
+                return ends, math.inf
+            outside = True
+            continue
         ends.append(point)
         terms = abs(standings.merit(point)) + np.abs(centre.jac).dot(np.abs(point.x))
         blur = floor(terms, any(model.single)) + yardstick.noise
         step = abs(standings.merit(point) - standings.merit(centre))
         change = max(change, step if step > blur else 0.0)
-    return ends, change
+    return ends, math.inf if outside and not ends else change
 
 
 class Survey:
