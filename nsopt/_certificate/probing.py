@@ -25,6 +25,7 @@ _HANDING_BACK = 20.0  # tolerances gained, after which a miss is left to the met
 _NOTABLE = 0.01  # tolerances: such a gain renews the patience, even if more was foreseen
 # After so many full strides that gain less and less, f has no minimiser to surround.
 _MAX_ESCAPES = 2
+_FAR_OUT = 100.0  # first strides: level ground of this length is a valley
 _SAME = 1e-6  # of the move, in each variable
 
 
@@ -59,6 +60,7 @@ Openings = Callable[[float, Point], Opening | None]
 class Outcome(Enum):
     SURVIVED = "no call was lower by the tolerance"
     ESCAPED = "f keeps falling, by next to nothing, however far the calls go"
+    OPEN = "f is level far beyond where the estimate holds, and the calls gave out there"
     REFUTED = "a call was lower by the tolerance"
 
 
@@ -71,6 +73,10 @@ class _Patience:
     def __init__(self, misses: int, calls: int) -> None:
         self._misses, self._left, self._calls = misses, misses, calls
         self._slope, self._miss, self._level = math.inf, math.inf, 0.0
+
+    @property
+    def ended_far_out(self) -> bool:
+        return self._left <= 0 and self._level > _FAR_OUT
 
     def allows(self, opening: Opening) -> bool:
         self._calls -= 1
@@ -169,7 +175,9 @@ def probe(
             stride.shorten(miss / tolerance)
     if claimed - standings.f_best > tolerance:
         return Outcome.REFUTED
-    return Outcome.ESCAPED if stride.escapes >= _MAX_ESCAPES else Outcome.SURVIVED
+    if stride.escapes >= _MAX_ESCAPES:
+        return Outcome.ESCAPED
+    return Outcome.OPEN if patience.ended_far_out else Outcome.SURVIVED
 
 
 def _repeats(x: Array, start: Array, last: Array) -> bool:
