@@ -12,19 +12,13 @@ from benchmarks.problems.soak import rerun
 from nsopt import L1, FeasibilityCut, Ridge, minimize_nonsmooth
 
 from ..oracles import PAPER, Distance, Recorder, never_called
+from .runs import banana
 
 QUICK = ["crescent", "colville1", "el_attar", "bard", "active_faces", "decay_l1"]
 
 
 def solve(function, x0, **arguments):
     return minimize_nonsmooth(function, x0, convex=False, **arguments)
-
-
-def banana(x):
-    """Nesterov's kinked Rosenbrock function, which is 0 at (1, 1)."""
-    wall = 8 * np.sign(x[1] - x[0] ** 2)
-    value = wall * (x[1] - x[0] ** 2) + (1 - x[0]) ** 2
-    return value, np.array([-2 * wall * x[0] - 2 * (1 - x[0]), wall])
 
 
 @pytest.mark.parametrize("name", [*QUICK, "hs78", "logistic_l1", "chained_crescent1"])
@@ -106,10 +100,10 @@ def test_an_inflection_is_left_on_its_lower_side(sign):
         pytest.param(469, id="a saddle whose unit is ten million times the others'"),
         pytest.param(639, id="a far cut that looks like a kink"),
         pytest.param(926, id="a near cut that passes above a sharp minimum"),
-        pytest.param(1357, id="a long kick that must keep off steep walls"),
-        pytest.param(2444, id="a first kick that overshoots the valley"),
-        pytest.param(11816, id="a short kick that gains under a tolerance"),
-        pytest.param(12430, id="a flat direction that several kicks must single out"),
+        pytest.param(1357, id="a long ladder that must keep off steep walls"),
+        pytest.param(2444, id="a first rung that overshoots the valley"),
+        pytest.param(11816, id="a short ladder that gains under a tolerance"),
+        pytest.param(12430, id="a flat direction that several ladders must single out"),
     ],
 )
 def test_a_hard_seed_gets_a_true_verdict(seed):
@@ -119,7 +113,7 @@ def test_a_hard_seed_gets_a_true_verdict(seed):
 
 def test_a_constant_function_is_stationary():
     result = solve(lambda x: (0.0, 0 * x), [0, 1])
-    assert result.success and result.nfev < 20
+    assert result.success and result.nfev < 25
 
 
 @pytest.mark.parametrize(

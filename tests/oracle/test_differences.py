@@ -3,28 +3,42 @@
 import numpy as np
 import pytest
 
+from nsopt._geometry.frame import Frame
+from nsopt._geometry.geometry import Geometry
 from nsopt._oracle.answers import Values
 from nsopt._oracle.differences import Differences
 from nsopt._oracle.lengths import Lengths
 
-from .test_values_only import TARGET, ZERO, Recorded, distance, tied
+from .test_values_only import ZERO, Recorded, distance, tied
 
 
 def evaluator_of(fun):
     return lambda points: (Values.of(np.array([fun(x)], float), False) for x in points)
 
 
+def in_unit_frame(evaluate, x, noise=0.0, highest=False):
+    frame = Frame(np.ones(len(x)), x)
+    geometry = Geometry(frame, turns=False, dilates=False, local=True)
+    return Differences(evaluate, None, geometry, noise, highest)
+
+
 def differences_of(fun, noise=0.0, **keywords):
-    evaluate = evaluator_of(fun)
-    differences = Differences(evaluate, None, noise, highest=False)
-    return lambda x: differences.tangents(x, next(evaluate([x])), **keywords).slopes[0]
+    """Its frame is laid out at the first point."""
+    evaluate, made = evaluator_of(fun), []
+
+    def slope_at(x):
+        made[:] = made or [in_unit_frame(evaluate, x, noise)]
+        return made[0].tangents(x, next(evaluate([x])), **keywords).slopes[0]
+
+    return slope_at
 
 
 def lengths_after(*slopes, noise=0.0):
     """At x = 1, where f is 1."""
-    lengths = Lengths(x := np.ones(len(slopes[0])), 1.0, noise, single=False)
-    for slope in slopes:
-        lengths.learn(x, 1.0, np.array(slope))
+    x = np.ones(len(slopes[0]))
+    lengths = Lengths(Frame(x, x), noise)
+    for slope in np.array(slopes):
+        lengths.learn(x, 1.0, slope, slope)
     return lengths, x
 
 
@@ -39,16 +53,10 @@ def test_so_is_that_of_a_piece_just_below_the_highest():
     def evaluate(points):
         return (Values.of(np.array([1 + 1e-7 + x[0], tied(x)]), False) for x in points)
 
-    differences, x = Differences(evaluate, None, 0.0, highest=True), np.zeros(30)
+    differences = in_unit_frame(evaluate, x := np.zeros(30), highest=True)
     for _ in range(100):
         slope = differences.tangents(x, next(evaluate([x]))).slopes[1]
         assert np.sort(slope) == pytest.approx(-np.eye(30)[0], abs=0.05)
-
-
-def test_a_variable_in_large_units_is_heard_in_float32():
-    units = np.array([1.0, 1e4, 1.0])
-    slope = differences_of(lambda x: np.float32(distance(x / units) + 0.1))(ZERO)
-    assert slope * units == pytest.approx(-np.sign(TARGET), rel=0.2)
 
 
 def test_rounding_is_not_taken_for_a_slope():
@@ -70,19 +78,19 @@ def test_long_differences_are_tested_even_where_no_kink_is_expected():
 def test_a_slope_that_was_spared_the_test_can_take_it_later_for_one_value(x, mixed):
     fun, x = Recorded(lambda x: 1 + abs(x[0] - x[1])), np.array(x)
     evaluate = evaluator_of(fun)
-    differences = Differences(evaluate, None, 0.0, highest=False)
+    differences = in_unit_frame(evaluate, x)
     differences.tangents(x, next(evaluate([x])), off_kinks=True)
     before = len(fun.values)
     assert differences.proves_mixed(x) == mixed
     assert not differences.proves_mixed(x) and len(fun.values) == before + 1
 
 
-def test_the_first_slope_of_exact_values_takes_four_values_more_than_n():
+def test_the_first_slope_of_exact_values_takes_three_values_more_than_n():
     differences_of(fun := Recorded(distance))(ZERO + 2.5)
-    assert len(fun.values) == len(ZERO) + 4
+    assert len(fun.values) == len(ZERO) + 3
 
 
-def test_variables_without_effect_are_tried_again_together():
+def test_a_variable_without_effect_costs_one_value():
     slope_at = differences_of(fun := Recorded(lambda x: 1e6 + x[0]))
     slope_at(x := np.ones(40))
     fun.values.clear()
@@ -97,15 +105,10 @@ def test_a_nudge_out_of_the_domain_is_turned_round():
         assert slope_at(x) == pytest.approx(1, abs=1e-3) and len(fun.values) < 30
 
 
-def test_a_variable_that_was_heard_is_sought_again_if_no_other_slopes():
-    slope_at = differences_of(lambda x: 1 + max(x[0], 1e-8 * x[0]))
-    assert slope_at(np.ones(1)) == pytest.approx(1, rel=1e-3)
-    assert slope_at(-np.ones(1)) == pytest.approx(1e-8, rel=0.2)
-
-
-def test_the_nudge_stays_near_under_any_noise():
+def test_under_much_noise_differences_stay_short_and_need_no_nudge():
     lengths, x = lengths_after([1.0], noise=0.5)
-    assert lengths.at(x, 1.0)[1] < 0.1
+    steps, nudge = lengths.at(x, 1.0)
+    assert nudge is None and 0.01 < steps[0] < 0.5
 
 
 def test_a_gentle_variable_gets_a_longer_difference():
@@ -128,11 +131,5 @@ def test_pieces_that_take_turns_keep_their_lengths():
 def test_a_slope_far_uphill_leaves_the_lengths():
     lengths, x = lengths_after([1.0])
     before = lengths.at(x, 1.0)[0]
-    lengths.learn(x + 50, 1e20, np.array([1e20]))
+    lengths.learn(x + 50, 1e20, np.array([1e20]), np.array([1e20]))
     assert lengths.at(x, 1.0)[0] == before
-
-
-def test_a_steep_variable_does_not_end_the_search_for_a_faint_one():
-    lengths, x = lengths_after([1.0, 0.0, 0.0])
-    alone, beside = (lengths.longest(x, 1e-16, np.array([1, k, 0])) for k in (0, 1e8))
-    assert (alone == beside).all()

@@ -61,9 +61,8 @@ def test_values_and_slopes_are_counted_apart():
 
 
 def test_a_slope_far_from_the_best_point_takes_no_extra_value():
-    x0 = TARGET + 0.1
-    counts = [solve(distance, x0, options={"maxiter": k}).nfev for k in (0, 1)]
-    assert counts[1] - counts[0] == len(x0) + 1
+    costs = np.diff(solve(distance, options={"maxiter": 4}).history.nfev)
+    assert costs.min() == len(ZERO) + 1 and costs.max() <= len(ZERO) + 2
 
 
 def test_a_step_on_which_f_is_straight_is_stretched_for_one_value():
@@ -104,18 +103,31 @@ def test_a_tie_in_units_far_apart_is_no_minimum(name, units, constant):
 @pytest.mark.parametrize(
     "seed",
     [
-        pytest.param(254, id="a saddle that rounding gives a slope"),
         pytest.param(343, id="a saddle among pieces"),
         pytest.param(406, id="a saddle on an equality"),
         pytest.param(1317, id="a mixed slope of the second piece"),
         pytest.param(5233, id="a start on a saddle"),
-        pytest.param(10205, id="a saddle that bends down beyond a kink"),
         pytest.param(40215, id="a variable in huge units that shows only beyond a kink"),
     ],
 )
 def test_a_hard_seed_gets_a_true_verdict(seed):
     _, result, verdict = rerun(seed, "values-only")
     assert result.success and verdict.faults == []
+
+
+def test_a_saddle_that_rounding_gives_a_slope_is_left():
+    def ridge(x):
+        u = x.astype(np.float32) / np.float32(100) + np.float32([0.3, 1])
+        return abs(u[0]) + abs(u[1] * (u[1] - 2)) / 2 - np.float32(1.3)
+
+    result = solve(ridge, [0, 0], options={"maxfev": 900})
+    assert result.fun == pytest.approx(-1.3, abs=1e-4)
+
+
+def test_a_saddle_that_bends_down_beyond_a_kink_is_left():
+    """It rises along either axis, and falls only along its curved kink."""
+    result = solve(lambda x: 5 * abs(x[0] - x[1] ** 2) + abs(x[1] ** 2 - 1), [-4, 0])
+    assert result.success and result.fun <= 1e-5
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, None)] * 3])
@@ -168,7 +180,7 @@ def test_a_plateau_with_a_step_down_nearby_is_no_minimum():
     def stairs(x):
         return x[0] if x[0] > 10 else np.ceil(100 * x[0]) / 100
 
-    assert "flat" in solve(stairs, [11.0]).message
+    assert solve(stairs, [11.0]).status == 3
 
 
 def test_a_plateau_at_the_minimum_is_a_success():
