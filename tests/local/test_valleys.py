@@ -8,7 +8,7 @@ from .runs import both_ways, solve, squares
 
 
 @both_ways
-@pytest.mark.parametrize("x0", [[0, 0], [1, 1], [20, 1e-3]])
+@pytest.mark.parametrize("x0", [[0, 0], [1, 1], [20, 1e-3], [24, 1e-3], [29, 1e-3]])
 def test_a_line_through_unix_times(x0, jac):
     columns = np.c_[np.ones(100), 1.7e9 + 60.0 * np.arange(100)]
     seen = 20 + 0.1 * np.arange(100)
