@@ -5,7 +5,6 @@ Probes across the direction then look for the floor, and whether it is lower the
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -23,6 +22,7 @@ _VALLEY = 10.0  # a direction that is this much longer than the axes
 _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope first
 # Tolerances. Well below one, as a ladder covers little of a valley that it has found.
 _CLEAR_GAIN = 0.3
+_LEVEL = 1e-3  # of the rise: a floor that is no higher may be a valley's
 _FLAT = 1e-4  # of a slope's length
 _MOST_MISSES, _MOST_CALLS = 16, 24  # in search of the floor, to each side
 _SAME = 1e-3  # radians
@@ -33,37 +33,66 @@ def escape(
     state: State, locality: Locality, survey: Survey, tolerance: float
 ) -> Calls[bool]:
     """Whether it found a point clearly below the centre, or a valley."""
-    model, standings, _, solver, geometry = state
-    centre, frame = locality.centre, geometry.frame
-    may_turn = geometry.turns and survey.valleys < _MOST_VALLEYS
+    standings, centre, frame = state.standings, locality.centre, state.geometry.frame
 
     def gained() -> bool:
         return standings.merit(centre) - standings.f_best > _CLEAR_GAIN * tolerance
 
     for way in _directions(state, locality, survey):
         move = frame.move(way) / (RUNGS_PER_UNIT * np.linalg.norm(way))
-        found = yield from ladder(state, centre, move, rise_of(state), _REACH)
-        if found.top is not Top.IDLE and found.scale > _VALLEY and may_turn:
-            survey.valleys += 1
-            if error := centre.slope_error:  # which differences leave along the valley
-                drift = float(error.over(RUNGS_PER_UNIT * found.scale * move))
-                for x in np.unique(model.cuts.points[model.cuts.of_oracle()], axis=0):
-                    model.cuts.lower_cuts_from(x, drift)
-            geometry.adopt(frame.stretched(way, found.scale, standings.incumbent.x))
+        if (ends := (yield from _climb(state, centre, move, survey))) is None:
             return True
-        survey.level |= found.top is Top.IDLE
-        for number, end in enumerate(found.ends):
-            if not gained() and (point := (yield end.x)) is not None:
-                away = point.x - centre.x if number == 0 else None
-                openings = partial(
-                    _across, state, centre, way, away, _CLEAR_GAIN * tolerance
-                )
-                misses = min(2 * len(way) + 2, _MOST_MISSES)
-                yield from probe(state, openings, misses, tolerance, point, _MOST_CALLS)
-                solver.centre_on(centre)
+        for number, end in enumerate(ends):
+            if gained() or (point := (yield end.x)) is None:
+                continue
+            floor = yield from _floor(state, centre, way, point, number == 0, tolerance)
+            # Slopes may be too coarse to show a valley that values do.
+            height = standings.merit(floor) - standings.merit(centre)
+            level = floor is not point and 0 <= height < _LEVEL * rise_of(state)
+            if (
+                level
+                and (yield from _climb(state, centre, floor.x - centre.x, survey)) is None
+            ):
+                return True
         if gained():
             return True
     return False
+
+
+def _climb(
+    state: State, centre: Point, move: Array, survey: Survey
+) -> Calls[list[Point] | None]:
+    """The ends of a ladder, or None if it found a valley, which the frame has taken in."""
+    cuts, geometry, frame = state.model.cuts, state.geometry, state.geometry.frame
+    top, scale, ends = yield from ladder(state, centre, move, rise_of(state), _REACH)
+    survey.level |= top is Top.IDLE
+    unit = RUNGS_PER_UNIT * scale * move
+    may_turn = geometry.turns and survey.valleys < _MOST_VALLEYS
+    if top is Top.IDLE or not (may_turn and geometry.distance(unit) > _VALLEY):
+        return ends
+    survey.valleys += 1
+    if error := centre.slope_error:  # which differences leave along the valley
+        for x in np.unique(cuts.points[cuts.of_oracle()], axis=0):
+            cuts.lower_cuts_from(x, float(error.over(unit)))
+    anchor = state.standings.incumbent.x
+    geometry.adopt(frame.stretched(frame.moves_in(move), geometry.distance(unit), anchor))
+    return None
+
+
+def _floor(
+    state: State, centre: Point, way: Array, end: Point, first: bool, tolerance: float
+) -> Calls[Point]:
+    """The lowest point that probes find across `way`, from a ladder's `end`."""
+    away, lowest = end.x - centre.x if first else None, [end]
+
+    def opening(_stride: float, start: Point) -> Opening | None:
+        lowest[0] = start
+        return _across(state, centre, way, away, _CLEAR_GAIN * tolerance, start)
+
+    misses = min(2 * len(way) + 2, _MOST_MISSES)
+    yield from probe(state, opening, misses, tolerance, end, _MOST_CALLS)
+    state.solver.centre_on(centre)
+    return lowest[0]
 
 
 def _directions(state: State, locality: Locality, survey: Survey) -> Iterator[Array]:
@@ -114,7 +143,6 @@ def _across(
     way: Array,
     away: Array | None,
     gain: float,
-    _stride: float,
     start: Point,
 ) -> Opening | None:
     """A short step across `way` on which the model falls to `gain` below the `centre`.

@@ -133,6 +133,8 @@ class LocalTest(StoppingTest):
         model.cuts.keep_weights(proof.weights, proof.pulls)
         if (yield from escape(self._state, self._locality, survey, tolerance)):
             return False
+        if self._gap > self._tolerance(before):  # the calls have shown f to be finer
+            return False
         self._vouched = self._gap
         self.on_plateau = survey.level
         return True
@@ -141,13 +143,16 @@ class LocalTest(StoppingTest):
         return self._state.yardstick.noise > self._state.yardstick.requested
 
     def _has_sloped(self) -> bool:
-        """Or else is it known to be a problem of constraints, or a bowl's bottom."""
-        model, _, _, _, geometry = self._state
+        """Or else only constraints matter, nothing can move, or it began at a minimum."""
+        model, standings, yardstick, _, geometry = self._state
         return bool(
             geometry.shares.any()
             or model.cuts.norms[: model.cuts.size].any()
             or model.fixed.coupled
-            or self._survey.tops == {Top.RISE}
+            or not self._survey.ends
+            or (
+                self._survey.tops == {Top.RISE} and standings.f_best >= yardstick.origin.fun
+            )
         )
 
     def _at_f_lower(self) -> bool:

@@ -188,15 +188,15 @@ class Survey:
         _, standings, _, _, geometry = self._state
         centre, frame, rise = standings.incumbent, geometry.frame, rise_of(self._state)
         factors, self.tops, self.ends = np.ones(len(centre.x)), set(), []
+        self.level, level = False, standings.merit(centre) + self._state.yardstick.tolerance
         for axes in self._groups(np.arange(len(factors))):
             move = frame.move(_along(axes, len(factors))) / RUNGS_PER_UNIT
             top, factors[axes], ends = yield from ladder(self._state, centre, move, rise)
             self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
             self.tops.add(top)
-        self.level = any(
-            standings.merit(end) - standings.f_best <= self._state.yardstick.tolerance
-            for end in self.ends
-        )
+            # Short of a jump, the ladder's ends are too near to tell.
+            if top is not Top.LEVELLED or factors[axes].min() >= 1:
+                self.level |= any(standings.merit(end) <= level for end in ends)
         self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))

@@ -32,7 +32,7 @@ class Cause(Enum):
         "Converged as far as rounding allows: the gap is {:.1e}, and a smaller tol cannot "
         "be resolved." + _IF_CONVEX)
     STATIONARY = Status.SUCCESS, (
-        "Converged to a stationary point: subgradients from near x combine to nearly zero, "
+        "Converged to a stationary point: slopes from near x combine to nearly zero, "
         "and calls around it found nothing lower. The minimum is local.")
     TARGET = Status.SUCCESS, "The value f_target was reached."
 

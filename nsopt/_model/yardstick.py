@@ -85,7 +85,11 @@ class Yardstick:
             variation = max(variation, min(size, natural * (natural / size)))
         self.variation = min(1 + abs(best.fun), variation)
         self.requested = self._tol * self.variation
-        self.resolve(floor(abs(best.fun) + abs(best.loss), single))
+        rounding = floor(abs(best.fun) + abs(best.loss), single)
+        if self._local:  # which weighs no cuts to learn of the rounding of x
+            of_x = floor(np.abs(best.jac).dot(np.abs(best.x)))
+            rounding += min(self._tol * (1 + abs(best.fun)), of_x)
+        self.resolve(rounding)
 
     def _hinted(self, fall: float) -> float:
         """A little of the range that the first call suggests, for a start near the end."""

@@ -13,7 +13,7 @@ from .._types import Array
 _STATIONS = np.array([0, 100, 162, 249, 311, 400, 527, 603, 689])
 # Of a unit. The first puts them several roundings of float32 apart, and the others follow
 # only while values repeat.
-_SPACINGS = 1e-8, 3e-7, 1e-5, 1e-4
+_SPACINGS = 1e-8, 3e-7, 1e-5, 1e-4, 1e-3
 _DISTINCT = 6
 # In spacings. Kinks gather around the run's points, and the second line is far from them.
 _OFFSETS, _FURTHEST = (2e3, 3e5), 0.05
