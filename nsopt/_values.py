@@ -103,6 +103,75 @@ class Ridge(_Value):
 
 
 @dataclass(frozen=True, eq=False)
+class Quantile(_Value):
+    """The loss ``sum(maximum(tau * r, (tau - 1) * r))``. Call it for its value.
+
+    With residuals ``r = y - model``, it fits the `tau`-quantile of ``y``.
+
+    Parameters
+    ----------
+    tau : float or array_like
+        From 0 to 1, one for all residuals or one for each. 1 gives the hinge loss.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nsopt
+    >>> y, upper = np.arange(1.0, 12.0), nsopt.Quantile(0.75)
+    >>> nsopt.minimize_nonsmooth(lambda q: y - q, 0, jac="2-point", loss=upper).x.round(4)
+    array([9.])
+    """
+
+    __module__ = "nsopt"
+    tau: Any
+
+    def __post_init__(self) -> None:
+        tau = _vector(self.tau, "The tau of Quantile")
+        if np.any(tau < 0) or np.any(tau > 1):
+            raise ValueError(
+                f"The tau of Quantile must be from 0 to 1, not {self.tau!r}. For the 90th "
+                "percentile, it is 0.9."
+            )
+        object.__setattr__(self, "tau", tau)
+
+    def __call__(self, residuals: Any) -> float:
+        """The loss of these `residuals`."""
+        r = real_array(residuals, "The residuals").ravel()
+        tau = spread(self.tau, len(r), "The tau of Quantile")
+        return float((tau - (r < 0)) @ r)
+
+
+@dataclass(frozen=True, eq=False)
+class Huber(_Value):
+    """The loss ``sum(scipy.special.huber(delta, r))``. Call it for its value.
+
+    Each term is ``r**2 / 2`` up to ``abs(r) = delta``, and goes on straight from there.
+    It is the cost of ``least_squares(..., loss="huber", f_scale=delta)``.
+
+    Parameters
+    ----------
+    delta : float or array_like
+        Positive, in the residuals' units: one for all or one for each.
+    """
+
+    __module__ = "nsopt"
+    delta: Any
+
+    def __post_init__(self) -> None:
+        delta = _vector(self.delta, "The delta of Huber")
+        if np.any(delta <= 0):
+            raise ValueError(f"The delta of Huber must be positive, not {self.delta!r}.")
+        object.__setattr__(self, "delta", delta)
+
+    def __call__(self, residuals: Any) -> float:
+        """The loss of these `residuals`."""
+        r = real_array(residuals, "The residuals").ravel()
+        delta = spread(self.delta, len(r), "The delta of Huber")
+        slope = np.clip(r, -delta, delta)
+        return float(slope @ (r - slope / 2))
+
+
+@dataclass(frozen=True, eq=False)
 class FeasibilityCut(_Value):
     """What an oracle or a piece returns, in place of ``(f, g)``, outside its domain.
 

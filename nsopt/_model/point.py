@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
+from .linearisation import Linearisation
 from .primal import Sources
 
 
@@ -30,6 +31,7 @@ class Point(NamedTuple):
     heights: Array | float = 0.0
     outward: Array | None = None
     slope_error: Array | float = 0.0
+    fit: Linearisation | None = None
 
 
 class Cuts(NamedTuple):

@@ -1,0 +1,140 @@
+"""The convex model of a fit: the exact loss, penalty and violation, of linearised rows."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inexact import likely
+from .._inputs.loss import Loss
+from .._master.composite.interior import interior_point
+from .._master.composite.screening import screened
+from .._master.composite.terms import (
+    INEQUALITY,
+    MAXIMUM,
+    SQUARES,
+    Solution,
+    Subproblem,
+    Terms,
+    squared,
+)
+from .._model.point import Point
+from .._types import TINY, Array
+from .known import KnownTerms
+
+
+class Setting(NamedTuple):
+    """What is the same for all models of a run. `check_time` may raise."""
+
+    loss: Loss
+    known: KnownTerms
+    check_time: Callable[[], None]
+
+
+class FitStep(NamedTuple):
+    """To `x`, where the model with its curvature is lower by `promised`."""
+
+    x: Array
+    promised: float
+    solution: Solution
+
+
+class FitModel:
+    """About a `centre`. Its terms are the loss, the known ones, any `walls`, and last the
+    violation of any nonlinear constraints.
+    """
+
+    def __init__(
+        self, setting: Setting, centre: Point, penalty_parameter: float, walls: Terms | None
+    ) -> None:
+        assert centre.fit is not None
+        self._setting, self.centre, self._fit = setting, centre, centre.fit
+        residuals, jacobian, sides = centre.fit
+        self.terms = [setting.loss.terms(residuals, jacobian), *setting.known.at(centre.x)]
+        if walls is not None:
+            self.terms.append(Terms(INEQUALITY, walls.matrix, walls.at(centre.x)))
+        if sides is not None:
+            slopes = np.vstack([sides.slopes, np.zeros(len(centre.x))])
+            shape = MAXIMUM._replace(total=penalty_parameter)
+            self.terms.append(Terms(shape, slopes, np.append(sides.values, 0.0)))
+        self.values = [part.shape.value(part.offsets) for part in self.terms]
+        self.columns = np.sqrt(np.ones(len(residuals)) @ squared(jacobian))
+        slope = np.abs(setting.loss.slope(residuals))
+        self.size = float(slope.dot(np.abs(residuals)) + np.abs(self.values[1:]).sum())
+        # The residuals have cancelled terms about as large as these.
+        self.blur = likely(abs(jacobian) @ np.abs(centre.x))
+        self.rounding = float(likely(self.size) + np.linalg.norm(slope * self.blur))
+
+    def step(
+        self,
+        damping: Array,
+        reach: Array,
+        curvature: Array,
+        accuracy: float,
+        towards: Point | None = None,
+    ) -> FitStep:
+        """With the rows of `curvature`. A second-order correction moves each row by what
+        its tangent missed at the point it is `towards`.
+        """
+        terms = list(self.terms)
+        if towards is not None:
+            for k, bend in self.bends(towards).items():
+                terms[k] = terms[k]._replace(offsets=terms[k].offsets + bend)
+        if len(curvature):
+            terms.append(Terms(SQUARES, curvature, np.zeros(len(curvature))))
+        problem = Subproblem(terms, np.zeros(len(reach)), damping, reach, accuracy)
+        solve = partial(interior_point, check_time=self._setting.check_time)
+        solution = screened(problem, solve)
+        x = self._setting.known.snapped(
+            self.centre.x + solution.move, solution.held[1:], reach
+        )
+        return FitStep(x, self._fall(terms, x), solution)
+
+    def fall(self, x: Array) -> float:
+        """From the centre to `x`."""
+        return self._fall(self.terms, x)
+
+    def _fall(self, terms: Sequence[Terms], x: Array) -> float:
+        move = x - self.centre.x
+        return sum(self.values) - sum(part.shape.value(part.at(move)) for part in terms)
+
+    def bends(self, point: Point) -> dict[int, Array]:
+        """What the tangents miss at `point`, by the index of their terms."""
+        assert point.fit is not None
+        residuals, _, sides = point.fit
+        actual = {0: self._setting.loss.rows(residuals)}
+        if sides is not None:
+            actual[len(self.terms) - 1] = np.append(sides.values, 0.0)
+        move = point.x - self.centre.x
+        return {k: rows - self.terms[k].at(move) for k, rows in actual.items()}
+
+    def bend(self, point: Point, multipliers: Sequence[Array]) -> float:
+        """Of the Lagrangian, on the way to `point`."""
+        return sum(float(multipliers[k].dot(rows)) for k, rows in self.bends(point).items())
+
+    def slope_change(self, point: Point, multipliers: Sequence[Array]) -> Array:
+        """Of the Lagrangian, on the way to a `point` with a Jacobian."""
+        assert point.fit is not None
+        old, new = self._fit, point.fit
+        weights = self._setting.loss.by_residual(multipliers[0])
+        change = weights @ new.jacobian - weights @ old.jacobian
+        if old.sides is not None and new.sides is not None:
+            weights = multipliers[len(self.terms) - 1][:-1]
+            change += weights @ (new.sides.slopes - old.sides.slopes)
+        return change
+
+    def aggregate(self, multipliers: Sequence[Array]) -> tuple[float, Array]:
+        """The error at the centre and the slope of the plane under the model that any
+        `multipliers` give, be they from an earlier centre.
+        """
+        error, slope = sum(self.values), np.zeros(len(self.centre.x))
+        for part, weights in zip(self.terms, multipliers, strict=False):
+            if len(weights) != len(part.offsets):
+                return np.inf, slope
+            weights = np.clip(weights, part.shape.lower, part.shape.upper)
+            if part.shape.total:
+                weights *= part.shape.total / (weights.sum() + TINY)
+            error -= part.shape.minorant(weights, part.offsets)
+            slope += weights @ part.matrix
+        return max(error, 0.0), slope

@@ -1,0 +1,1 @@
+"""A fit's subproblem: exact losses of affine rows, by an interior-point method."""

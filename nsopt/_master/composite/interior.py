@@ -1,0 +1,190 @@
+"""Mehrotra's predictor-corrector method, on the optimality conditions of `terms`::
+
+    tilt + damping * d + A.T @ w = 0
+    offsets + A @ d - softness * w = excess above - excess below
+    excess * (distance of w from that end of its interval) = 0
+
+For one quantile loss this is the Frisch-Newton method of Portnoy and Koenker. A maximum
+gets one more variable, its level, which is taken off its rows.
+"""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._types import TINY, Array
+from .newton import Singular, system
+from .terms import Solution, Subproblem, Terms, row_lengths
+
+# Of the decrease. Digits cost an iteration for every two, and a further step costs ten.
+_ACCURACY = 1e-9
+_MAX_ITERATIONS = 200
+_REFINEMENTS = 3  # iterations that may follow once only the equations are unmet
+_FEASIBLE = 1e-12  # of a row's typical change
+_INSIDE = 0.9995  # the share that is taken of the way to the boundary
+_INWARDS = np.array([[1.0], [-1.0]])  # from the lower and the upper end
+
+
+class _Iterate(NamedTuple):
+    """`distance` and `excess` have a row for each end. An infinite one has 1 and 0."""
+
+    move: Array
+    multipliers: Array
+    distance: Array
+    excess: Array
+
+
+def interior_point(problem: Subproblem, check_time: Any = None) -> Solution:
+    """`check_time` is called at each iteration, and may raise."""
+    path = _Path(problem)
+    refinements = 0
+    with suppress(Singular):
+        for _ in range(_MAX_ITERATIONS):
+            if check_time is not None:
+                check_time()
+            if not path.advance():
+                break
+            closed, met = path.progress()
+            refinements += closed
+            if closed and (met or refinements > _REFINEMENTS):
+                break
+    return path.solution()
+
+
+class _Path:
+    def __init__(self, problem: Subproblem) -> None:
+        self._problem, terms = problem, problem.terms
+        self._edges = np.cumsum([0] + [len(part.offsets) for part in terms])
+        lower, upper, self._softness, totals = (
+            self._by_row([part.shape[field] for part in terms]) for field in range(4)
+        )
+        ends = np.array([lower, upper])
+        self._finite = 1.0 * np.isfinite(ends)
+        self._infinite, self._inwards = 1 - self._finite, _INWARDS * self._finite
+        self._count = float(self._finite.sum())
+        # Each level starts at the top of its rows.
+        self._offsets = self._by_row(
+            [part.offsets - bool(part.shape.total) * part.offsets.max() for part in terms]
+        )
+        slopes = self._by_row([part.shape.slope(part.offsets) for part in terms])
+        self._at_zero = slopes.dot(self._offsets - self._softness / 2 * slopes)
+        self._start(ends, slopes * (totals == 0), totals)
+
+        levels = [part.shape.total for part in terms if part.shape.total]
+        damping = np.append(problem.damping, np.zeros(len(levels)))
+        self._system = system(_with_levels(terms), damping, self._first, self._rigid)
+        self._tilt = self._system.coordinates(np.append(problem.tilt, levels))
+        self._at = self._at._replace(move=np.zeros(len(damping)))
+        self._measure()
+
+    def _by_row(self, parts: list[Any]) -> Array:
+        joined = np.empty(self._edges[-1])
+        for part, first, last in zip(parts, self._edges, self._edges[1:], strict=False):
+            joined[first:last] = part
+        return joined
+
+    def _start(self, ends: Array, slopes: Array, totals: Array) -> None:
+        """At no move, as far inside as the rows' changes over the `reach` are worth."""
+        problem, softness = self._problem, self._softness
+        changes = self._by_row(
+            [row_lengths(part.matrix, problem.reach) for part in problem.terms]
+        )
+        self._changes = changes = np.where(changes > 0, changes, changes.mean() or 1.0)
+        widths = np.where(totals > 0, totals, (ends[1] - ends[0]) / 2)
+        worth = changes * np.minimum(widths, changes / softness)
+        barrier = worth[np.isfinite(worth)].mean() + TINY
+
+        excess = np.maximum(-_INWARDS * (self._offsets - softness * slopes), 0.0)
+        room = np.where(widths < np.inf, barrier / widths, changes * (softness == 0))
+        room += np.sqrt(barrier * softness) + excess[1] * (ends[1] == np.inf)
+        margins = barrier / (excess + room)
+        multipliers = np.clip(slopes, *(ends + _INWARDS * margins))
+        distance = np.maximum(_INWARDS * (multipliers - ends), margins)
+        distance[self._finite == 0] = 1.0
+        excess = self._finite * barrier / distance
+        self._at = _Iterate(problem.tilt, multipliers, distance, excess)
+        compliance = self._compliance()
+        self._rigid = compliance == 0
+        self._first = np.where(self._rigid, changes**2 / barrier, compliance)
+
+    def _compliance(self) -> Array:
+        ratios = self._at.excess / self._at.distance
+        return ratios[0] + ratios[1] + self._softness
+
+    def _measure(self) -> None:
+        """What is left of the two linear conditions, without the excesses."""
+        (move, multipliers, distance, excess), linear = self._at, self._system
+        self._pull = linear.damped(move)
+        self._push = -(self._tilt + self._pull + linear.combined(multipliers))
+        self._strain = self._offsets + linear.rows @ move - self._softness * multipliers
+        self._gap = float(np.vdot(distance, excess))
+
+    def advance(self) -> bool:
+        """One iteration. False if it overflows."""
+        at, linear = self._at, self._system
+        linear.factor(self._compliance())
+        move, forces = linear.solve(self._push, self._strain)
+        # The changes of distance and excess, as shares of themselves.
+        opening = self._inwards * forces / at.distance
+        relief, share = -self._finite - opening, 1.0
+        if self._count:
+            share = 1 / max(1.0, -opening.min(), -relief.min())
+            products = at.distance * at.excess
+            predicted = np.vdot(products * (1 + share * opening), 1 + share * relief)
+            barrier = (predicted / self._gap) ** 3 * self._gap / self._count
+            target = (barrier - products * opening * relief) * self._finite / at.distance
+            move, forces = linear.solve(self._push, self._strain + target[0] - target[1])
+            opening = self._inwards * forces / at.distance
+            relief = target / (at.excess + self._infinite) - self._finite - opening
+            share = _INSIDE / max(_INSIDE, -opening.min(), -relief.min())
+        if not np.isfinite(share * (move.sum() + forces.sum())):
+            return False
+        self._at = _Iterate(
+            at.move + share * move,
+            at.multipliers + share * forces,
+            at.distance * (1 + share * opening),
+            at.excess * (1 + share * relief),
+        )
+        self._measure()
+        return True
+
+    def progress(self) -> tuple[bool, bool]:
+        """Whether the gap is closed, and whether the linear conditions are met too."""
+        move, multipliers, _, excess = self._at
+        tangent = multipliers.dot(self._offsets - self._softness / 2 * multipliers)
+        decrease = abs(self._at_zero - tangent) + move.dot(self._pull) / 2
+        allowed = max(_ACCURACY * decrease, self._problem.rounding)
+        if self._gap > allowed:
+            return False, False
+        strain = np.abs(self._strain + excess[0] - excess[1])
+        unmet = np.abs(multipliers).dot(strain) + abs(move.dot(self._push))
+        feasible = (strain <= _FEASIBLE * (self._changes + np.abs(self._offsets))).all()
+        return True, bool(feasible and unmet <= allowed)
+
+    def solution(self) -> Solution:
+        linear, n, inner = self._system, len(self._problem.tilt), self._edges[1:-1]
+        levels, no_strain = np.zeros(len(self._tilt) - n), np.zeros(self._edges[-1])
+
+        def response(force: Array) -> Array:
+            push = linear.coordinates(np.append(force, levels))
+            return linear.variables(linear.solve(push, no_strain)[0])[:n]
+
+        # Along the path a row stiffens without end if it is on a kink, and else gives way.
+        held = np.split(self._compliance() < self._first, inner)
+        multipliers = np.split(self._at.multipliers, inner)
+        return Solution(linear.variables(self._at.move)[:n], multipliers, held, response)
+
+
+def _with_levels(terms: Any) -> list[Any]:
+    """The matrices, with a column for the level of each maximum."""
+    maxima = np.array([k for k, part in enumerate(terms) if part.shape.total])
+
+    def widened(k: int, part: Terms) -> Any:
+        columns = np.tile(-1.0 * (maxima == k), (len(part.offsets), 1))
+        if sparse.issparse(part.matrix):
+            return sparse.hstack([part.matrix, sparse.csr_array(columns)], format="csr")
+        return np.hstack([part.matrix, columns])
+
+    return [widened(k, part) if len(maxima) else part.matrix for k, part in enumerate(terms)]
