@@ -8,58 +8,72 @@ import numpy as np
 from .._types import TINY, Array
 from .model import FitModel
 
-# Of the `mu` at which a step that changes the residuals by their size costs f's size.
-_FIRST = 0.01
-_LEAST = 1e-12
+# The first `mu` and the least. At 1, changing the residuals by their size costs f's size.
+FIRST, _LEAST = 1e-2, 1e-12
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
-# A variable's own size counts for at least this share of the residuals' size.
-_SIZE_WORTH = 1.0
+# Shares of its promise: a step that gains more was too short, and one below too long.
 _GOOD, _POOR = 0.5, 0.25
-_EASE = 1.0
-_SHORT_MIN, _SHORT_MAX = 2.0, 10.0
+# A good step leaves at most this share of `mu` for what the residuals did unforeseen.
+_CAUTION = 0.3
+_SHORTER = 5.0  # the most by which one poor step shortens the next
 
 
 class Damping:
-    """`ranges` are the moves that would change the residuals by their own size."""
+    """`ranges` are the moves that would change the residuals by their own size, and
+    `sizes` the largest that the variables have been.
+    """
 
-    def __init__(self, n: int) -> None:
-        self.lengths, self._sizes = np.zeros(n), np.zeros(n)
-        self.mu = self._natural = self.spread = 0.0
+    def __init__(self, guessed: Array, relative: float) -> None:
+        """A variable that shows no size has the `guessed` one. `mu` starts `relative`."""
+        self._guessed, self._first = guessed, relative
+        self._columns = self.sizes = np.zeros(len(guessed))
+        self._failures = 0
+        self.lengths = self.ranges = guessed
+        self.mu = self.least = self._unit = self._spread = 0.0
 
-    def follow(self, model: FitModel, guessed: Array, least: float) -> None:
-        """A variable that shows no size has the `guessed` one. f counts as `least`."""
-        x, columns = model.centre.x, model.columns
-        self._sizes = np.maximum(self._sizes, np.abs(x))
-        spread = float(np.linalg.norm(model.centre.fit.residuals))
-        self.spread = spread or self.spread or float(np.linalg.norm(columns * guessed)) or 1.0
-        sizes = np.where(self._sizes > 0, self._sizes, np.where(columns > 0, np.inf, guessed))
-        self._columns = np.maximum(columns, _FADING * getattr(self, "_columns", 0.0))
-        self.lengths = np.maximum(self._columns, _SIZE_WORTH * self.spread / sizes)
-        self.ranges = self.spread / self.lengths
-        self._natural = max(model.size, least) / self.spread**2
-        self.mu = max(self.mu or _FIRST * self._natural, _LEAST * self._natural)
+    def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:
+        """To a centre where f has this `size` and the residuals this `spread`.
+
+        No range exceeds its variable's size, however flat it is here. And however steep,
+        the `least` damping lets it move that far for a gain of `aim`.
+        """
+        self._columns = np.maximum(model.columns, _FADING * self._columns)
+        self.sizes = np.maximum(self.sizes, np.abs(model.centre.x))
+        by_slope = float(np.linalg.norm(model.columns * self._guessed))
+        self._spread = spread or self._spread or by_slope or 1.0
+        unsized = np.where(model.columns > 0, np.inf, self._guessed)
+        sizes = np.where(self.sizes > 0, self.sizes, unsized)
+        self.lengths = np.maximum(self._columns, self._spread / sizes)
+        self.ranges = self._spread / self.lengths
+        self._unit = (size or self._spread) / self._spread**2
+        longest = (self.lengths * np.where(self.sizes > 0, self.sizes, self._guessed)).max()
+        self.least = min(_LEAST * self._unit, aim / longest**2)
+        self.mu = max(self.mu or self._first * self._unit, self.least)
 
     @property
-    def diagonal(self) -> Array:
-        return self.mu * self.lengths**2
+    def relative(self) -> float:
+        return self.mu / self._unit
 
-    @property
-    def least(self) -> Array:
-        return _LEAST * self._natural * self.lengths**2
+    def length(self, move: Array) -> float:
+        """In ranges."""
+        return float(np.linalg.norm(move / self.ranges))
 
     def release(self) -> None:
-        self.mu = _LEAST * self._natural
+        self.mu = self.least
 
-    def learn(self, move: Array, promised: float, gained: float, bent: float) -> None:
-        """`bent` is the share of the residuals' change that their tangents missed."""
+    def learn(self, move: Array, promised: float, gained: float, nonlinear: float) -> None:
+        """From a step, over which the residuals were `nonlinear` by this share."""
         ratio = gained / promised
+        self._failures = 0 if ratio > 0 else self._failures + 1
         if ratio > _GOOD:
-            self.mu *= max(_EASE * min(abs(1 - ratio), 1 / 3 if ratio > 1 else 1), min(bent, _BENT), _LEAST)
+            missed = min(abs(1 - ratio), 1 - _GOOD)
+            eased = self.mu * max(missed, min(nonlinear, _CAUTION))
+            self.mu = min(self.mu, max(eased, _LEAST * self._unit))
         elif not ratio > _POOR:
-            # The bottom of the parabola through the two values.
-            shorter = min(max(2 * (1 - ratio), _SHORT_MIN), _SHORT_MAX)
-            length = float(np.linalg.norm(self.lengths * move))
-            self.mu = max(2 * self.mu, _K * shorter * promised / (length**2 + TINY))
-_BENT = 0.3
-_K = 0.5
+            # Among kinks a step may not notice a larger mu, so it is set by the length at
+            # which a parabola through the two values has its bottom. Each further
+            # failure in a row counts double, after Nielsen.
+            shorter = min(max(1 - ratio, 1.0), _SHORTER) * 2 ** max(self._failures - 1, 0)
+            squared = float(np.sum((self.lengths * move) ** 2)) + TINY
+            self.mu = max(2 * self.mu, shorter * promised / squared)

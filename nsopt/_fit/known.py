@@ -13,7 +13,7 @@ from .._master.data import Bands
 from .._types import Array
 
 _DENSE_AXES = 200  # variables, up to which a sparse identity is mostly overhead
-# Of a variable's reach: the interior-point method ends far nearer to a kink that holds it.
+# Of a variable's range: the interior-point method ends far nearer to a kink that holds it.
 _SNAP = 1e-6
 
 
@@ -40,6 +40,9 @@ class KnownTerms:
         self._sizes = [abs(block.matrix) for block in self._blocks]
         self._excused = [_violation(block, start) for block in self._blocks]
 
+    def __len__(self) -> int:
+        return len(self._blocks)
+
     def at(self, x: Array) -> list[Terms]:
         """Staying at `x` is feasible, unless it is outside by more than rounding."""
         terms = []
@@ -62,13 +65,13 @@ class KnownTerms:
             allowed = excused + row_error(sizes @ np.abs(x))
             yield block, block.matrix @ x - block.limits, allowed
 
-    def snapped(self, x: Array, held: Sequence[Array], reach: Array) -> Array:
+    def snapped(self, x: Array, held: Sequence[Array], ranges: Array) -> Array:
         """`x` within its bounds, and exactly on those and on the kinks that hold it."""
         x, box = x.copy(), self._problem.box
         for block, on in zip(self._blocks, held, strict=False):
             if block.source in ("bounds", "kinks"):
                 places, kinks = block.places[on], block.sign * block.limits[on]
-                near = np.abs(x[places] - kinks) <= _SNAP * reach[places]
+                near = np.abs(x[places] - kinks) <= _SNAP * ranges[places]
                 x[places[near]] = kinks[near]
         return x if box is None else box.clip(x)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inexact import likely
+from .._inexact import floor
 from .._inputs.loss import Loss
 from .._master.composite.interior import interior_point
 from .._master.composite.screening import screened
@@ -23,6 +23,9 @@ from .._model.point import Point
 from .._types import TINY, Array
 from .known import KnownTerms
 
+# What the tangents of some rows miss at a point, by the index of their terms.
+Bends = dict[int, Array]
+
 
 class Setting(NamedTuple):
     """What is the same for all models of a run. `check_time` may raise."""
@@ -30,6 +33,20 @@ class Setting(NamedTuple):
     loss: Loss
     known: KnownTerms
     check_time: Callable[[], None]
+
+
+class Restraint(NamedTuple):
+    """What holds a step back: a diagonal `damping`, and the squares of `curvature`'s rows.
+
+    It may go about a share `reach` of the variables' `ranges`, and its value is wanted to
+    within `precision`.
+    """
+
+    damping: Array
+    curvature: Array
+    ranges: Array
+    reach: float
+    precision: float
 
 
 class FitStep(NamedTuple):
@@ -49,8 +66,9 @@ class FitModel:
         self, setting: Setting, centre: Point, penalty_parameter: float, walls: Terms | None
     ) -> None:
         assert centre.fit is not None
-        self._setting, self.centre, self._fit = setting, centre, centre.fit
-        residuals, jacobian, sides = centre.fit
+        self._loss, self._known, self._check_time = setting
+        self.centre, self.penalty_parameter, self._fit = centre, penalty_parameter, centre.fit
+        residuals, jacobian, single, sides = centre.fit
         self.terms = [setting.loss.terms(residuals, jacobian), *setting.known.at(centre.x)]
         if walls is not None:
             self.terms.append(Terms(INEQUALITY, walls.matrix, walls.at(centre.x)))
@@ -63,32 +81,28 @@ class FitModel:
         slope = np.abs(setting.loss.slope(residuals))
         self.size = float(slope.dot(np.abs(residuals)) + np.abs(self.values[1:]).sum())
         # The residuals have cancelled terms about as large as these.
-        self.blur = likely(abs(jacobian) @ np.abs(centre.x))
-        self.rounding = float(likely(self.size) + np.linalg.norm(slope * self.blur))
+        blur = floor(np.abs(residuals) + abs(jacobian) @ np.abs(centre.x), single)
+        self.blur = np.abs(setting.loss.rows(blur))
+        self.rounding = float(floor(self.size) + np.linalg.norm(slope * blur))
 
-    def step(
-        self,
-        damping: Array,
-        reach: Array,
-        curvature: Array,
-        accuracy: float,
-        towards: Point | None = None,
-    ) -> FitStep:
-        """With the rows of `curvature`. A second-order correction moves each row by what
-        its tangent missed at the point it is `towards`.
+    def scales(self, variation: float) -> tuple[float, float]:
+        """Of f and of the residuals. Those may vanish while the other terms, or a loss that
+        has shown this `variation` and can be negative, still have far to fall.
         """
-        terms = list(self.terms)
-        if towards is not None:
-            for k, bend in self.bends(towards).items():
-                terms[k] = terms[k]._replace(offsets=terms[k].offsets + bend)
+        size = max(self.size, variation * self._loss.signed)
+        spread = float(np.linalg.norm(self._fit.residuals))
+        return size, max(spread, self._loss.residual_worth(size) / len(self.blur))
+
+    def step(self, restraint: Restraint, bends: Bends | None = None) -> FitStep:
+        """A second-order correction moves the rows by their `bends`."""
+        terms, (damping, curvature, ranges, reach, precision) = list(self.terms), restraint
+        for k, bend in (bends or {}).items():
+            terms[k] = terms[k]._replace(offsets=terms[k].offsets + bend)
         if len(curvature):
             terms.append(Terms(SQUARES, curvature, np.zeros(len(curvature))))
-        problem = Subproblem(terms, np.zeros(len(reach)), damping, reach, accuracy)
-        solve = partial(interior_point, check_time=self._setting.check_time)
-        solution = screened(problem, solve)
-        x = self._setting.known.snapped(
-            self.centre.x + solution.move, solution.held[1:], reach
-        )
+        problem = Subproblem(terms, np.zeros(len(ranges)), damping, reach * ranges, precision)
+        solution = screened(problem, partial(interior_point, check_time=self._check_time))
+        x = self._known.snapped(self.centre.x + solution.move, solution.held[1:], ranges)
         return FitStep(x, self._fall(terms, x), solution)
 
     def fall(self, x: Array) -> float:
@@ -99,15 +113,20 @@ class FitModel:
         move = x - self.centre.x
         return sum(self.values) - sum(part.shape.value(part.at(move)) for part in terms)
 
-    def bends(self, point: Point) -> dict[int, Array]:
-        """What the tangents miss at `point`, by the index of their terms."""
+    def bends(self, point: Point) -> Bends:
         assert point.fit is not None
-        residuals, _, sides = point.fit
-        actual = {0: self._setting.loss.rows(residuals)}
+        residuals, _, _, sides = point.fit
+        actual = {0: self._loss.rows(residuals)}
         if sides is not None:
             actual[len(self.terms) - 1] = np.append(sides.values, 0.0)
         move = point.x - self.centre.x
         return {k: rows - self.terms[k].at(move) for k, rows in actual.items()}
+
+    def nonlinearity(self, point: Point) -> float:
+        """What the residuals' tangents miss at `point`, as a share of what they foresee."""
+        missed = np.maximum(np.abs(self.bends(point)[0]) - self.blur, 0.0)
+        foreseen = self.terms[0].matrix @ (point.x - self.centre.x)
+        return float(np.linalg.norm(missed) / (np.linalg.norm(foreseen) + TINY))
 
     def bend(self, point: Point, multipliers: Sequence[Array]) -> float:
         """Of the Lagrangian, on the way to `point`."""
@@ -117,12 +136,20 @@ class FitModel:
         """Of the Lagrangian, on the way to a `point` with a Jacobian."""
         assert point.fit is not None
         old, new = self._fit, point.fit
-        weights = self._setting.loss.by_residual(multipliers[0])
+        weights = self._loss.by_residual(multipliers[0])
         change = weights @ new.jacobian - weights @ old.jacobian
         if old.sides is not None and new.sides is not None:
             weights = multipliers[len(self.terms) - 1][:-1]
             change += weights @ (new.sides.slopes - old.sides.slopes)
         return change
+
+    def of_sides(self, multipliers: Sequence[Array]) -> Array:
+        """By the user's row, with the sign of its side."""
+        sides = self._fit.sides
+        if sides is None:
+            return np.empty(0)
+        weights = multipliers[len(self.terms) - 1][:-1]
+        return np.bincount(sides.rows, weights * np.sign(sides.scales))
 
     def aggregate(self, multipliers: Sequence[Array]) -> tuple[float, Array]:
         """The error at the centre and the slope of the plane under the model that any

@@ -1,5 +1,6 @@
 """The `loss` argument."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,17 @@ class Loss(NamedTuple):
 
     def slope(self, residuals: Array) -> Array:
         return self.by_residual(self.shape.slope(self.rows(residuals)))
+
+    @property
+    def signed(self) -> bool:
+        """Whether it can be negative, so that its value says nothing of its scale."""
+        return bool(self.shape.total) and not self.mirrored
+
+    def residual_worth(self, value: float) -> float:
+        """About how large one residual is that has this `value`."""
+        lower, upper, softness, total = self.shape
+        steepest = total or float(np.max(upper - lower))
+        return max(value / steepest, math.sqrt(softness * value))
 
     def terms(self, residuals: Array, jacobian: Any) -> Terms:
         if self.mirrored and sparse.issparse(jacobian):

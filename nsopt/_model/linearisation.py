@@ -18,8 +18,12 @@ class Sides(NamedTuple):
 
 
 class Linearisation(NamedTuple):
-    """The `jacobian` is dense or CSR, or None where no step was to start."""
+    """The `jacobian` is dense or CSR, or None where no step was to start.
+
+    The residuals are `single` if they are computed in float32.
+    """
 
     residuals: Array
     jacobian: Any
+    single: bool
     sides: Sides | None = None

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 
 from ..._arrays import MAX_DENSE_ENTRIES
 from ..._types import EPS, TINY, Array
-from ..solvers.lapack import inverse_cholesky
+from ..solvers.lapack import cholesky_solver, inverse_cholesky
 from .terms import squared
 
 Solve = Callable[[Array], Array]
@@ -29,6 +29,8 @@ _SHIFT, _MORE_SHIFT, _SHIFTS = 4 * EPS, 100.0, 9
 _FILLED, _FEW = 0.2, 150
 # A pivot may be this much smaller than its column before the sparse order is given up.
 _WEAK_PIVOT = 1e-3
+# A long row would fill the factor from its pivot on, so it is made too small to be one.
+_NO_PIVOT = 1e-12
 # Equalities may repeat each other, which pivots notice only well above rounding.
 _BORDER_SHIFT = 1e4
 _CACHED_ENTRIES = 2**17  # of a block of rows that stays in the processor's cache
@@ -104,7 +106,9 @@ class Sparse(_Normal):
     def __init__(self, rows: Any, damping: Array, rigid: Array) -> None:
         self.rows, self._damping, n = rows, damping, len(damping)
         long = np.diff(rows.indptr).astype(float) ** 2 > max(rows.nnz, _FEW**2)
-        self.border = np.flatnonzero(rigid | (long & (long.sum() < n)))
+        long &= long.sum() < n
+        self.border = np.flatnonzero(rigid | long)
+        self._shrunk = np.where(long[self.border], _NO_PIVOT, 1.0)
         self._edge, self._columns = rows[self.border, :], sparse.csr_array(rows.T)
         self._filled = n + len(self.border) <= _FEW
         self._order: Array | None = None
@@ -120,7 +124,8 @@ class Sparse(_Normal):
         weighted.data *= stiffness[weighted.indices]
         normal = weighted @ self.rows
         if self._filled:
-            normal = normal.toarray() + np.diag(self._damping)
+            normal = normal.toarray()
+            normal.flat[:: len(normal) + 1] += self._damping
             return _dense_solver(normal, self._edge.toarray(), of_border)
         return self._sparse_solver(normal, of_border)
 
@@ -130,7 +135,7 @@ class Sparse(_Normal):
         raised = np.append(diagonal, -_BORDER_SHIFT * schur)
         if len(self.border):
             normal = sparse.bmat([[normal, self._edge.T], [self._edge, None]])
-        scales = np.append(diagonal, schur) ** -0.5
+        scales = np.append(diagonal**-0.5, self._shrunk * schur**-0.5)
         scaling, own = sparse.diags(scales), np.append(self._damping, -of_border)
 
         def factored(shift: float) -> Solve | None:
@@ -193,9 +198,9 @@ def _gram(rows: Array, weights: Array) -> Array:
 
 
 def _dense_solver(normal: Array, edge: Array, of_border: Array) -> Solve:
-    root = _whitener(normal)
     if not len(edge):
-        return lambda right: (root @ right) @ root
+        return _shifted(normal, cholesky_solver)
+    root = _whitener(normal)
     image, n = edge @ root.T, len(normal)
     inner = _whitener(image @ image.T + np.diag(of_border))
 
@@ -209,10 +214,18 @@ def _dense_solver(normal: Array, edge: Array, of_border: Array) -> Solve:
 
 def _whitener(matrix: Array) -> Array:
     """``W`` for which ``W @ matrix @ W.T`` is nearly the identity."""
+    return _shifted(matrix, inverse_cholesky)
+
+
+def _shifted(matrix: Array, factored: Callable[[Array], Any]) -> Any:
+    """It overwrites the diagonal."""
     diagonal = matrix.diagonal() + TINY
-    return _with_least_shift(
-        lambda shift: inverse_cholesky(matrix + np.diag(shift * diagonal))
-    )
+
+    def attempt(shift: float) -> Any:
+        matrix.flat[:: len(matrix) + 1] = diagonal * (1 + shift)
+        return factored(matrix)
+
+    return _with_least_shift(attempt)
 
 
 def _with_least_shift(factored: Callable[[float], Any]) -> Any:

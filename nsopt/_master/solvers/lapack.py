@@ -4,8 +4,10 @@ NumPy and SciPy each ship a BLAS with its own threads, and alternating between t
 several times slower than either. SciPy gets only blocks that it will not thread.
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import dger, dtrsv
 from scipy.linalg.lapack import dgesdd, dposv, dpotrf, dtrtri
 
 from ..._types import Array
@@ -25,6 +27,20 @@ def inverse_cholesky(matrix: Array) -> Array | None:
     border = matrix[half:, :half] @ first.T
     second = inverse_cholesky(matrix[half:, half:] - border @ border.T)
     return None if second is None else _joined(first, border, second)
+
+
+def cholesky_solver(matrix: Array) -> Callable[[Array], Array] | None:
+    """What solves systems with `matrix`, or None if rounding made it indefinite."""
+    if len(matrix) <= _UNTHREADED:
+        upper, failed = dpotrf(matrix)
+        if failed:
+            return None
+    else:
+        try:
+            upper = np.linalg.cholesky(matrix).T
+        except np.linalg.LinAlgError:
+            return None
+    return lambda target: dtrsv(upper, dtrsv(upper, target, trans=1))  # never threaded
 
 
 def solve_positive(matrix: Array, target: Array) -> Array | None:

@@ -1,0 +1,232 @@
+"""Prox-linear steps: each minimises the exact loss of the linearised residuals, damped.
+
+Any multipliers give a plane under that model, with the error e at the centre and the slope
+p. As in any local run, ``e + |p| @ ranges`` is the estimate of the gap.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._inputs.options import Options
+from .._master.composite.terms import Solution
+from .._model.point import Point
+from .._model.state import State
+from .._types import EPS, TINY, Array
+from .curvature import SecondOrder
+from .damping import Damping
+from .model import Bends, FitModel, FitStep, Restraint, Setting
+
+_CORRECTIONS = 3
+_WORTH_A_CALL = 0.1  # of a step's promise, which its correction must keep
+# The last step's bend foretells the next one's if it was this large, and their angle has
+# this cosine.
+_CURVED, _ALIGNED = 0.1, 0.8
+# Steps converge fast while each promises less than this share of the last.
+_FAST = 0.5
+_SLOW_STEPS = 5  # that promise nothing, before the slope is taken not to vanish
+# Residuals that tend to zero are followed to this share of the tolerance.
+_DEEPEST = 1e-12
+_REACH = 10.0  # of the last step: about the furthest that the next goes
+# Of the penalty parameter: the multipliers would be larger if they could.
+_SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
+
+
+class Request(NamedTuple):
+    """For the residuals at `x`, where the model has this value. A Jacobian comes with them
+    if they are the best so far, or if it is `sloped`.
+    """
+
+    x: Array
+    model: float
+    sloped: bool = False
+    probing: bool = False
+
+
+_Result = TypeVar("_Result")
+# The reply is None outside the domain.
+Calls = Generator[Request, Point | None, _Result]
+
+
+class Descent:
+    """`proof` has the multipliers behind the `gap`.
+
+    Steps go on while they promise the `aim`, which for a small f is below the `tolerance`.
+    """
+
+    model: FitModel
+    proof: Solution
+
+    def __init__(
+        self, state: State, setting: Setting, options: Options, damping: Damping
+    ) -> None:
+        self._state, self._setting, self._options = state, setting, options
+        self.damping, self._second = damping, SecondOrder(len(damping.sizes))
+        self._previous: Point | None = None
+        self._reach = 1.0
+        self._adopt(self.model_at(state.standings.incumbent))
+
+    def model_at(self, centre: Point) -> FitModel:
+        model, standings = self._state.model, self._state.standings
+        return FitModel(self._setting, centre, standings.penalty_parameter, None)
+
+    def recentre(self) -> None:
+        standings, model = self._state.standings, self.model
+        same = model.penalty_parameter == standings.penalty_parameter
+        if not same or model.centre is not standings.incumbent:
+            self._adopt(self.model_at(standings.incumbent))
+            self._weigh(self.proof)
+
+    def _adopt(self, model: FitModel) -> None:
+        self.model, self.gap = model, math.inf
+        unresolved = max(self._options.noise, model.rounding, TINY)
+        asked, tol = self._state.yardstick.tolerance, max(self._options.tol, EPS)
+        size, spread = model.scales(self._state.yardstick.requested / tol)
+        self.tolerance = max(asked, unresolved)
+        own = min(max(tol * size, _DEEPEST * asked), asked)
+        self.aim = max(own, unresolved)
+        self.damping.follow(model, size, spread, self.aim)
+
+    def _weigh(self, solution: Solution) -> None:
+        error, slope = self.model.aggregate(solution.multipliers)
+        gap = error + float(np.abs(slope).dot(self.damping.ranges))
+        if gap < self.gap or self.gap == math.inf:
+            self.gap, self.proof = min(self.gap, gap), solution
+
+    @property
+    def stationary(self) -> bool:
+        return self.gap <= self.tolerance
+
+    def restraint(self) -> Restraint:
+        damping, precision = self.damping, EPS * max(self.model.size, self.aim)
+        diagonal = damping.mu * damping.lengths**2
+        return Restraint(diagonal, self._second.rows(), damping.ranges, self._reach, precision)
+
+    def to_rest(self) -> Calls[None]:
+        """Until steps promise nothing, however lightly they are damped."""
+        yield from self._descend()
+        while self._most_promised() > self.aim:
+            before = self.model.centre
+            self.damping.release()
+            self._reach = 1.0
+            if (step := self._step()).promised <= self.aim:
+                break
+            yield from self._take(step)
+            yield from self._descend()
+            merit = self._state.standings.merit
+            if merit(before) - merit(self.model.centre) <= self.aim:
+                break
+        if not self.stationary:  # damping and curvature may be all that the slope is
+            plain = self.restraint()._replace(
+                damping=self.aim / self.damping.ranges**2, curvature=np.empty(0), reach=1.0
+            )
+            self._weigh(self.model.step(plain).solution)
+
+    def _most_promised(self) -> float:
+        """By the least damped step. The proof bounds that, and so mostly saves finding it."""
+        error, slope = self.model.aggregate(self.proof.multipliers)
+        steepness = float(np.linalg.norm(slope / self.damping.lengths))
+        return error + steepness**2 / (2 * self.damping.least)
+
+    def _descend(self) -> Calls[None]:
+        """Until steps promise nothing, and neither cancel the slope nor add digits."""
+        last, slow = math.inf, 0
+        while not self.gap <= self._options.tol * self.aim:
+            step = self._step()
+            if not step.promised > self.aim:
+                fast = step.promised <= _FAST * last
+                slow += not fast
+                wanted = not (self.stationary and self.model.centre.feasible)
+                wanted |= fast and self._adds_digits(step)
+                if not (wanted and step.promised > self.model.rounding and slow <= _SLOW_STEPS):
+                    return
+            last = step.promised * ((yield from self._take(step)) > 0)
+
+    def _adds_digits(self, step: FitStep) -> bool:
+        x, ranges = self.model.centre.x, self.damping.ranges
+        sizes = np.where(x == 0, ranges, np.minimum(np.abs(x), ranges))
+        changes = np.abs(step.x - x) > self._options.tol * sizes
+        return bool(changes.any() and step.promised > self._options.noise)
+
+    def _step(self) -> FitStep:
+        """The penalty parameter rises while the step would pay it to go further out."""
+        step = self.model.step(self.restraint())
+        self._weigh(step.solution)
+        for _ in range(_MAX_RAISES):
+            if self._share_in_use(step) <= _SATURATED:
+                break
+            outwards = self.model.terms[-1].at(step.solution.move).max()
+            if outwards <= self.model.centre.distance or not self._scale_penalty(_RAISE):
+                break
+            step = self.model.step(self.restraint())
+            self._weigh(step.solution)
+        return step
+
+    def _share_in_use(self, step: FitStep) -> float:
+        net = self.model.of_sides(step.solution.multipliers)
+        return float(np.abs(net).sum()) / self.model.penalty_parameter
+
+    def _scale_penalty(self, factor: float) -> bool:
+        scaled = self._state.standings.scale_penalty(factor)
+        self.recentre()
+        return scaled
+
+    def _take(self, step: FitStep) -> Calls[float]:
+        """Call along `step`, learn from that, and return the gain."""
+        model, standings = self.model, self._state.standings
+        point = yield from self._corrected(step)
+        gained, nonlinear = -math.inf, math.inf
+        if point is not None:
+            gained = standings.merit(model.centre) - standings.merit(point)
+            nonlinear, move = model.nonlinearity(point), point.x - model.centre.x
+            self._second.judge(move, model.bend(point, step.solution.multipliers))
+            if gained > 0:
+                change = model.slope_change(point, step.solution.multipliers)
+                self._second.update(move, change, self.damping.lengths)
+                self._previous = model.centre if nonlinear > _CURVED else None
+        move = step.x - model.centre.x
+        self.damping.learn(move, step.promised, gained, nonlinear)
+        self._reach = min(_REACH * self.damping.length(move), 1.0) if nonlinear else 1.0
+        if gained > 0 and (used := self._share_in_use(step)) > 0:
+            standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
+        self.recentre()
+        return gained
+
+    def _corrected(self, step: FitStep) -> Calls[Point | None]:
+        """The end of `step`, bent as the residuals bend. A call that fails shows how."""
+        model, merit = self.model, self._state.standings.merit
+        level = merit(model.centre)
+        aimed = self._correction(step, step.x, self._foreseen_bends(step)) or step
+        point = yield Request(aimed.x, level - aimed.promised)
+        for _ in range(_CORRECTIONS):
+            if point is None or merit(point) < level:
+                break
+            if (again := self._correction(step, point.x, model.bends(point))) is None:
+                break
+            other = yield Request(again.x, level - again.promised)
+            if other is None or merit(other) >= merit(point):
+                break
+            point = other
+        return point
+
+    def _foreseen_bends(self, step: FitStep) -> Bends:
+        """In a curved valley steps are nearly in line, and the bend grows as the square."""
+        if self._previous is None:
+            return {}
+        x, ranges = self.model.centre.x, self.damping.ranges
+        back, ahead = (self._previous.x - x) / ranges, (step.x - x) / ranges
+        along, scale = float(back.dot(ahead)), float(back.dot(back))
+        if not along**2 > _ALIGNED**2 * scale * ahead.dot(ahead):
+            return {}
+        bends = self.model.bends(self._previous)
+        return {k: (along / scale) ** 2 * bend for k, bend in bends.items()}
+
+    def _correction(self, step: FitStep, x: Array, bends: Bends) -> FitStep | None:
+        """If it is worth a call, and near enough to `x` for the `bends` there to hold."""
+        if not bends:
+            return None
+        found, length = self.model.step(self.restraint(), bends), self.damping.length
+        near = length(found.x - x) < length(x - self.model.centre.x)
+        return found if near and found.promised > _WORTH_A_CALL * step.promised else None
