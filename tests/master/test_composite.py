@@ -75,6 +75,8 @@ def test_with_every_other_term_in_uneven_units(shape, n):
         Terms(EQUALITY, equalities, np.zeros(3)),
         Terms(MAXIMUM._replace(total=30.0), elastic, np.append(rng.normal(size=4), 0)),
     ]
+    if n > 10:  # short ones take another route than long ones
+        terms.append(Terms(EQUALITY, matrix[[3, 40, 3, 700], :], np.zeros(4)))
     problem = posed(terms, units)
     assert_solved(problem, interior_point(problem))
 

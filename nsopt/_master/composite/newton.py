@@ -28,9 +28,7 @@ _SHIFT, _MORE_SHIFT, _SHIFTS = 4 * EPS, 100.0, 9
 # A factor with this share of all entries, or of so few variables, is faster when dense.
 _FILLED, _FEW = 0.2, 150
 # A pivot may be this much smaller than its column before the sparse order is given up.
-_WEAK_PIVOT = 1e-3
-# A long row would fill the factor from its pivot on, so it is made too small to be one.
-_NO_PIVOT = 1e-12
+_WEAK_PIVOT = 1e-6
 # Equalities may repeat each other, which pivots notice only well above rounding.
 _BORDER_SHIFT = 1e4
 _CACHED_ENTRIES = 2**17  # of a block of rows that stays in the processor's cache
@@ -108,9 +106,10 @@ class Sparse(_Normal):
         long = np.diff(rows.indptr).astype(float) ** 2 > max(rows.nnz, _FEW**2)
         long &= long.sum() < n
         self.border = np.flatnonzero(rigid | long)
-        self._shrunk = np.where(long[self.border], _NO_PIVOT, 1.0)
         self._edge, self._columns = rows[self.border, :], sparse.csr_array(rows.T)
         self._filled = n + len(self.border) <= _FEW
+        # Long rows come last in the order, and as early pivots they would fill the factor.
+        self._weak_pivot = _WEAK_PIVOT * (rigid & ~long).any()
         self._order: Array | None = None
 
     def damped(self, move: Array) -> Array:
@@ -122,6 +121,7 @@ class Sparse(_Normal):
     def _factored(self, stiffness: Array, of_border: Array) -> Solve:
         weighted = self._columns.copy()
         weighted.data *= stiffness[weighted.indices]
+        weighted.eliminate_zeros()  # or the product would make room for the border
         normal = weighted @ self.rows
         if self._filled:
             normal = normal.toarray()
@@ -135,7 +135,7 @@ class Sparse(_Normal):
         raised = np.append(diagonal, -_BORDER_SHIFT * schur)
         if len(self.border):
             normal = sparse.bmat([[normal, self._edge.T], [self._edge, None]])
-        scales = np.append(diagonal**-0.5, self._shrunk * schur**-0.5)
+        scales = np.append(diagonal, schur) ** -0.5
         scaling, own = sparse.diags(scales), np.append(self._damping, -of_border)
 
         def factored(shift: float) -> Solve | None:
@@ -157,7 +157,7 @@ class Sparse(_Normal):
             factor = splu(
                 matrix,
                 "MMD_AT_PLUS_A" if order is None else "NATURAL",
-                _WEAK_PIVOT * bool(len(self.border)),
+                self._weak_pivot,
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
