@@ -11,12 +11,11 @@ cosines = np.cos(2 * np.pi * np.outer(frequency, np.arange(21)))
 
 
 def ripples(coefficients):
-    """One piece per frequency, so that each call gives a cut for every one."""
-    error = cosines @ coefficients - wanted
-    return np.abs(error), np.sign(error)[:, None] * cosines
+    """The error at each frequency, and its Jacobian."""
+    return cosines @ coefficients - wanted, cosines
 
 
-result = minimize_nonsmooth(ripples, np.zeros(21), combine="max")
+result = minimize_nonsmooth(ripples, np.zeros(21), loss="linf")
 taps = np.concatenate([result.x[:0:-1] / 2, result.x[:1], result.x[1:] / 2])
 
 remez = signal.remez(len(taps), [0, 0.2, 0.25, 0.5], [1, 0], grid_density=64)

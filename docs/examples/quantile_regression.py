@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nsopt import minimize_nonsmooth
+from nsopt import Quantile, minimize_nonsmooth
 
 rng = np.random.default_rng(0)
 income = rng.uniform(500, 5000, 2000)
@@ -10,13 +10,12 @@ spending = 100 + 0.4 * income + 0.05 * income * rng.exponential(size=2000)
 design = np.column_stack([np.ones(2000), income])
 
 
-def pinball(beta, tau):
-    residual = spending - design @ beta
-    weight = tau - (residual < 0)
-    return weight @ residual, -weight @ design
+def residuals(beta):
+    """With their Jacobian."""
+    return spending - design @ beta, -design
 
 
-result = minimize_nonsmooth(pinball, np.zeros(2), args=(0.9,))
+result = minimize_nonsmooth(residuals, np.zeros(2), loss=Quantile(0.9))
 below = np.mean(spending <= design @ result.x)
 print(result.message)
 print(

@@ -11,28 +11,23 @@ wavelength = np.linspace(480, 560, 120)
 
 
 def peak(parameters):
-    """The curve, and its derivative by each parameter."""
     height, centre, width, background = parameters
-    z = (wavelength - centre) / width
-    bell = np.exp(-z * z / 2)
-    flank = height * bell * z / width
-    return height * bell + background, np.column_stack([bell, flank, flank * z, z**0])
+    return height * np.exp(-(((wavelength - centre) / width) ** 2) / 2) + background
 
 
 rng = np.random.default_rng(0)
 truth = np.array([900, 520, 6, 60])
-counts = peak(truth)[0] + rng.normal(0, 15, 120)
+counts = peak(truth) + rng.normal(0, 15, 120)
 counts[rng.choice(120, 15, replace=False)] += rng.uniform(300, 1200, 15)  # cosmic rays
 
 
-def absolute_residuals(parameters):
-    curve, derivatives = peak(parameters)
-    return np.abs(curve - counts), np.sign(curve - counts)[:, None] * derivatives
+def residuals(parameters):
+    return counts - peak(parameters)
 
 
 guess = [600, 515, 10, 20]
-result = minimize_nonsmooth(absolute_residuals, guess, combine="sum", convex=False)
-squares = least_squares(lambda parameters: peak(parameters)[0] - counts, guess)
+result = minimize_nonsmooth(residuals, guess, jac="2-point", loss="l1")
+squares = least_squares(residuals, guess)
 print(result.message)
 print("truth:        ", truth)
 print("robust fit:   ", result.x.round(1), f"after {result.nfev} calls")
@@ -43,8 +38,8 @@ if sys.argv[1:2] == ["--plot"]:
 
     figure, axes = pyplot.subplots(figsize=(7, 3.8), layout="constrained")
     axes.plot(wavelength, counts, ".", color="grey", label="data")
-    axes.plot(wavelength, peak(squares.x)[0], "--", label="least squares")
-    axes.plot(wavelength, peak(result.x)[0], label="least absolute deviations (nsopt)")
+    axes.plot(wavelength, peak(squares.x), "--", label="least squares")
+    axes.plot(wavelength, peak(result.x), label="least absolute deviations (nsopt)")
     axes.set(xlabel="wavelength (nm)", ylabel="counts")
     axes.legend()
     figure.savefig(sys.argv[2], dpi=100)
