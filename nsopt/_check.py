@@ -11,6 +11,7 @@ from ._inexact import looks_single
 from ._inputs.bounds import read_bounds
 from ._inputs.objective import Objective, read_objective
 from ._oracle.answers import Outside, call_pieces, call_stacked, stacked_answers
+from ._oracle.residuals import call_for_residuals, read_jacobian
 from ._types import EPS, SINGLE_EPS, Array
 
 _BASE_DISTANCES = (0.0, 0.1, 1.0, 1.0, 10.0)
@@ -46,6 +47,7 @@ def check_subgradient(
     bounds: Any = None,
     *,
     combine: str | None = None,
+    loss: Any = None,
     convex: bool = True,
 ) -> OptimizeResult:
     """Test the subgradient inequality ``f(y) >= f(x) + g(x) @ (y - x)``.
@@ -67,6 +69,9 @@ def check_subgradient(
     combine : {'sum', 'max'}, optional
         Says that the function comes in pieces, listed or stacked. Each piece is checked
         by itself, since each gives its own cuts, and the message names the worst.
+    loss : str, Quantile or Huber, optional
+        Says that the function returns residuals and their Jacobian. Each row of that is
+        checked by itself, by the local test, and the message names the worst.
     convex : bool, optional
         If False, the test is local, and holds for any locally Lipschitz function: over a
         short step, f must change at a rate between those that its two ends give.
@@ -90,7 +95,9 @@ def check_subgradient(
     """
     start = starting_point(x0)
     box = read_bounds(bounds, len(start))
-    objective = read_objective(fun_and_subgrad, args, True, combine)
+    objective = read_objective(fun_and_subgrad, args, True, combine, loss)
+    convex = convex and loss is None
+    noun = "residual" if loss is not None else "piece" if combine else ""
     values: list[Array] = []
 
     def sample(x: Array) -> _Sample:
@@ -98,7 +105,7 @@ def check_subgradient(
         found = _sample(objective, inside)
         values.append(found.values)
         if len(found.values) and len({len(row) for row in values} - {0}) > 1:
-            raise ValueError("The number of pieces must not change from point to point.")
+            raise ValueError(f"The number of {noun}s must not change from point to point.")
         return found
 
     pairs: list[_Pair] = []
@@ -123,20 +130,33 @@ def check_subgradient(
             "inside its domain, and bounds."
         )
     with np.errstate(all="ignore"):
-        result = _verdict(pairs, *_rounding(values, last), combine is not None, convex)
+        result = _verdict(pairs, *_rounding(values, last), noun, convex)
     result.nfev = len(values)
     return result
 
 
 def _sample(objective: Objective, x: Array) -> _Sample:
     """It has no pieces if a stacked function is outside its domain."""
-    functions, args, combine, listed = objective
+    functions, args, combine, listed, loss, _ = objective
+    if loss is not None:
+        return _of_residuals(objective, x)
     if listed or combine is None:
         return _Sample(x, *stacked_answers(call_pieces(functions, args, x), len(x))[0][:2])
     answer = call_stacked(functions[0], x, args, combine)
     if isinstance(answer, Outside):
         return _Sample(x, np.empty(0), None)
     return _Sample(x, answer.values, answer.slopes)
+
+
+def _of_residuals(objective: Objective, x: Array) -> _Sample:
+    """Each residual is a piece."""
+    paired, args = objective.jacobian is None, objective.args
+    (values, _, outside), answer = call_for_residuals(objective.functions[0], x, args, paired)
+    if outside:
+        return _Sample(x, values, None)
+    if objective.jacobian is not None:
+        answer = objective.jacobian(x.copy(), *args)
+    return _Sample(x, values, read_jacobian(answer, len(values), len(x)))
 
 
 def _offsets(
@@ -190,7 +210,7 @@ def _rounding(values: list[Array], last: _Sample) -> tuple[Array, Array]:
 
 
 def _verdict(
-    pairs: list[_Pair], shares: Array, typical: Array, named: bool, convex: bool
+    pairs: list[_Pair], shares: Array, typical: Array, noun: str, convex: bool
 ) -> OptimizeResult:
     def violations(pair: _Pair) -> Array:
         return np.where(pair.excess > shares * (typical + pair.size), pair.excess, 0.0)
@@ -213,8 +233,8 @@ def _verdict(
         message = f"The subgradients matched the values on all {len(pairs)} short steps."
     else:
         message = f"The subgradient inequality held on all {len(pairs)} pairs."
-    if amount and named:
-        message += f" This is piece {violations(worst).argmax()}, counting from 0."
+    if amount and noun:
+        message += f" This is {noun} {violations(worst).argmax()}, counting from 0."
     return OptimizeResult(
         success=not amount, message=message, violation=amount, x=worst.x, y=worst.y
     )

@@ -25,6 +25,7 @@ def minimize_nonsmooth(
     bounds: Any = None,
     constraints: Any = (),
     combine: str | None = None,
+    loss: Any = None,
     penalty: Any = None,
     convex: bool = True,
     tol: float | None = None,
@@ -34,6 +35,7 @@ def minimize_nonsmooth(
     """Minimise a function, smooth or not, from values and subgradients.
 
     A convex function is minimised globally, and with ``convex=False`` any other locally.
+    With `loss`, the function returns residuals, and the run is a fit.
 
     Parameters
     ----------
@@ -42,7 +44,7 @@ def minimize_nonsmooth(
         subgradient. It may return ``(f, g, primal)``, where ``primal`` is a dense or
         sparse array to be averaged (see `primal` below). Outside its domain it should
         return a `FeasibilityCut`; ``inf`` or NaN for ``f`` only makes the method step
-        back. For an objective in pieces, see `combine`.
+        back. For an objective in pieces see `combine`, and for residuals see `loss`.
     x0 : array_like, shape (n,)
         The start. It is projected onto the bounds and linear constraints.
     args : tuple, optional
@@ -69,6 +71,13 @@ def minimize_nonsmooth(
         The objective is the sum or the maximum of K pieces, given as a sequence of K
         functions, or as one that returns values of shape (K,), subgradients of shape
         (K, n) and optionally K primal items.
+    loss : {'l1', 'linf', 'max', 'squares'}, Quantile or Huber, optional
+        The objective is this loss of m residuals r: ``sum(abs(r))``, ``max(abs(r))``,
+        ``max(r)``, ``sum(r**2) / 2``, or as the class says. The function returns
+        ``(r, J)``, with a dense or sparse Jacobian of shape (m, n). With a callable `jac`
+        it returns r, and `jac` is called for J only where a step will start. With
+        ``'2-point'``, J comes from differences. The run is a local one whatever `convex`
+        says, with ``'adaptive'`` and without `combine`.
     penalty : L1, Ridge, sequence of those, or object, optional
         A convex term ``h`` that is added to the function and handled exactly. Any object
         with ``h(x)`` and ``h.prox(x, t)`` will do, but then it must be the only penalty,
@@ -139,6 +148,9 @@ def minimize_nonsmooth(
         x, fun, jac
             The best feasible point seen, its value with the penalty, and the function's
             own subgradient there. If no point was feasible, the least infeasible one.
+        residuals
+            Only with `loss`: the residuals at `x`. `fun` is then their loss with the
+            penalty, and `jac` a subgradient of the loss, of shape (n,).
         success, status, message
             Status 0 is success. 1: a limit was reached. 2: the constraints are
             infeasible. 3: the objective appears unbounded. 4: no further progress.
@@ -147,7 +159,7 @@ def minimize_nonsmooth(
         nit, nfev, njev
             Iterations, and points at which the function was called. All pieces at one
             point count once. With values only, `nfev` counts values, as `maxfev` does,
-            and `njev` counts slopes.
+            and `njev` counts slopes. With `loss`, `njev` counts the Jacobians used.
         maxcv
             The largest violation of a constraint at `x`.
         gap
@@ -185,6 +197,7 @@ def minimize_nonsmooth(
 
     See Also
     --------
+    Quantile, Huber : Losses.
     L1, Ridge : Penalties.
     FeasibilityCut : What the function returns outside its domain.
     check_subgradient : Test a function's subgradients.
@@ -204,6 +217,15 @@ def minimize_nonsmooth(
     >>> result = minimize_nonsmooth(distance, [0, 0], bounds=[(None, None), (-1, 1)])
     >>> result.success, result.x.round(4), round(result.fun, 4)
     (True, array([ 1., -1.]), 1.0)
+
+    A line through an outlier, from its residuals alone:
+
+    >>> t, y = np.arange(6), np.array([1, 3, 5, 70, 9, 11])
+    >>> fit = minimize_nonsmooth(
+    ...     lambda p: y - (p[0] + p[1] * t), [0, 0], jac="2-point", loss="l1"
+    ... )
+    >>> fit.x.round(4)
+    array([1., 2.])
     """
     started = time.perf_counter()
     if options is not None and not isinstance(options, Mapping):
@@ -211,9 +233,14 @@ def minimize_nonsmooth(
     name, given = _read_method(method, {"tol": tol, "convex": convex, **(options or {})})
     if penalty is None:  # in options, where scipy.optimize.minimize takes it
         penalty = given.pop("penalty", None)
+    if loss is None:
+        loss = given.pop("loss", None)
     checked = read_options(given, METHODS[name].options)
-    objective = read_objective(fun_and_subgrad, args, jac, combine)
-    if values_only := gives_values_only(jac):  # whose slopes prove nothing
+    objective = read_objective(fun_and_subgrad, args, jac, combine, loss)
+    if loss is not None and name != "adaptive":
+        raise ValueError(f"The method {name} takes no loss. Use 'adaptive'.")
+    values_only = gives_values_only(jac)
+    if values_only or loss is not None:  # whose slopes prove nothing
         checked = checked._replace(convex=False)
     if not checked.convex and name != "adaptive":
         raise ValueError(

@@ -19,7 +19,7 @@ _DOCSTRING = """{summary}
     hess, hessp
         Ignored.
     **options
-        `tol`, `combine`, `penalty`, `convex` and the options of `minimize_nonsmooth`.
+        `tol`, `combine`, `loss`, `penalty`, `convex` and the options of `minimize_nonsmooth`.
 
     Returns
     -------

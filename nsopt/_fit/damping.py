@@ -5,7 +5,7 @@ The `lengths` are those of the Jacobian's columns, so units and offsets have no 
 
 import numpy as np
 
-from .._types import TINY, Array
+from .._types import Array
 from .model import FitModel
 
 # The first `mu` and the least. At 1, changing the residuals by their size costs f's size.
@@ -71,9 +71,12 @@ class Damping:
             eased = self.mu * max(missed, min(nonlinear, _CAUTION))
             self.mu = min(self.mu, max(eased, _LEAST * self._unit))
         elif not ratio > _POOR:
-            # Among kinks a step may not notice a larger mu, so it is set by the length at
-            # which a parabola through the two values has its bottom. Each further
-            # failure in a row counts double, after Nielsen.
+            # By the parabola through both values. Each further failure in a row counts
+            # double, after Nielsen.
             shorter = min(max(1 - ratio, 1.0), _SHORTER) * 2 ** max(self._failures - 1, 0)
-            squared = float(np.sum((self.lengths * move) ** 2)) + TINY
-            self.mu = max(2 * self.mu, shorter * promised / squared)
+            self.shorten(move, promised, shorter)
+
+    def shorten(self, move: Array, promised: float, factor: float) -> None:
+        """Among kinks a step may not notice a larger `mu`, so it is set by the length."""
+        squared = float(np.sum((self.lengths * move) ** 2))
+        self.mu = max(2 * self.mu, factor * promised / squared if squared else 0.0)

@@ -5,13 +5,15 @@ p. As in any local run, ``e + |p| @ ranges`` is the estimate of the gap.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._inputs.options import Options
-from .._master.composite.terms import Solution
+from .._master.composite.terms import INEQUALITY, Solution, Terms
+from .._master.data import Step
+from .._methods.protocol import Trial
 from .._model.point import Point
 from .._model.state import State
 from .._types import EPS, TINY, Array
@@ -35,19 +37,15 @@ _SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
 
 
 class Request(NamedTuple):
-    """For the residuals at `x`, where the model has this value. A Jacobian comes with them
-    if they are the best so far, or if it is `sloped`.
-    """
+    """For the residuals at the end of a `trial`, which may only be `probing`."""
 
-    x: Array
-    model: float
-    sloped: bool = False
-    probing: bool = False
+    trial: Trial
+    probing: bool
 
 
 _Result = TypeVar("_Result")
 # The reply is None outside the domain.
-Calls = Generator[Request, Point | None, _Result]
+Requests = Generator[Request, Point | None, _Result]
 
 
 class Descent:
@@ -65,17 +63,38 @@ class Descent:
         self._state, self._setting, self._options = state, setting, options
         self.damping, self._second = damping, SecondOrder(len(damping.sizes))
         self._previous: Point | None = None
-        self._reach = 1.0
+        self._reach, self._moves = 1.0, 0
         self._adopt(self.model_at(state.standings.incumbent))
 
     def model_at(self, centre: Point) -> FitModel:
-        model, standings = self._state.model, self._state.standings
-        return FitModel(self._setting, centre, standings.penalty_parameter, None)
+        cuts, standings = self._state.model.cuts, self._state.standings
+        walls = None
+        if len(learnt := cuts.learnt_walls()):
+            walls = Terms(INEQUALITY, cuts.slopes[learnt], cuts.offsets[learnt])
+        return FitModel(self._setting, centre, standings.penalty_parameter, walls)
 
-    def recentre(self) -> None:
+    def call(
+        self, x: Array, fall: float, telling: Callable[[Point], bool] | None = None
+    ) -> Requests[Point | None]:
+        """At `x`, where the model has this `fall`. A Jacobian comes with a point that is
+        the best so far. A probe says which other points are `telling` enough for one.
+        """
+        cuts, standings = self._state.model.cuts, self._state.standings
+        value, mu = standings.merit(self.model.centre) - fall, self.damping.mu
+        inside, no_weights = self._setting.known.allows(x), np.zeros(cuts.size)
+        step = Step(x, value, value, np.zeros(len(x)), 0.0, 1 / mu, no_weights, inside)
+
+        def sloped(point: Point) -> bool:
+            return standings.improved_by(point) or bool(telling and telling(point))
+
+        trial = Trial(step, mu, 1.0, self._moves, sloped=sloped)
+        return (yield Request(trial, probing=telling is not None))
+
+    def recentre(self, walled: bool = False) -> None:
         standings, model = self._state.standings, self.model
         same = model.penalty_parameter == standings.penalty_parameter
-        if not same or model.centre is not standings.incumbent:
+        if walled or not same or model.centre is not standings.incumbent:
+            self._moves += model.centre is not standings.incumbent
             self._adopt(self.model_at(standings.incumbent))
             self._weigh(self.proof)
 
@@ -104,7 +123,7 @@ class Descent:
         diagonal = damping.mu * damping.lengths**2
         return Restraint(diagonal, self._second.rows(), damping.ranges, self._reach, precision)
 
-    def to_rest(self) -> Calls[None]:
+    def to_rest(self) -> Requests[None]:
         """Until steps promise nothing, however lightly they are damped."""
         yield from self._descend()
         while self._most_promised() > self.aim:
@@ -130,7 +149,7 @@ class Descent:
         steepness = float(np.linalg.norm(slope / self.damping.lengths))
         return error + steepness**2 / (2 * self.damping.least)
 
-    def _descend(self) -> Calls[None]:
+    def _descend(self) -> Requests[None]:
         """Until steps promise nothing, and neither cancel the slope nor add digits."""
         last, slow = math.inf, 0
         while not self.gap <= self._options.tol * self.aim:
@@ -165,7 +184,11 @@ class Descent:
         return step
 
     def _share_in_use(self, step: FitStep) -> float:
-        net = self.model.of_sides(step.solution.multipliers)
+        """Of the penalty parameter. The two sides of an equality cancel."""
+        if (sides := self.model.sides) is None:
+            return 0.0
+        weights = self.model.side_weights(step.solution.multipliers)
+        net = np.bincount(sides.rows, weights * np.sign(sides.scales))
         return float(np.abs(net).sum()) / self.model.penalty_parameter
 
     def _scale_penalty(self, factor: float) -> bool:
@@ -173,39 +196,41 @@ class Descent:
         self.recentre()
         return scaled
 
-    def _take(self, step: FitStep) -> Calls[float]:
+    def _take(self, step: FitStep) -> Requests[float]:
         """Call along `step`, learn from that, and return the gain."""
         model, standings = self.model, self._state.standings
-        point = yield from self._corrected(step)
-        gained, nonlinear = -math.inf, math.inf
-        if point is not None:
-            gained = standings.merit(model.centre) - standings.merit(point)
-            nonlinear, move = model.nonlinearity(point), point.x - model.centre.x
-            self._second.judge(move, model.bend(point, step.solution.multipliers))
-            if gained > 0:
-                change = model.slope_change(point, step.solution.multipliers)
-                self._second.update(move, change, self.damping.lengths)
-                self._previous = model.centre if nonlinear > _CURVED else None
-        move = step.x - model.centre.x
-        self.damping.learn(move, step.promised, gained, nonlinear)
-        self._reach = min(_REACH * self.damping.length(move), 1.0) if nonlinear else 1.0
-        if gained > 0 and (used := self._share_in_use(step)) > 0:
-            standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
+        if (point := (yield from self._corrected(step))) is None:
+            self.recentre(walled=True)
+            return 0.0
+        gained = standings.merit(model.centre) - standings.merit(point)
+        nonlinear, move = model.nonlinearity(point), point.x - model.centre.x
+        self._second.judge(move, model.bend(point, step.solution.multipliers))
+        if gained > 0:
+            change = model.slope_change(point, step.solution.multipliers)
+            self._second.update(move, change, self.damping.lengths)
+            self._previous = model.centre if nonlinear > _CURVED else None
+            if (used := self._share_in_use(step)) > 0:
+                standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
+        if point.fraction < 1:
+            self.damping.shorten(step.x - model.centre.x, step.promised, 1 / point.fraction)
+        else:
+            self.damping.learn(step.x - model.centre.x, step.promised, gained, nonlinear)
+        self._reach = min(_REACH * self.damping.length(move), 1.0) if nonlinear and move.any() else 1.0
         self.recentre()
         return gained
 
-    def _corrected(self, step: FitStep) -> Calls[Point | None]:
+    def _corrected(self, step: FitStep) -> Requests[Point | None]:
         """The end of `step`, bent as the residuals bend. A call that fails shows how."""
         model, merit = self.model, self._state.standings.merit
         level = merit(model.centre)
         aimed = self._correction(step, step.x, self._foreseen_bends(step)) or step
-        point = yield Request(aimed.x, level - aimed.promised)
+        point = yield from self.call(aimed.x, aimed.promised)
         for _ in range(_CORRECTIONS):
-            if point is None or merit(point) < level:
+            if point is None or point.fraction < 1 or merit(point) < level:
                 break
             if (again := self._correction(step, point.x, model.bends(point))) is None:
                 break
-            other = yield Request(again.x, level - again.promised)
+            other = yield from self.call(again.x, again.promised)
             if other is None or merit(other) >= merit(point):
                 break
             point = other

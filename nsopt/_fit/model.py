@@ -69,6 +69,7 @@ class FitModel:
         self._loss, self._known, self._check_time = setting
         self.centre, self.penalty_parameter, self._fit = centre, penalty_parameter, centre.fit
         residuals, jacobian, single, sides = centre.fit
+        self.sides = sides
         self.terms = [setting.loss.terms(residuals, jacobian), *setting.known.at(centre.x)]
         if walls is not None:
             self.terms.append(Terms(INEQUALITY, walls.matrix, walls.at(centre.x)))
@@ -139,17 +140,12 @@ class FitModel:
         weights = self._loss.by_residual(multipliers[0])
         change = weights @ new.jacobian - weights @ old.jacobian
         if old.sides is not None and new.sides is not None:
-            weights = multipliers[len(self.terms) - 1][:-1]
-            change += weights @ (new.sides.slopes - old.sides.slopes)
+            change += self.side_weights(multipliers) @ (new.sides.slopes - old.sides.slopes)
         return change
 
-    def of_sides(self, multipliers: Sequence[Array]) -> Array:
-        """By the user's row, with the sign of its side."""
-        sides = self._fit.sides
-        if sides is None:
-            return np.empty(0)
-        weights = multipliers[len(self.terms) - 1][:-1]
-        return np.bincount(sides.rows, weights * np.sign(sides.scales))
+    def side_weights(self, multipliers: Sequence[Array]) -> Array:
+        """Those of the nonlinear constraints' `sides`."""
+        return multipliers[len(self.terms) - 1][:-1]
 
     def aggregate(self, multipliers: Sequence[Array]) -> tuple[float, Array]:
         """The error at the centre and the slope of the plane under the model that any

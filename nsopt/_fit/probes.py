@@ -12,7 +12,7 @@ import numpy as np
 from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
-from .descent import Calls, Descent, Request
+from .descent import Descent, Requests
 from .known import KnownTerms
 
 # Of the variables' sizes. A kick that changes nothing is followed by the next.
@@ -47,7 +47,7 @@ class Probes:
         softness = self._model.terms[0].shape.softness
         self._held = np.flatnonzero(descent.proof.held[0] & (not softness))
 
-    def run(self) -> Calls[Finding]:
+    def run(self) -> Requests[Finding]:
         yield from self._kick()
         kinked = not self._refuted() and (yield from self._cross_kinks())
         if self._refuted():
@@ -62,23 +62,21 @@ class Probes:
         merit = math.inf if point is None else self._state.standings.merit(point)
         return (merit - self._level) / self._tolerance
 
-    def _kick(self) -> Calls[None]:
+    def _kick(self) -> Requests[None]:
         """To both sides along the flattest direction, unless even that is steep."""
-        flat, ends = self._flattest(), []
+        flat, stepped = self._flattest(), False
         if self._descent.damping.length(self._within(flat, _KICK_RISE)) < _SHARP:
             return
         for side in (1.0, -1.0):
             for size in _KICKS:
                 move = self._within(kick := side * size * flat, _KICK_RISE)
-                point = yield from self._call(move)
+                point = yield from self._call(move, wants_jacobian=not stepped)
+                if point is not None and not (stepped or self._refuted()):
+                    stepped = yield from self._step_from(point)
                 if self._refuted():
                     return
                 if move is not kick or self._rise(point) > 1:
                     break
-            ends.append(point)
-        lower = min(ends, key=self._rise)
-        if lower is not None and self._model.nonlinearity(lower) > _BLIND:
-            yield from self._step_from(lower)
 
     def _flattest(self) -> Array:
         """By inverse iteration on the last subproblem, which keeps to its kinks."""
@@ -89,7 +87,7 @@ class Probes:
             flat /= np.abs(flat / sizes).max() + TINY
         return flat
 
-    def _cross_kinks(self) -> Calls[bool]:
+    def _cross_kinks(self) -> Requests[bool]:
         """Whether a residual on a kink of the loss bends much more to one side."""
         model, held = self._model, self._held
         if not len(held):
@@ -103,11 +101,13 @@ class Probes:
         odd, even = np.abs(bends[0] - bends[1]), np.abs(bends[0] + bends[1])
         return bool((odd > allowed + even / 2).any())
 
-    def _step_from(self, kicked: Point) -> Calls[None]:
-        """A kick mostly lands on a valley's wall. A step about as long finds its floor."""
-        point = yield Request(kicked.x, self._level, sloped=True, probing=True)
-        if point is None:
-            return
+    def _step_from(self, point: Point) -> Requests[bool]:
+        """A kick mostly lands on a valley's wall. A step about as long finds its floor.
+
+        False if there is no need, as the model foresaw the kick.
+        """
+        if not self._blind(point):
+            return False
         descent, height = self._descent, self._rise(point) * self._tolerance
         ranges, length = descent.damping.ranges, descent.damping.length(point.x - self._x)
         damping = (abs(height) + self._tolerance) / (length * ranges) ** 2
@@ -115,6 +115,10 @@ class Probes:
         step = descent.model_at(point).step(restraint._replace(curvature=np.empty(0)))
         if step.promised > height + _CLEAR_GAIN * self._tolerance:
             yield from self._call(step.x - self._x)
+        return True
+
+    def _blind(self, point: Point) -> bool:
+        return self._model.nonlinearity(point) > _BLIND
 
     def _within(self, move: Array, rise: float) -> Array:
         """`move`, shortened until the model rises by no more tolerances than `rise`."""
@@ -125,7 +129,7 @@ class Probes:
             move = move / max(math.sqrt(excess), 2.0)
         return move
 
-    def _call(self, move: Array) -> Calls[Point | None]:
+    def _call(self, move: Array, wants_jacobian: bool = False) -> Requests[Point | None]:
         model = self._state.model
         x = model.known.clip(self._x + move)
         if not self._known.allows(x):
@@ -133,4 +137,5 @@ class Probes:
             x = self._x if projection.miss else projection.x
         if not np.isfinite(x).all() or np.array_equal(x, self._x):
             return None
-        return (yield Request(x, self._level - self._model.fall(x), probing=True))
+        telling = self._blind if wants_jacobian else lambda _: False
+        return (yield from self._descent.call(x, self._model.fall(x), telling))

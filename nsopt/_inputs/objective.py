@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._values import FeasibilityCut
+from .loss import Loss, read_loss
 
 HOW_TO_SUPPLY = (
     "Either give one, by returning (f, g) or passing a callable jac (automatic "
@@ -15,12 +16,17 @@ HOW_TO_SUPPLY = (
 
 
 class Objective(NamedTuple):
-    """Functions that return ``(f, g)``, or values only; `listed` if each is one piece."""
+    """Functions that return ``(f, g)``, or values only; `listed` if each is one piece.
+
+    With a `loss` there is one, which returns residuals. Their `jacobian` may come apart.
+    """
 
     functions: list[Callable[..., Any]]
     args: tuple[Any, ...]
     combine: str | None
     listed: bool
+    loss: Loss | None = None
+    jacobian: Callable[..., Any] | None = None
 
 
 def value_outside_domain(answer: Any) -> float | None:
@@ -70,13 +76,28 @@ def gives_values_only(jac: Any) -> bool:
     return not jac
 
 
-def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
+def _require_residual_function(fun: Any, combine: Any) -> None:
+    if combine is not None:
+        raise ValueError(
+            "Pass loss or combine, not both: loss already says how the residuals combine."
+        )
+    if not callable(fun):
+        raise TypeError("With loss, the function must be one callable for all residuals.")
+
+
+def read_objective(
+    fun: Any, args: Any, jac: Any, combine: Any, loss: Any = None
+) -> Objective:
     if combine is not None and not (isinstance(combine, str) and combine in ("sum", "max")):
         raise ValueError(f"combine must be 'sum', 'max' or None, not {combine!r}.")
     if _is_scipy_cache(fun, jac):
         # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
         fun, jac = fun.fun, True
     extra = args if isinstance(args, tuple) else (args,)
+    if loss is not None:
+        _require_residual_function(fun, combine)
+        jacobian = jac if callable(jac) else None
+        return Objective([fun], extra, None, False, read_loss(loss), jacobian)
     if callable(fun):
         function: Any = _WithJac(fun, jac) if callable(jac) else fun
         return Objective([function], extra, combine, listed=False)

@@ -32,13 +32,17 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
-    def consider(self, point: Point) -> None:
+    def improved_by(self, point: Point) -> bool:
+        return self._beats_best(point) or self.merit(point) < self.f_best
+
+    def _beats_best(self, point: Point) -> bool:
         best = self.best
         if point.feasible:
-            better = point.fun < best.fun or not best.feasible
-        else:
-            better = point.violation < best.violation and not best.feasible
-        self.best = point if better else best
+            return point.fun < best.fun or not best.feasible
+        return point.violation < best.violation and not best.feasible
+
+    def consider(self, point: Point) -> None:
+        self.best = point if self._beats_best(point) else self.best
         self.strayed = self.strayed or point.distance > 0
         if self.strayed:
             self.incumbent = min(self.best, self.incumbent, point, key=self.merit)

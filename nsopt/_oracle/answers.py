@@ -13,6 +13,11 @@ from .._inputs.objective import HOW_TO_SUPPLY, Objective, value_outside_domain
 from .._types import Array
 from .._values import FeasibilityCut
 
+_IF_SEVERAL = (
+    " If its values are residuals, pass a loss such as 'l1' or 'squares'. If they are "
+    "pieces, pass combine='sum' or 'max'."
+)
+
 
 class Pieces(NamedTuple):
     """K values, their subgradients as dense or sparse rows, and any primal items."""
@@ -49,14 +54,14 @@ class Values(NamedTuple):
 
 
 def call_for_values(objective: Objective, x: Array) -> Values:
-    functions, args, combine, listed = objective
+    functions, args, combine, listed, *_ = objective
     stacked = combine is not None and not listed
     read_ray = _items_by_piece if stacked and combine == "sum" else _copied_primal
     values, typed, cuts = [], [], {}
     for k, function in enumerate(functions):
         answer = function(x.copy(), *args)
         if isinstance(answer, FeasibilityCut):
-            cuts[k], answer = _feasibility_cut(answer, len(x), read_ray), math.inf
+            cuts[k], answer = feasibility_cut(answer, len(x), read_ray), math.inf
         values.append(_bare_values(answer, stacked))
         typed.append(is_single(answer))
     found = Values.of(
@@ -173,12 +178,12 @@ def require_one_per_piece(items: list[Any] | None, count: int) -> None:
 
 def _outside(answer: Any, n: int, read_ray: Callable[[Any], Any]) -> Outside | None:
     if isinstance(answer, FeasibilityCut):
-        return _feasibility_cut(answer, n, read_ray)
+        return feasibility_cut(answer, n, read_ray)
     value = value_outside_domain(answer)
     return None if value is None else Outside(value)
 
 
-def _feasibility_cut(
+def feasibility_cut(
     answer: FeasibilityCut, n: int, read_ray: Callable[[Any], Any]
 ) -> Outside:
     slope = real_array(answer.subgradient, "The subgradient of a FeasibilityCut")
@@ -200,7 +205,10 @@ def _unpacked(answer: Any) -> tuple[Any, Any, Any]:
             "Return a FeasibilityCut alone, in place of (f, g), not in a tuple."
         )
     if not isinstance(answer, tuple | list) or len(answer) < 2 or answer[1] is None:
-        raise TypeError(f"The function returned no subgradient. {HOW_TO_SUPPLY}")
+        several = np.prod(getattr(answer, "shape", ())) > 1
+        raise TypeError(
+            f"The function returned no subgradient. {HOW_TO_SUPPLY}" + several * _IF_SEVERAL
+        )
     if len(answer) > 3:
         raise ValueError(
             f"The function must return (f, g) or (f, g, primal), not {len(answer)} items."
@@ -224,8 +232,8 @@ def _check_shapes(values: Array, slope: Array, n: int) -> None:
 def _require_scalar(values: Array) -> None:
     if values.size != 1:
         raise ValueError(
-            f"The function value must be a scalar, but has shape {values.shape}. "
-            "If these are pieces, pass combine='sum' or 'max'."
+            f"The function value must be a scalar, but has shape {values.shape}."
+            + _IF_SEVERAL
         )
 
 

@@ -1,5 +1,6 @@
 """One call: the constraints and the objective at a point."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._model.point import NO_WALLS, Walls, joined
 from .._types import Array
 from .constraints import Separator
+from .fit import FitOracle
 from .objective import Evaluation, Oracle
 from .separation import Separation
 
@@ -24,6 +26,9 @@ class Answer(NamedTuple):
         return f"{self.fault} at x = {np.array2string(self.x, threshold=8, precision=6)}"
 
 
+Sloped = Callable[[Answer], bool]
+
+
 class Gateway:
     """The user's functions run under the user's floating-point settings."""
 
@@ -33,8 +38,11 @@ class Gateway:
         self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
         self._separation, self._started = Separation(), False
 
-    def evaluate(self, x: Array) -> Answer:
-        """With values only, the answer's point may differ from `x`."""
+    def evaluate(self, x: Array, sloped: Sloped | None = None) -> Answer:
+        """With values only, the answer's point may differ from `x`.
+
+        A fit's Jacobian is left out unless the answer without it should be `sloped`.
+        """
         with np.errstate(**self.user_errors):
             x = self.oracle.placed(x)
             separation = self.separator(x)
@@ -43,6 +51,10 @@ class Gateway:
                 return Answer(x, None, separation, separation.walls, fault)
             self._separation = separation
             evaluation = self.oracle(x)
+            if isinstance(self.oracle, FitOracle) and not evaluation.fault:
+                bare = Answer(x, evaluation, separation, NO_WALLS, separation.fault)
+                if not bare.fault and (sloped is None or sloped(bare)):
+                    evaluation = self.oracle.sloped(x, evaluation, sloped is not None)
         self._started = self._started or not evaluation.fault
         # Only a start needs the way in: later there is a point to step back to.
         if separation.way_in.sources and (self._started or evaluation.walls.sources):

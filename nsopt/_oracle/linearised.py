@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inexact import Precision, row_error
 from .._inputs.constraint_function import ConstraintFunction
+from .._model.linearisation import Sides
 from .._model.point import NO_WALLS, Cuts, unit_walls
 from .._model.sizing import MAX_TANGENTS
 from .._types import Array
@@ -72,4 +73,10 @@ class Linearised:
             bool(len(barring)),
             tangents=tangents,
             way_in=way_in,
+            sides=Sides(
+                scaled,
+                slopes * self._weights[:, None],
+                function.first + rows,
+                self._signs * self._weights,
+            ),
         )

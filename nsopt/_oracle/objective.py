@@ -11,6 +11,7 @@ from scipy import sparse
 from .._inexact import Precision, likely, without_dust
 from .._inputs.options import Options
 from .._inputs.problem import Problem
+from .._model.linearisation import Linearisation
 from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, unit_walls
 from .._model.primal import Items, Sources
 from .._model.sizing import Sizing, sizing
@@ -48,6 +49,7 @@ class Evaluation(NamedTuple):
     empty: bool = False
     slope_error: Array | float = 0.0
     lowered: Cuts | None = None
+    fit: Linearisation | None = None
 
 
 class Oracle:
@@ -94,7 +96,7 @@ class Oracle:
     def __call__(self, x: Array) -> Evaluation:
         if self.values_only is not None:
             return self._differenced(x, *self.values_only(x))
-        functions, args, combine, listed = self._objective
+        functions, args, combine, listed, *_ = self._objective
         if listed:
             return self._from_list(x, self._evaluator(x))
         answer = (
@@ -113,7 +115,7 @@ class Oracle:
             self._note_precision(np.array([fun]), x, typed_single)
         sizes = np.abs(jac)
         steepest = sizes.item(sizes.argmax())
-        if fault := _fault(fun, steepest):
+        if fault := fault_in(fun, steepest):
             return Evaluation(fun, jac, NO_CUTS, fault)
         items = None if primal is None else self._checked([primal])
         return Evaluation(
@@ -156,10 +158,10 @@ class Oracle:
         cuts = {k: cut for k, cut in answers.items() if cut.slope is not None}
         sloped = {k: cut for k, cut in cuts.items() if np.any(cut.slope)}
         if any(cut.value > 0 for k, cut in cuts.items() if k not in sloped):
-            return Evaluation(math.inf, nowhere, NO_CUTS, _fault(math.inf, 0.0), empty=True)
+            return Evaluation(math.inf, nowhere, NO_CUTS, fault_in(math.inf, 0.0), empty=True)
         if not cuts:
             fun = sum(answer.value for answer in answers.values())
-            return Evaluation(fun, nowhere, NO_CUTS, _fault(fun, 0.0))
+            return Evaluation(fun, nowhere, NO_CUTS, fault_in(fun, 0.0))
         if not sloped:
             # A phase one of value zero may have no marginals: x is on an edge. Any wall
             # at depth zero says as much, and moves the next point inside all of them.
@@ -235,7 +237,7 @@ def _grouped_sum(pieces: Pieces, groups: int) -> Evaluation:
     totals = np.add.reduceat(values, edges[:-1])
     cuts, steepest = _usable(totals, slopes, np.arange(groups), items)
     fun = float(values.sum())
-    fault = _fault(fun, steepest.max()) or _fault(float(np.abs(totals).max()), 0.0)
+    fault = fault_in(fun, steepest.max()) or fault_in(float(np.abs(totals).max()), 0.0)
     return Evaluation(fun, slopes.sum(axis=0), cuts, fault)
 
 
@@ -246,7 +248,7 @@ def _highest(pieces: Pieces, rows: int) -> Evaluation:
     items: list[Items] = [primals and [primals[piece]] for piece in order]
     cuts, steepest = _usable(values[order], slopes, np.zeros(len(order), np.intp), items)
     fun = float(values.max())
-    return Evaluation(fun, slopes[0].copy(), cuts, _fault(fun, steepest[0]))
+    return Evaluation(fun, slopes[0].copy(), cuts, fault_in(fun, steepest[0]))
 
 
 def _usable(
@@ -266,7 +268,7 @@ def _usable(
     return cuts, steepest
 
 
-def _fault(fun: float, steepest: float) -> str:
+def fault_in(fun: float, steepest: float) -> str:
     """What makes an answer unusable, or the empty string."""
     if not abs(fun) < _LARGEST:
         return f"the function value {'NaN' if math.isnan(fun) else fun}"

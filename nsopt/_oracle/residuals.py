@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._arrays import real_array
 from .._inexact import is_single
+from .._inputs.objective import Objective
 from .._types import Array
 from .._values import FeasibilityCut
 from .answers import Outside, Values, feasibility_cut
@@ -26,7 +27,7 @@ def call_for_residuals(
     """A `paired` function returns ``(r, J)``, though outside its domain r will do."""
     answer, jacobian = function(x.copy(), *args), None
     if isinstance(answer, FeasibilityCut):
-        return _outside(feasibility_cut(answer, len(x)))
+        return _outside(feasibility_cut(answer, len(x), lambda ray: None))
     if _is_pair(answer, paired):
         if not paired:
             raise TypeError(
@@ -44,6 +45,10 @@ def call_for_residuals(
             "jac='2-point', or a callable jac."
         )
     return Residuals(Values(_vector(residuals), is_single(answer), {}), jacobian)
+
+
+def residuals_alone(objective: Objective, x: Array) -> Values:
+    return call_for_residuals(objective.functions[0], x, objective.args, False).values
 
 
 def read_jacobian(answer: Any, m: int, n: int) -> Any:

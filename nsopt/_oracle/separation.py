@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inexact import Precision, is_single
 from .._inputs.constraint_function import ConstraintFunction
+from .._model.linearisation import Sides
 from .._model.point import NO_CUTS, NO_WALLS, Cuts, Walls, joined
 from .._types import Array
 
@@ -16,6 +17,7 @@ class Separation(NamedTuple):
     row that must be kept. A `hopeless` constraint is violated where its slope is zero.
 
     A local run gets `tangents` in place of `walls`, and a `way_in` from a point outside.
+    A fit gets all the tangents, as `sides`.
     """
 
     violation: float = 0.0
@@ -26,6 +28,7 @@ class Separation(NamedTuple):
     hopeless: str = ""
     tangents: Cuts = NO_CUTS
     way_in: Walls = NO_WALLS
+    sides: Sides | None = None
 
     @property
     def distance(self) -> float:
@@ -46,6 +49,7 @@ def merged(parts: list[Separation]) -> Separation:
         order = np.argsort(-values)
         slopes = np.concatenate([part.slopes for part in cuts])[order]
         tangents = Cuts(values[order].tolist(), slopes, [], [sources[i] for i in order])
+    sides = [part.sides for part in parts if part.sides is not None]
     return Separation(
         max(part.violation for part in parts),
         joined([part.walls for part in parts]),
@@ -53,6 +57,7 @@ def merged(parts: list[Separation]) -> Separation:
         bool(barring),
         tangents=tangents,
         way_in=joined([part.way_in for part in barring or parts]),
+        sides=Sides(*map(np.concatenate, zip(*sides, strict=True))) if sides else None,
     )
 
 

@@ -137,12 +137,15 @@ class ValuesOnly:
             self._change = abs(value - self._best.loss)
             self._first_change = self._first_change or self._change
         self._blur = value - self._total(at_x._replace(values=tangents.values))
+        self._require_slope(x, value, tangents)
+        return at_x, tangents
+
+    def _require_slope(self, x: Array, value: float, tangents: Tangents) -> None:
         lowest = self._best is None or value <= self._best.loss
         if tangents.slopes.any():
             self._sloped = True
         elif (lowest or not self._sloped) and tangents.steps.any():
             self._require_plateau(x, value)
-        return at_x, tangents
 
     def _require_plateau(self, x: Array, value: float) -> None:
         """A plateau that slopes have led to is a minimum, unless it is one of many."""

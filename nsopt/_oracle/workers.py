@@ -12,6 +12,7 @@ from .._inputs.objective import Objective
 from .._inputs.warn import warn_user
 from .._types import Array
 from .answers import Values, call_for_values, call_piece, call_pieces
+from .residuals import residuals_alone
 
 Evaluator = Callable[[Array], list[Any]]
 # A map gets so many points at once. Limits on time are felt between its calls.
@@ -28,7 +29,7 @@ class Batches(NamedTuple):
 def value_evaluator(
     objective: Objective, n: int, workers: Any, deadline: float
 ) -> AbstractContextManager[Batches]:
-    at_point = partial(call_for_values, objective)
+    at_point = partial(residuals_alone if objective.loss else call_for_values, objective)
     if callable(workers):
         return nullcontext(
             Batches(_MAP_BATCH, partial(_mapped, workers, at_point, "points"))

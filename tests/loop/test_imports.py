@@ -15,7 +15,7 @@ ROOT = Path(nsopt.__file__).parent
 LAYERS = [
     {"__init__", "_minimize", "_scipy_methods", "_check", "_plot"},
     {"_loop"},
-    {"_report", "_local"},
+    {"_report", "_local", "_fit"},
     {"_methods", "_certificate"},
     {"_oracle"},
     {"_model"},

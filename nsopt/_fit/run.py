@@ -1,0 +1,85 @@
+"""A fit from residuals: step until the model is stationary, and then probe."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._inputs.options import Options
+from .._inputs.problem import Problem
+from .._methods.protocol import Memory
+from .._model.state import State
+from .._types import Array
+from .damping import FIRST, Damping
+from .descent import Descent, Requests
+from .known import KnownTerms
+from .model import Setting
+from .probes import Finding, Probes
+
+_RAISE = 10.0  # of the penalty parameter, where the steps end outside the constraints
+# Bundle steps that gain so many tolerances have left the kink behind. If they have not,
+# the next try waits for this multiple of that.
+_ESCAPED, _MORE = 100.0, 10.0
+
+
+class Fit:
+    """`proves_mixed` tests the Jacobian from a point. The run is `met` if it succeeded."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        state: State,
+        options: Options,
+        memory: Memory,
+        proves_mixed: Callable[[Array], bool],
+    ) -> None:
+        loss, locality = problem.objective.loss, state.solver.locality
+        assert loss is not None and locality is not None
+        self._state, self._options, self._memory = state, options, memory
+        self._known = KnownTerms(problem, state.standings.best.x)
+        self._setting = Setting(loss, self._known, state.model.workspace.effort.check_time)
+        self._guessed, self._proves_mixed = locality.size, proves_mixed
+        self._floor = max(state.model.f_lower, -math.inf if loss.signed else 0.0)
+        self._due_below, self._escape = math.inf, _ESCAPED
+        self.met = False
+
+    @property
+    def gap(self) -> float:
+        best = self._state.standings.best
+        return min(self._descent.gap, best.fun - self._floor if best.feasible else math.inf)
+
+    def is_due(self) -> bool:
+        """Whether to `run`, at first and again."""
+        return self._state.standings.f_best < self._due_below
+
+    def run(self) -> Requests[bool]:
+        """Whether it is met. If not, the residuals are too rough here for their tangents."""
+        damping = Damping(self._guessed, self._memory.get("damping", FIRST))
+        descent = self._descent = Descent(self._state, self._setting, self._options, damping)
+        while (finding := (yield from self._examined(descent))) is Finding.LOWER:
+            descent.recentre()
+        self.met = finding is Finding.NOTHING
+        self._due_below = self._state.standings.f_best - self._escape * descent.tolerance
+        self._escape *= _MORE
+        return self.met
+
+    def _examined(self, descent: Descent) -> Requests[Finding]:
+        yield from descent.to_rest()
+        standings, centre = self._state.standings, descent.model.centre
+        if standings.best.feasible and standings.best.fun - self._floor <= descent.tolerance:
+            return Finding.NOTHING
+        if not descent.stationary or self._proves_mixed(centre.x):
+            return Finding.KINKED
+        if not centre.feasible:
+            return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.KINKED
+        probes = Probes(self._state, descent, self._known, self._options.noise)
+        return (yield from probes.run())
+
+    def multipliers(self) -> tuple[Array, Array]:
+        """Of the user's constraint rows, and of the bounds."""
+        model, proof = self._descent.model, self._descent.proof
+        weights = [w * on for w, on in zip(proof.multipliers, proof.held, strict=True)]
+        of_rows, of_bounds = self._known.multipliers(weights[1:])
+        if (sides := model.sides) is not None:
+            np.add.at(of_rows, sides.rows, model.side_weights(weights) * sides.scales)
+        return of_rows, of_bounds
