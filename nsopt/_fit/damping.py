@@ -9,7 +9,7 @@ from .._types import Array
 from .model import FitModel
 
 # The first `mu` and the least. At 1, changing the residuals by their size costs f's size.
-FIRST, _LEAST = 1e-2, 1e-12
+_FIRST, _LEAST = 1e-2, 1e-12
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
 # Shares of its promise: a step that gains more was too short, and one below too long.
@@ -24,9 +24,9 @@ class Damping:
     `sizes` the largest that the variables have been.
     """
 
-    def __init__(self, guessed: Array, relative: float) -> None:
-        """A variable that shows no size has the `guessed` one. `mu` starts `relative`."""
-        self._guessed, self._first = guessed, relative
+    def __init__(self, guessed: Array) -> None:
+        """A variable that shows no size has the `guessed` one."""
+        self._guessed = guessed
         self._columns = self.sizes = np.zeros(len(guessed))
         self._failures = 0
         self.lengths = self.ranges = guessed
@@ -49,7 +49,7 @@ class Damping:
         self._unit = (size or self._spread) / self._spread**2
         longest = (self.lengths * np.where(self.sizes > 0, self.sizes, self._guessed)).max()
         self.least = min(_LEAST * self._unit, aim / longest**2)
-        self.mu = max(self.mu or self._first * self._unit, self.least)
+        self.mu = max(self.mu or _FIRST * self._unit, self.least)
 
     @property
     def relative(self) -> float:

@@ -32,7 +32,7 @@ class Setting(NamedTuple):
 
     loss: Loss
     known: KnownTerms
-    check_time: Callable[[], None]
+    check_time: Callable[[], object]
 
 
 class Restraint(NamedTuple):

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._methods.protocol import Memory
 from .._model.state import State
 from .._types import Array
-from .damping import FIRST, Damping
+from .damping import Damping
 from .descent import Descent, Requests
 from .known import KnownTerms
 from .model import Setting
@@ -30,14 +29,13 @@ class Fit:
         problem: Problem,
         state: State,
         options: Options,
-        memory: Memory,
         proves_mixed: Callable[[Array], bool],
     ) -> None:
         loss, locality = problem.objective.loss, state.solver.locality
         assert loss is not None and locality is not None
-        self._state, self._options, self._memory = state, options, memory
+        self._state, self._options = state, options
         self._known = KnownTerms(problem, state.standings.best.x)
-        self._setting = Setting(loss, self._known, state.model.workspace.effort.check_time)
+        self._setting = Setting(loss, self._known, state.model.workspace.effort.seconds_left)
         self._guessed, self._proves_mixed = locality.size, proves_mixed
         self._floor = max(state.model.f_lower, -math.inf if loss.signed else 0.0)
         self._due_below, self._escape = math.inf, _ESCAPED
@@ -54,7 +52,7 @@ class Fit:
 
     def run(self) -> Requests[bool]:
         """Whether it is met. If not, the residuals are too rough here for their tangents."""
-        damping = Damping(self._guessed, self._memory.get("damping", FIRST))
+        damping = Damping(self._guessed)
         descent = self._descent = Descent(self._state, self._setting, self._options, damping)
         while (finding := (yield from self._examined(descent))) is Finding.LOWER:
             descent.recentre()
