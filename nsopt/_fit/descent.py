@@ -28,9 +28,12 @@ _WORTH_A_CALL = 0.1  # of a step's promise, which its correction must keep
 _CURVED, _ALIGNED = 0.1, 0.8
 # Steps converge fast while each promises less than this share of the last.
 _FAST = 0.5
-_SLOW_STEPS = 5  # that promise nothing, before the slope is taken not to vanish
+# So many steps must gain this share of the aim, or the slope is taken not to vanish.
+_SLOW_STEPS, _PROGRESS = 5, 0.1
 # Residuals that tend to zero are followed to this share of the tolerance.
 _DEEPEST = 1e-12
+# Of f over a range: differences excuse no larger a slope, whose square could then matter.
+_COARSEST = 1e-4
 _REACH = 10.0  # of the last step: about the furthest that the next goes
 # Of the penalty parameter: the multipliers would be larger if they could.
 _SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
@@ -100,7 +103,8 @@ class Descent:
 
     def _adopt(self, model: FitModel) -> None:
         self.model, self.gap = model, math.inf
-        unresolved = max(self._options.noise, model.rounding, TINY)
+        self.unresolved = max(self._state.yardstick.rounding, model.rounding)
+        unresolved = max(self._options.noise, self.unresolved, TINY)
         asked, tol = self._state.yardstick.tolerance, max(self._options.tol, EPS)
         size, spread = model.scales(self._state.yardstick.requested / tol)
         self.tolerance = max(asked, unresolved)
@@ -110,7 +114,9 @@ class Descent:
 
     def _weigh(self, solution: Solution) -> None:
         error, slope = self.model.aggregate(solution.multipliers)
-        gap = error + float(np.abs(slope).dot(self.damping.ranges))
+        ranges = self.damping.ranges
+        excused = np.minimum(self.model.centre.slope_error * ranges, _COARSEST * self.model.size)
+        gap = error + float(np.maximum(np.abs(slope) * ranges - excused, 0.0).sum())
         if gap < self.gap or self.gap == math.inf:
             self.gap, self.proof = min(self.gap, gap), solution
 
@@ -151,23 +157,26 @@ class Descent:
 
     def _descend(self) -> Requests[None]:
         """Until steps promise nothing, and neither cancel the slope nor add digits."""
-        last, slow = math.inf, 0
+        last, slow, gains = math.inf, 0, 0.0
         while not self.gap <= self._options.tol * self.aim:
             step = self._step()
             if not step.promised > self.aim:
                 fast = step.promised <= _FAST * last
                 slow += not fast
-                wanted = not (self.stationary and self.model.centre.feasible)
-                wanted |= fast and self._adds_digits(step)
-                if not (wanted and step.promised > self.model.rounding and slow <= _SLOW_STEPS):
+                done = self.stationary and self.model.centre.feasible
+                wanted = not done or (fast and self._adds_digits(step))
+                if not (wanted and step.promised > 0 and slow <= _SLOW_STEPS):
                     return
-            last = step.promised * ((yield from self._take(step)) > 0)
+            gained = max((yield from self._take(step)), 0.0)
+            last, gains = step.promised * bool(gained), gains + gained
+            if gains > _PROGRESS * self.aim:
+                slow, gains = 0, 0.0
 
     def _adds_digits(self, step: FitStep) -> bool:
         x, ranges = self.model.centre.x, self.damping.ranges
         sizes = np.where(x == 0, ranges, np.minimum(np.abs(x), ranges))
         changes = np.abs(step.x - x) > self._options.tol * sizes
-        return bool(changes.any() and step.promised > self._options.noise)
+        return bool(changes.any() and step.promised > max(self._options.noise, self.model.rounding))
 
     def _step(self) -> FitStep:
         """The penalty parameter rises while the step would pay it to go further out."""

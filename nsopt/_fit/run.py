@@ -57,6 +57,8 @@ class Fit:
         while (finding := (yield from self._examined(descent))) is Finding.LOWER:
             descent.recentre()
         self.met = finding is Finding.NOTHING
+        if self.met:
+            self._state.yardstick.resolve(descent.unresolved)
         self._due_below = self._state.standings.f_best - self._escape * descent.tolerance
         self._escape *= _MORE
         return self.met

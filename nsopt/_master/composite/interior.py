@@ -8,6 +8,8 @@ For one quantile loss this is the Frisch-Newton method of Portnoy and Koenker. A
 gets one more variable, its level, which is taken off its rows.
 """
 
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -21,7 +23,8 @@ from .terms import Solution, Subproblem, Terms, row_lengths
 # Of the decrease. Digits cost an iteration for every two, and a further step costs ten.
 _ACCURACY = 1e-9
 _MAX_ITERATIONS = 200
-_REFINEMENTS = 3  # iterations that may follow once only the equations are unmet
+# So many iterations may fail to help, once the gap is this share of what else is unmet.
+_PATIENCE, _SPENT = 3, 1e-3
 _FEASIBLE = 1e-12  # of a row's typical change
 _INSIDE = 0.9995  # the share that is taken of the way to the boundary
 _INWARDS = np.array([[1.0], [-1.0]])  # from the lower and the upper end
@@ -36,21 +39,33 @@ class _Iterate(NamedTuple):
     excess: Array
 
 
-def interior_point(problem: Subproblem, check_time: Any = None) -> Solution:
-    """`check_time` is called at each iteration, and may raise."""
+def interior_point(
+    problem: Subproblem, check_time: Callable[[], object] | None = None
+) -> Solution:
+    """`check_time` is called at each iteration, and may raise.
+
+    Near the end of the path rounding can spoil the multipliers, though not the move, so
+    each is taken from its own best iterate.
+    """
     path = _Path(problem)
-    refinements = 0
+    best, move, futile = path.at, path.at.move, 0
+    least = least_by_rows = math.inf
     with suppress(Singular):
         for _ in range(_MAX_ITERATIONS):
             if check_time is not None:
                 check_time()
             if not path.advance():
                 break
-            closed, met = path.progress()
-            refinements += closed
-            if closed and (met or refinements > _REFINEMENTS):
+            by_rows, by_slope = path.unmet()
+            unmet = by_rows + by_slope
+            futile += path.gap <= _SPENT * unmet and not path.gap + unmet < least / 2
+            if path.gap + unmet < least:
+                best, least = path.at, path.gap + unmet
+            if path.gap + by_rows < least_by_rows:
+                move, least_by_rows = path.at.move, path.gap + by_rows
+            if path.is_solved() or futile >= _PATIENCE:
                 break
-    return path.solution()
+    return path.solution(best._replace(move=move))
 
 
 class _Path:
@@ -76,7 +91,7 @@ class _Path:
         damping = np.append(problem.damping, np.zeros(len(levels)))
         self._system = system(_with_levels(terms), damping, self._first, self._rigid)
         self._tilt = self._system.coordinates(np.append(problem.tilt, levels))
-        self._at = self._at._replace(move=np.zeros(len(damping)))
+        self.at = self.at._replace(move=np.zeros(len(damping)))
         self._measure()
 
     def _by_row(self, parts: list[Any]) -> Array:
@@ -104,27 +119,28 @@ class _Path:
         distance = np.maximum(_INWARDS * (multipliers - ends), margins)
         distance[self._finite == 0] = 1.0
         excess = self._finite * barrier / distance
-        self._at = _Iterate(problem.tilt, multipliers, distance, excess)
-        compliance = self._compliance()
+        self.at = _Iterate(problem.tilt, multipliers, distance, excess)
+        compliance = self._compliance(self.at)
         self._rigid = compliance == 0
         self._first = np.where(self._rigid, changes**2 / barrier, compliance)
+        self._worth, self._length = barrier / changes, math.sqrt(barrier * len(changes))
 
-    def _compliance(self) -> Array:
-        ratios = self._at.excess / self._at.distance
+    def _compliance(self, at: _Iterate) -> Array:
+        ratios = at.excess / at.distance
         return ratios[0] + ratios[1] + self._softness
 
     def _measure(self) -> None:
         """What is left of the two linear conditions, without the excesses."""
-        (move, multipliers, distance, excess), linear = self._at, self._system
+        (move, multipliers, distance, excess), linear = self.at, self._system
         self._pull = linear.damped(move)
         self._push = -(self._tilt + self._pull + linear.combined(multipliers))
         self._strain = self._offsets + linear.rows @ move - self._softness * multipliers
-        self._gap = float(np.vdot(distance, excess))
+        self.gap = float(np.vdot(distance, excess))
 
     def advance(self) -> bool:
         """One iteration. False if it overflows."""
-        at, linear = self._at, self._system
-        linear.factor(self._compliance())
+        at, linear = self.at, self._system
+        linear.factor(self._compliance(at))
         move, forces = linear.solve(self._push, self._strain)
         # The changes of distance and excess, as shares of themselves.
         opening = self._inwards * forces / at.distance
@@ -133,7 +149,7 @@ class _Path:
             share = 1 / max(1.0, -opening.min(), -relief.min())
             products = at.distance * at.excess
             predicted = np.vdot(products * (1 + share * opening), 1 + share * relief)
-            barrier = (predicted / self._gap) ** 3 * self._gap / self._count
+            barrier = (predicted / self.gap) ** 3 * self.gap / self._count
             target = (barrier - products * opening * relief) * self._finite / at.distance
             move, forces = linear.solve(self._push, self._strain + target[0] - target[1])
             opening = self._inwards * forces / at.distance
@@ -141,7 +157,7 @@ class _Path:
             share = _INSIDE / max(_INSIDE, -opening.min(), -relief.min())
         if not np.isfinite(share * (move.sum() + forces.sum())):
             return False
-        self._at = _Iterate(
+        self.at = _Iterate(
             at.move + share * move,
             at.multipliers + share * forces,
             at.distance * (1 + share * opening),
@@ -150,20 +166,24 @@ class _Path:
         self._measure()
         return True
 
-    def progress(self) -> tuple[bool, bool]:
-        """Whether the gap is closed, and whether the linear conditions are met too."""
-        move, multipliers, _, excess = self._at
+    def unmet(self) -> tuple[float, float]:
+        """What the misses of the rows and of the slope are worth, over the whole reach."""
+        _, multipliers, _, excess = self.at
+        self._missed = np.abs(self._strain + excess[0] - excess[1])
+        by_rows = self._missed.dot(np.abs(multipliers) + self._worth)
+        return float(by_rows), self._length * self._system.norm(self._push)
+
+    def is_solved(self) -> bool:
+        move, multipliers, _, _ = self.at
         tangent = multipliers.dot(self._offsets - self._softness / 2 * multipliers)
         decrease = abs(self._at_zero - tangent) + move.dot(self._pull) / 2
         allowed = max(_ACCURACY * decrease, self._problem.rounding)
-        if self._gap > allowed:
-            return False, False
-        strain = np.abs(self._strain + excess[0] - excess[1])
-        unmet = np.abs(multipliers).dot(strain) + abs(move.dot(self._push))
-        feasible = (strain <= _FEASIBLE * (self._changes + np.abs(self._offsets))).all()
-        return True, bool(feasible and unmet <= allowed)
+        if self.gap > allowed:
+            return False
+        feasible = self._missed <= _FEASIBLE * (self._changes + np.abs(self._offsets))
+        return bool(feasible.all() and abs(move.dot(self._push)) <= allowed)
 
-    def solution(self) -> Solution:
+    def solution(self, at: _Iterate) -> Solution:
         linear, n, inner = self._system, len(self._problem.tilt), self._edges[1:-1]
         levels, no_strain = np.zeros(len(self._tilt) - n), np.zeros(self._edges[-1])
 
@@ -172,12 +192,12 @@ class _Path:
             return linear.variables(linear.solve(push, no_strain)[0])[:n]
 
         # Along the path a row stiffens without end if it is on a kink, and else gives way.
-        held = np.split(self._compliance() < self._first, inner)
-        multipliers = np.split(self._at.multipliers, inner)
-        return Solution(linear.variables(self._at.move)[:n], multipliers, held, response)
+        held = np.split(self._compliance(at) < self._first, inner)
+        multipliers = np.split(at.multipliers, inner)
+        return Solution(linear.variables(at.move)[:n], multipliers, held, response)
 
 
-def _with_levels(terms: Any) -> list[Any]:
+def _with_levels(terms: Sequence[Terms]) -> list[Any]:
     """The matrices, with a column for the level of each maximum."""
     maxima = np.array([k for k, part in enumerate(terms) if part.shape.total])
 

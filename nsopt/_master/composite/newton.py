@@ -9,6 +9,7 @@ Most rows are folded into the normal matrix ``H + A.T @ (A / c)``. The others bo
 equalities, whose compliance is zero, and long rows that would fill a sparse matrix.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -93,6 +94,10 @@ class Dense(_Normal):
     def coordinates(self, slope: Array) -> Array:
         return slope @ self._basis
 
+    def norm(self, push: Array) -> float:
+        """Against the first normal matrix."""
+        return math.sqrt(push.dot(push))
+
     def _factored(self, stiffness: Array, of_border: Array) -> Solve:
         normal = _gram(self.rows, stiffness) + self._damping
         return _dense_solver(normal, self.rows[self.border], of_border)
@@ -101,7 +106,7 @@ class Dense(_Normal):
 class Sparse(_Normal):
     """The rows stay sparse. So does the normal matrix, unless its factor fills up."""
 
-    def __init__(self, rows: Any, damping: Array, rigid: Array) -> None:
+    def __init__(self, rows: Any, damping: Array, compliance: Array, rigid: Array) -> None:
         self.rows, self._damping, n = rows, damping, len(damping)
         long = np.diff(rows.indptr).astype(float) ** 2 > max(rows.nnz, _FEW**2)
         long &= long.sum() < n
@@ -111,6 +116,11 @@ class Sparse(_Normal):
         # Long rows come last in the order, and as early pivots they would fill the factor.
         self._weak_pivot = _WEAK_PIVOT * (rigid & ~long).any()
         self._order: Array | None = None
+        self._first = squared(self._columns) @ (1 / compliance) + damping + TINY
+
+    def norm(self, push: Array) -> float:
+        """Against the diagonal of the first normal matrix."""
+        return math.sqrt(push.dot(push / self._first))
 
     def damped(self, move: Array) -> Array:
         return self._damping * move
@@ -177,7 +187,7 @@ def system(
     entries = sum(block.shape[0] for block in blocks[1:]) * len(damping)
     if sparse.issparse(blocks[0]) or entries > MAX_DENSE_ENTRIES:
         rows = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-        return Sparse(sparse.csr_array(rows), damping, rigid)
+        return Sparse(sparse.csr_array(rows), damping, compliance, rigid)
     dense = [block.toarray() if sparse.issparse(block) else block for block in blocks]
     return Dense(np.vstack(dense) if dense[1:] else dense[0], damping, compliance, rigid)
 
