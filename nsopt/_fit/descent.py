@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._inputs.options import Options
-from .._master.composite.terms import INEQUALITY, Solution, Terms
+from .._master.composite.terms import FINEST, INEQUALITY, Solution, Terms
 from .._master.data import Step
 from .._methods.protocol import Trial
 from .._model.point import Point
@@ -34,6 +34,8 @@ _SLOW_STEPS, _PROGRESS = 5, 0.1
 _DEEPEST = 1e-12
 # Of f over a range: differences excuse no larger a slope, whose square could then matter.
 _COARSEST = 1e-4
+# A step is solved to this share of the error that its model is expected to have.
+_ROUGHEST = 1e-3
 _REACH = 10.0  # of the last step: about the furthest that the next goes
 # Of the penalty parameter: the multipliers would be larger if they could.
 _SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
@@ -66,7 +68,7 @@ class Descent:
         self._state, self._setting, self._options = state, setting, options
         self.damping, self._second = damping, SecondOrder(len(damping.sizes))
         self._previous: Point | None = None
-        self._reach, self._moves = 1.0, 0
+        self._reach, self._accuracy, self._moves = 1.0, _ROUGHEST, 0
         self._adopt(self.model_at(state.standings.incumbent))
 
     def model_at(self, centre: Point) -> FitModel:
@@ -127,7 +129,7 @@ class Descent:
     def restraint(self) -> Restraint:
         damping, precision = self.damping, EPS * max(self.model.size, self.aim)
         diagonal = damping.mu * damping.lengths**2
-        return Restraint(diagonal, self._second.rows(), damping.ranges, self._reach, precision)
+        return Restraint(diagonal, self._second.rows(), damping.ranges, self._reach, precision, self._accuracy)
 
     def to_rest(self) -> Requests[None]:
         """Until steps promise nothing, however lightly they are damped."""
@@ -225,6 +227,7 @@ class Descent:
         else:
             self.damping.learn(step.x - model.centre.x, step.promised, gained, nonlinear)
         self._reach = min(_REACH * self.damping.length(move), 1.0) if nonlinear and move.any() else 1.0
+        self._accuracy = min(max(_ROUGHEST * nonlinear, FINEST), _ROUGHEST)
         self.recentre()
         return gained
 

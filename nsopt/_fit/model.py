@@ -17,7 +17,7 @@ from .._master.composite.terms import (
     Solution,
     Subproblem,
     Terms,
-    squared,
+    row_lengths,
 )
 from .._model.point import Point
 from .._types import TINY, Array
@@ -39,14 +39,15 @@ class Restraint(NamedTuple):
     """What holds a step back: a diagonal `damping`, and the squares of `curvature`'s rows.
 
     It may go about a share `reach` of the variables' `ranges`, and its value is wanted to
-    within `precision`.
+    within `rounding`, or a share `accuracy` of its fall.
     """
 
     damping: Array
     curvature: Array
     ranges: Array
     reach: float
-    precision: float
+    rounding: float
+    accuracy: float
 
 
 class FitStep(NamedTuple):
@@ -70,6 +71,7 @@ class FitModel:
         self.centre, self.penalty_parameter, self._fit = centre, penalty_parameter, centre.fit
         residuals, jacobian, single, sides = centre.fit
         self.sides = sides
+        self._bent: tuple[Array, Bends] | None = None
         self.terms = [setting.loss.terms(residuals, jacobian), *setting.known.at(centre.x)]
         if walls is not None:
             self.terms.append(Terms(INEQUALITY, walls.matrix, walls.at(centre.x)))
@@ -78,11 +80,11 @@ class FitModel:
             shape = MAXIMUM._replace(total=penalty_parameter)
             self.terms.append(Terms(shape, slopes, np.append(sides.values, 0.0)))
         self.values = [part.shape.value(part.offsets) for part in self.terms]
-        self.columns = np.sqrt(np.ones(len(residuals)) @ squared(jacobian))
+        self.columns = row_lengths(jacobian.T, np.ones(len(residuals)))
         slope = np.abs(setting.loss.slope(residuals))
         self.size = float(slope.dot(np.abs(residuals)) + np.abs(self.values[1:]).sum())
         # The residuals have cancelled terms about as large as these.
-        blur = floor(np.abs(residuals) + abs(jacobian) @ np.abs(centre.x), single)
+        blur = floor(np.abs(residuals) + row_lengths(jacobian, centre.x), single)
         self.blur = np.abs(setting.loss.rows(blur))
         self.rounding = float(floor(self.size) + np.linalg.norm(slope * blur))
 
@@ -96,12 +98,12 @@ class FitModel:
 
     def step(self, restraint: Restraint, bends: Bends | None = None) -> FitStep:
         """A second-order correction moves the rows by their `bends`."""
-        terms, (damping, curvature, ranges, reach, precision) = list(self.terms), restraint
+        terms, (damping, curvature, ranges, reach, *wanted) = list(self.terms), restraint
         for k, bend in (bends or {}).items():
             terms[k] = terms[k]._replace(offsets=terms[k].offsets + bend)
         if len(curvature):
             terms.append(Terms(SQUARES, curvature, np.zeros(len(curvature))))
-        problem = Subproblem(terms, np.zeros(len(ranges)), damping, reach * ranges, precision)
+        problem = Subproblem(terms, np.zeros(len(ranges)), damping, reach * ranges, *wanted)
         solution = screened(problem, partial(interior_point, check_time=self._check_time))
         x = self._known.snapped(self.centre.x + solution.move, solution.held[1:], ranges)
         return FitStep(x, self._fall(terms, x), solution)
@@ -114,7 +116,19 @@ class FitModel:
         move = x - self.centre.x
         return sum(self.values) - sum(part.shape.value(part.at(move)) for part in terms)
 
+    def falls_along(self, move: Array) -> Callable[[float], float]:
+        """By the share of the `move`."""
+        parts = [(shape, offsets, matrix @ move) for shape, matrix, offsets in self.terms]
+        return lambda share: sum(self.values) - sum(
+            shape.value(offsets + share * change) for shape, offsets, change in parts
+        )
+
     def bends(self, point: Point) -> Bends:
+        if self._bent is None or self._bent[0] is not point.x:
+            self._bent = point.x, self._bends(point)
+        return self._bent[1]
+
+    def _bends(self, point: Point) -> Bends:
         assert point.fit is not None
         residuals, _, _, sides = point.fit
         actual = {0: self._loss.rows(residuals)}
@@ -125,8 +139,10 @@ class FitModel:
 
     def nonlinearity(self, point: Point) -> float:
         """What the residuals' tangents miss at `point`, as a share of what they foresee."""
-        missed = np.maximum(np.abs(self.bends(point)[0]) - self.blur, 0.0)
-        foreseen = self.terms[0].matrix @ (point.x - self.centre.x)
+        assert point.fit is not None
+        bend = self.bends(point)[0]
+        missed = np.maximum(np.abs(bend) - self.blur, 0.0)
+        foreseen = self._loss.rows(point.fit.residuals) - self.terms[0].offsets - bend
         return float(np.linalg.norm(missed) / (np.linalg.norm(foreseen) + TINY))
 
     def bend(self, point: Point, multipliers: Sequence[Array]) -> float:

@@ -65,17 +65,17 @@ class Probes:
     def _kick(self) -> Requests[None]:
         """To both sides along the flattest direction, unless even that is steep."""
         flat, stepped = self._flattest(), False
-        if self._descent.damping.length(self._within(flat, _KICK_RISE)) < _SHARP:
-            return
-        for side in (1.0, -1.0):
+        for way in (flat, -flat):
             for size in _KICKS:
-                move = self._within(kick := side * size * flat, _KICK_RISE)
-                point = yield from self._call(move, wants_jacobian=not stepped)
+                share = self._share(way, _KICK_RISE, size)
+                if share < size and self._descent.damping.length(share * way) < _SHARP:
+                    break
+                point = yield from self._call(share * way, wants_jacobian=not stepped)
                 if point is not None and not (stepped or self._refuted()):
                     stepped = yield from self._step_from(point)
                 if self._refuted():
                     return
-                if move is not kick or self._rise(point) > 1:
+                if share < size or self._rise(point) > 1:
                     break
 
     def _flattest(self) -> Array:
@@ -92,7 +92,8 @@ class Probes:
         model, held = self._model, self._held
         if not len(held):
             return False
-        move = self._within(_SHARP * self._seeded * self._descent.damping.ranges, _CROSSING_RISE)
+        move = self._seeded * self._descent.damping.ranges
+        move *= self._share(move, _CROSSING_RISE, _SHARP)
         bends, allowed = np.zeros((2, len(held))), model.blur[held] + self._noise
         for bend, side in zip(bends, (1.0, -1.0), strict=True):
             if (point := (yield from self._call(side * move))) is not None:
@@ -120,14 +121,14 @@ class Probes:
     def _blind(self, point: Point) -> bool:
         return self._model.nonlinearity(point) > _BLIND
 
-    def _within(self, move: Array, rise: float) -> Array:
-        """`move`, shortened until the model rises by no more tolerances than `rise`."""
+    def _share(self, move: Array, rise: float, most: float) -> float:
+        """The `most` of `move`, or what the model rises over by only so many tolerances."""
+        fall, share = self._model.falls_along(move), most
         for _ in range(_SHRINKS):
-            excess = -self._model.fall(self._x + move) / (rise * self._tolerance)
-            if not excess > 1:
+            if not (excess := -fall(share) / (rise * self._tolerance)) > 1:
                 break
-            move = move / max(math.sqrt(excess), 2.0)
-        return move
+            share /= max(math.sqrt(excess), 2.0)
+        return share
 
     def _call(self, move: Array, wants_jacobian: bool = False) -> Requests[Point | None]:
         model = self._state.model

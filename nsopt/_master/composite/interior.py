@@ -20,8 +20,6 @@ from ..._types import TINY, Array
 from .newton import Singular, system
 from .terms import Solution, Subproblem, Terms, row_lengths
 
-# Of the decrease. Digits cost an iteration for every two, and a further step costs ten.
-_ACCURACY = 1e-9
 _MAX_ITERATIONS = 200
 # So many iterations may fail to help, once the gap is this share of what else is unmet.
 _PATIENCE, _SPENT = 3, 1e-3
@@ -78,6 +76,7 @@ class _Path:
         ends = np.array([lower, upper])
         self._finite = 1.0 * np.isfinite(ends)
         self._infinite, self._inwards = 1 - self._finite, _INWARDS * self._finite
+        self._hard = self._by_row([part.shape.hard for part in terms]) > 0
         self._count = float(self._finite.sum())
         # Each level starts at the top of its rows.
         self._offsets = self._by_row(
@@ -177,11 +176,12 @@ class _Path:
         move, multipliers, _, _ = self.at
         tangent = multipliers.dot(self._offsets - self._softness / 2 * multipliers)
         decrease = abs(self._at_zero - tangent) + move.dot(self._pull) / 2
-        allowed = max(_ACCURACY * decrease, self._problem.rounding)
+        allowed = max(self._problem.accuracy * decrease, self._problem.rounding)
         if self.gap > allowed:
             return False
+        unmet = self._missed.dot(np.abs(multipliers)) + abs(move.dot(self._push))
         feasible = self._missed <= _FEASIBLE * (self._changes + np.abs(self._offsets))
-        return bool(feasible.all() and abs(move.dot(self._push)) <= allowed)
+        return bool(unmet <= allowed and feasible[self._hard].all())
 
     def solution(self, at: _Iterate) -> Solution:
         linear, n, inner = self._system, len(self._problem.tilt), self._edges[1:-1]

@@ -20,7 +20,6 @@ from scipy.sparse.linalg import splu
 from ..._arrays import MAX_DENSE_ENTRIES
 from ..._types import EPS, TINY, Array
 from ..solvers.lapack import cholesky_solver, inverse_cholesky
-from .terms import squared
 
 Solve = Callable[[Array], Array]
 
@@ -32,7 +31,7 @@ _FILLED, _FEW = 0.2, 150
 _WEAK_PIVOT = 1e-6
 # Equalities may repeat each other, which pivots notice only well above rounding.
 _BORDER_SHIFT = 1e4
-_CACHED_ENTRIES = 2**17  # of a block of rows that stays in the processor's cache
+_CACHED_ENTRIES = 2**15  # of a block of rows that stays in the processor's cache
 
 
 class Singular(ArithmeticError):
@@ -116,7 +115,7 @@ class Sparse(_Normal):
         # Long rows come last in the order, and as early pivots they would fill the factor.
         self._weak_pivot = _WEAK_PIVOT * (rigid & ~long).any()
         self._order: Array | None = None
-        self._first = squared(self._columns) @ (1 / compliance) + damping + TINY
+        self._first = self._columns.power(2) @ (1 / compliance) + damping + TINY
 
     def norm(self, push: Array) -> float:
         """Against the diagonal of the first normal matrix."""
@@ -141,7 +140,7 @@ class Sparse(_Normal):
 
     def _sparse_solver(self, normal: Any, of_border: Array) -> Solve:
         diagonal = normal.diagonal() + self._damping + TINY
-        schur = squared(self._edge) @ (1 / diagonal) + of_border + TINY
+        schur = self._edge.power(2) @ (1 / diagonal) + of_border + TINY
         raised = np.append(diagonal, -_BORDER_SHIFT * schur)
         if len(self.border):
             normal = sparse.bmat([[normal, self._edge.T], [self._edge, None]])
@@ -194,17 +193,23 @@ def system(
 
 def leverages(rows: Array, sample: Array) -> Array:
     """The lengths of `rows`, in coordinates that make those of the `sample` orthogonal."""
-    whitened = rows @ _whitener(sample.T @ sample).T
-    return np.sqrt(np.einsum("ij,ij->i", whitened, whitened))
+    basis = _whitener(sample.T @ sample).T
+    blocks = (rows[block] @ basis for block in _blocks(rows))
+    return np.sqrt(np.concatenate([np.einsum("ij,ij->i", part, part) for part in blocks]))
 
 
 def _gram(rows: Array, weights: Array) -> Array:
-    roots, n = np.sqrt(weights)[:, None], rows.shape[1]
-    count, total = max(_CACHED_ENTRIES // n, 4 * n), np.zeros((n, n))
-    for first in range(0, len(rows), count):
-        block = rows[first : first + count] * roots[first : first + count]
-        total += block.T @ block
+    roots, total = np.sqrt(weights)[:, None], np.zeros((rows.shape[1],) * 2)
+    for block in _blocks(rows):
+        weighted = rows[block] * roots[block]
+        total += weighted.T @ weighted
     return total
+
+
+def _blocks(rows: Array) -> list[slice]:
+    m, n = rows.shape
+    count = max(_CACHED_ENTRIES // n, 4 * n)
+    return [slice(first, first + count) for first in range(0, m, count)]
 
 
 def _dense_solver(normal: Array, edge: Array, of_border: Array) -> Solve:

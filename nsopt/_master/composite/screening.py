@@ -16,6 +16,7 @@ from .terms import Solution, Subproblem, Terms
 
 # With fewer rows, an iteration's time goes on overhead, which screening would multiply.
 _LEAST_KEPT = 1000
+_ROUGH = 1e-4  # the accuracy of a guess, which the sample limits anyway
 _SAVING = 3  # about so many smaller problems stand in for the whole one
 
 
@@ -57,7 +58,7 @@ def _guess(
             lower=weight * lower, upper=weight * upper, softness=softness / weight
         )
         sample = sample._replace(shape=shape)
-    move = solve(problem._replace(terms=[sample, *problem.terms[1:]])).move
+    move = solve(problem._replace(terms=[sample, *problem.terms[1:]], accuracy=_ROUGH)).move
     return min(move, np.zeros(len(move)), key=problem.value)
 
 

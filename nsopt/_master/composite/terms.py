@@ -26,6 +26,9 @@ from scipy import sparse
 
 from ..._types import Array
 
+# Of the decrease. Digits cost an iteration for every two, and a further step costs ten.
+FINEST = 1e-9
+
 
 class Shape(NamedTuple):
     """A convex function of some rows. Limits are numbers, or arrays with one per row.
@@ -92,7 +95,8 @@ class Subproblem(NamedTuple):
     """Minimise ``tilt @ d + damping @ d**2 / 2`` plus all the `terms`.
 
     The damping is positive. `reach` guesses how far each variable will move. Too long a
-    guess costs few iterations, and too short a one many. The objective is known to within its `rounding`.
+    guess costs few iterations, and too short a one many. The objective is wanted to this
+    `accuracy`, as a share of its decrease, or to within its `rounding`.
     """
 
     terms: Sequence[Terms]
@@ -100,6 +104,7 @@ class Subproblem(NamedTuple):
     damping: Array
     reach: Array
     rounding: float
+    accuracy: float = FINEST
 
     def value(self, move: Array) -> float:
         own = float(move.dot(self.tilt + self.damping / 2 * move))
@@ -119,10 +124,8 @@ class Solution(NamedTuple):
     response: Callable[[Array], Array]
 
 
-def squared(matrix: Any) -> Any:
-    """Entry by entry."""
-    return matrix.power(2) if sparse.issparse(matrix) else matrix * matrix
-
-
 def row_lengths(matrix: Any, units: Array) -> Array:
-    return np.sqrt(squared(matrix) @ units**2)
+    """Of ``matrix * units``, without a copy of a dense one."""
+    if sparse.issparse(matrix):
+        return np.sqrt(matrix.power(2) @ units**2)
+    return np.sqrt(np.einsum("ij,ij,j->i", matrix, matrix, units**2))
