@@ -1,6 +1,7 @@
 """The gateway to a function that returns residuals. Its Jacobian is asked for apart."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ class FitOracle(Oracle):
         super().__init__(problem, options, groups, deadline)
         assert problem.objective.loss is not None
         self._loss, self._count, self.njev = problem.objective.loss, 0, 0
+        self._matrix: Any = None
         self._differenced_by = None
         if problem.values_only:
             self.values_only = ResidualValues(problem, options, deadline)
@@ -63,7 +65,8 @@ class FitOracle(Oracle):
             answer, *blur = self._differenced_by.jacobian(x, self._last.values, stepping)
         elif jacobian is not None:
             answer = jacobian(x.copy(), *self._objective.args)
-        matrix = read_jacobian(answer, self._count, len(x))
+        matrix = read_jacobian(answer, self._count, len(x), self._matrix)
+        self._matrix = matrix
         self.njev += 1
         with np.errstate(all="ignore"):
             slope = self._loss.slope(evaluation.fit.residuals) @ matrix

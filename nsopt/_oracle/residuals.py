@@ -51,8 +51,10 @@ def residuals_alone(objective: Objective, x: Array) -> Values:
     return call_for_residuals(objective.functions[0], x, objective.args, False).values
 
 
-def read_jacobian(answer: Any, m: int, n: int) -> Any:
-    """A dense or CSR copy, of shape (m, n)."""
+def read_jacobian(answer: Any, m: int, n: int, last: Any = None) -> Any:
+    """A dense or CSR copy, of shape (m, n). Linear residuals share the `last` one."""
+    if type(answer) is type(last) is np.ndarray and np.array_equal(answer, last):
+        return last
     name = "The Jacobian"
     if sparse.issparse(answer) and len(answer.shape) == 2:
         jacobian = sparse.csr_array(answer, copy=True)

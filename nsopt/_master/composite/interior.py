@@ -25,6 +25,8 @@ _MAX_ITERATIONS = 200
 _PATIENCE, _SPENT = 3, 1e-3
 _FEASIBLE = 1e-12  # of a row's typical change
 _INSIDE = 0.9995  # the share that is taken of the way to the boundary
+# A step below this share is tried so much further, with its products within this spread.
+_LONG, _FURTHER, _SPREAD = 0.8, 1.5, 10.0
 _INWARDS = np.array([[1.0], [-1.0]])  # from the lower and the upper end
 
 
@@ -35,6 +37,19 @@ class _Iterate(NamedTuple):
     multipliers: Array
     distance: Array
     excess: Array
+
+
+class _Direction(NamedTuple):
+    """`opening` and `relief` are the changes of distance and excess, as shares of them."""
+
+    move: Array
+    forces: Array
+    opening: Array
+    relief: Array
+    share: float
+
+    def growth(self, share: float) -> Array:
+        return (1 + share * self.opening) * (1 + share * self.relief)
 
 
 def interior_point(
@@ -138,32 +153,46 @@ class _Path:
 
     def advance(self) -> bool:
         """One iteration. False if it overflows."""
-        at, linear = self.at, self._system
-        linear.factor(self._compliance(at))
-        move, forces = linear.solve(self._push, self._strain)
-        # The changes of distance and excess, as shares of themselves.
-        opening = self._inwards * forces / at.distance
-        relief, share = -self._finite - opening, 1.0
+        at = self.at
+        self._system.factor(self._compliance(at))
+        step = self._direction(0.0 * at.excess)
         if self._count:
-            share = 1 / max(1.0, -opening.min(), -relief.min())
-            products = at.distance * at.excess
-            predicted = np.vdot(products * (1 + share * opening), 1 + share * relief)
-            barrier = (predicted / self.gap) ** 3 * self.gap / self._count
-            target = (barrier - products * opening * relief) * self._finite / at.distance
-            move, forces = linear.solve(self._push, self._strain + target[0] - target[1])
-            opening = self._inwards * forces / at.distance
-            relief = target / (at.excess + self._infinite) - self._finite - opening
-            share = _INSIDE / max(_INSIDE, -opening.min(), -relief.min())
-        if not np.isfinite(share * (move.sum() + forces.sum())):
+            step = self._corrected(step)
+        share = step.share
+        if not np.isfinite(share * (step.move.sum() + step.forces.sum())):
             return False
         self.at = _Iterate(
-            at.move + share * move,
-            at.multipliers + share * forces,
-            at.distance * (1 + share * opening),
-            at.excess * (1 + share * relief),
+            at.move + share * step.move,
+            at.multipliers + share * step.forces,
+            at.distance * (1 + share * step.opening),
+            at.excess * (1 + share * step.relief),
         )
         self._measure()
         return True
+
+    def _direction(self, wanted: Array) -> _Direction:
+        """Newton's, towards these products of distance and excess."""
+        at = self.at
+        target = wanted * self._finite / at.distance
+        move, forces = self._system.solve(self._push, self._strain + target[0] - target[1])
+        opening = self._inwards * forces / at.distance
+        relief = target / (at.excess + self._infinite) - self._finite - opening
+        share = _INSIDE / max(_INSIDE, -opening.min(), -relief.min())
+        return _Direction(move, forces, opening, relief, share)
+
+    def _corrected(self, affine: _Direction) -> _Direction:
+        """By Mehrotra's corrector, and if the step is still short, by one of Gondzio's."""
+        products = self.at.distance * self.at.excess
+        reached = (products * affine.growth(affine.share)).sum()
+        barrier = (reached / self.gap) ** 3 * self.gap / self._count
+        wanted = barrier - products * affine.opening * affine.relief
+        step = self._direction(wanted)
+        if step.share > _LONG:
+            return step
+        ahead = products * step.growth(min(_FURTHER * (step.share + 1 / _SPREAD), 1.0))
+        centred = np.clip(ahead, barrier / _SPREAD, barrier * _SPREAD)
+        other = self._direction(wanted + np.maximum(centred - ahead, -barrier * _SPREAD))
+        return other if other.share > step.share else step
 
     def unmet(self) -> tuple[float, float]:
         """What the misses of the rows and of the slope are worth, over the whole reach."""
