@@ -19,6 +19,7 @@ from .._model.state import State
 from .._types import EPS, TINY, Array
 from .curvature import SecondOrder
 from .damping import Damping
+from .jumps import NEARER, Jumps
 from .model import Bends, FitModel, FitStep, Restraint, Setting
 
 _CORRECTIONS = 3
@@ -36,7 +37,6 @@ _DEEPEST = 1e-12
 _COARSEST = 1e-4
 # A step is solved to this share of the error that its model is expected to have.
 _ROUGHEST = 1e-3
-_REACH = 10.0  # of the last step: about the furthest that the next goes
 # Of the penalty parameter: the multipliers would be larger if they could.
 _SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
 
@@ -68,7 +68,7 @@ class Descent:
         self._state, self._setting, self._options = state, setting, options
         self.damping, self._second = damping, SecondOrder(len(damping.sizes))
         self._previous: Point | None = None
-        self._reach, self._accuracy, self._moves = 1.0, _ROUGHEST, 0
+        self._accuracy, self._moves, self._jumps = _ROUGHEST, 0, Jumps()
         self._adopt(self.model_at(state.standings.incumbent))
 
     def model_at(self, centre: Point) -> FitModel:
@@ -105,20 +105,34 @@ class Descent:
 
     def _adopt(self, model: FitModel) -> None:
         self.model, self.gap = model, math.inf
-        self.unresolved = max(self._state.yardstick.rounding, model.rounding)
-        unresolved = max(self._options.noise, self.unresolved, TINY)
-        asked, tol = self._state.yardstick.tolerance, max(self._options.tol, EPS)
-        size, spread = model.scales(self._state.yardstick.requested / tol)
-        self.tolerance = max(asked, unresolved)
-        own = min(max(tol * size, _DEEPEST * asked), asked)
-        self.aim = max(own, unresolved)
-        self.damping.follow(model, size, spread, self.aim)
+        yardstick, tol = self._state.yardstick, max(self._options.tol, EPS)
+        size, spread = model.scales(yardstick.requested / tol)
+        own = min(max(tol * size, _DEEPEST * yardstick.tolerance), yardstick.tolerance)
+        self._aim = max(own, model.rounding, TINY)
+        self.damping.follow(model, size, spread, self._aim)
+        blur = model.centre.slope_error * self.damping.ranges
+        self._excused = np.minimum(blur, _COARSEST * size)
+        # A slope that is wrong by a share of f promises the square of that share.
+        faked = self._excused.dot(self._excused) / (size + TINY)
+        self._rounding = max(model.rounding, faked)
+
+    @property
+    def unresolved(self) -> float:
+        """What rounding, differences and jumps of the residuals hide of f."""
+        return max(self._rounding, self._jumps.noise(self.model))
+
+    @property
+    def aim(self) -> float:
+        return max(self._aim, self.unresolved, self._options.noise)
+
+    @property
+    def tolerance(self) -> float:
+        return max(self._state.yardstick.tolerance, self.aim)
 
     def _weigh(self, solution: Solution) -> None:
         error, slope = self.model.aggregate(solution.multipliers)
-        ranges = self.damping.ranges
-        excused = np.minimum(self.model.centre.slope_error * ranges, _COARSEST * self.model.size)
-        gap = error + float(np.maximum(np.abs(slope) * ranges - excused, 0.0).sum())
+        worth = np.abs(slope) * self.damping.ranges
+        gap = error + float(np.maximum(worth - self._excused, 0.0).sum())
         if gap < self.gap or self.gap == math.inf:
             self.gap, self.proof = min(self.gap, gap), solution
 
@@ -126,10 +140,12 @@ class Descent:
     def stationary(self) -> bool:
         return self.gap <= self.tolerance
 
-    def restraint(self) -> Restraint:
-        damping, precision = self.damping, EPS * max(self.model.size, self.aim)
-        diagonal = damping.mu * damping.lengths**2
-        return Restraint(diagonal, self._second.rows(), damping.ranges, self._reach, precision, self._accuracy)
+    def restraint(self, damping: Array | None = None) -> Restraint:
+        """That of the next step, or else this `damping` alone."""
+        curvature, rounding = np.empty(0), EPS * max(self.model.size, self._aim)
+        if damping is None:
+            damping, curvature = self.damping.mu * self.damping.lengths**2, self._second.rows()
+        return Restraint(damping, curvature, self.damping.ranges, rounding, self._accuracy)
 
     def to_rest(self) -> Requests[None]:
         """Until steps promise nothing, however lightly they are damped."""
@@ -137,7 +153,6 @@ class Descent:
         while self._most_promised() > self.aim:
             before = self.model.centre
             self.damping.release()
-            self._reach = 1.0
             if (step := self._step()).promised <= self.aim:
                 break
             yield from self._take(step)
@@ -146,9 +161,7 @@ class Descent:
             if merit(before) - merit(self.model.centre) <= self.aim:
                 break
         if not self.stationary:  # damping and curvature may be all that the slope is
-            plain = self.restraint()._replace(
-                damping=self.aim / self.damping.ranges**2, curvature=np.empty(0), reach=1.0
-            )
+            plain = self.restraint(self.aim / self.damping.ranges**2)
             self._weigh(self.model.step(plain).solution)
 
     def _most_promised(self) -> float:
@@ -178,7 +191,7 @@ class Descent:
         x, ranges = self.model.centre.x, self.damping.ranges
         sizes = np.where(x == 0, ranges, np.minimum(np.abs(x), ranges))
         changes = np.abs(step.x - x) > self._options.tol * sizes
-        return bool(changes.any() and step.promised > max(self._options.noise, self.model.rounding))
+        return bool(changes.any() and step.promised > max(self._options.noise, self.unresolved))
 
     def _step(self) -> FitStep:
         """The penalty parameter rises while the step would pay it to go further out."""
@@ -226,7 +239,9 @@ class Descent:
             self.damping.shorten(step.x - model.centre.x, step.promised, 1 / point.fraction)
         else:
             self.damping.learn(step.x - model.centre.x, step.promised, gained, nonlinear)
-        self._reach = min(_REACH * self.damping.length(move), 1.0) if nonlinear and move.any() else 1.0
+        if gained <= 0 and self._jumps.suspected(model, point, self.damping.length(move)):
+            x = model.centre.x + NEARER * move
+            self._jumps.compare(model, point, (yield from self.call(x, model.fall(x))))
         self._accuracy = min(max(_ROUGHEST * nonlinear, FINEST), _ROUGHEST)
         self.recentre()
         return gained

@@ -38,14 +38,13 @@ class Setting(NamedTuple):
 class Restraint(NamedTuple):
     """What holds a step back: a diagonal `damping`, and the squares of `curvature`'s rows.
 
-    It may go about a share `reach` of the variables' `ranges`, and its value is wanted to
+    It may go about as far as the variables' `ranges`, and its value is wanted to
     within `rounding`, or a share `accuracy` of its fall.
     """
 
     damping: Array
     curvature: Array
     ranges: Array
-    reach: float
     rounding: float
     accuracy: float
 
@@ -98,12 +97,12 @@ class FitModel:
 
     def step(self, restraint: Restraint, bends: Bends | None = None) -> FitStep:
         """A second-order correction moves the rows by their `bends`."""
-        terms, (damping, curvature, ranges, reach, *wanted) = list(self.terms), restraint
+        terms, (damping, curvature, ranges, *wanted) = list(self.terms), restraint
         for k, bend in (bends or {}).items():
             terms[k] = terms[k]._replace(offsets=terms[k].offsets + bend)
         if len(curvature):
             terms.append(Terms(SQUARES, curvature, np.zeros(len(curvature))))
-        problem = Subproblem(terms, np.zeros(len(ranges)), damping, reach * ranges, *wanted)
+        problem = Subproblem(terms, np.zeros(len(ranges)), damping, ranges, *wanted)
         solution = screened(problem, partial(interior_point, check_time=self._check_time))
         x = self._known.snapped(self.centre.x + solution.move, solution.held[1:], ranges)
         return FitStep(x, self._fall(terms, x), solution)
@@ -136,6 +135,11 @@ class FitModel:
             actual[len(self.terms) - 1] = np.append(sides.values, 0.0)
         move = point.x - self.centre.x
         return {k: rows - self.terms[k].at(move) for k, rows in actual.items()}
+
+    def surprise(self, point: Point) -> float:
+        """How far the loss at `point` is from that of the tangents."""
+        shape, actual = self.terms[0].shape, self._loss.rows(point.fit.residuals)
+        return abs(point.loss - shape.value(actual - self.bends(point)[0]))
 
     def nonlinearity(self, point: Point) -> float:
         """What the residuals' tangents miss at `point`, as a share of what they foresee."""

@@ -112,8 +112,7 @@ class Probes:
         descent, height = self._descent, self._rise(point) * self._tolerance
         ranges, length = descent.damping.ranges, descent.damping.length(point.x - self._x)
         damping = (abs(height) + self._tolerance) / (length * ranges) ** 2
-        restraint = descent.restraint()._replace(damping=damping, reach=length)
-        step = descent.model_at(point).step(restraint._replace(curvature=np.empty(0)))
+        step = descent.model_at(point).step(descent.restraint(damping))
         if step.promised > height + _CLEAR_GAIN * self._tolerance:
             yield from self._call(step.x - self._x)
         return True

@@ -58,7 +58,7 @@ class Fit:
             descent.recentre()
         self.met = finding is Finding.NOTHING
         if self.met:
-            self._state.yardstick.resolve(descent.unresolved)
+            self._state.yardstick.resolve(max(self._state.yardstick.rounding, descent.unresolved))
         self._due_below = self._state.standings.f_best - self._escape * descent.tolerance
         self._escape *= _MORE
         return self.met

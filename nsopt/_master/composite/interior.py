@@ -21,7 +21,8 @@ from .newton import Singular, system
 from .terms import Solution, Subproblem, Terms, row_lengths
 
 _MAX_ITERATIONS = 200
-# So many iterations may fail to help, once the gap is this share of what else is unmet.
+# So many iterations may fail to help, once the gap is this share of what else is unmet,
+# and that is this share of what was at stake.
 _PATIENCE, _SPENT = 3, 1e-3
 _FEASIBLE = 1e-12  # of a row's typical change
 _INSIDE = 0.9995  # the share that is taken of the way to the boundary
@@ -71,7 +72,8 @@ def interior_point(
                 break
             by_rows, by_slope = path.unmet()
             unmet = by_rows + by_slope
-            futile += path.gap <= _SPENT * unmet and not path.gap + unmet < least / 2
+            spent = path.gap <= _SPENT * unmet and unmet <= _SPENT * path.worth
+            futile += spent and not path.gap + unmet < least / 2
             if path.gap + unmet < least:
                 best, least = path.at, path.gap + unmet
             if path.gap + by_rows < least_by_rows:
@@ -137,7 +139,7 @@ class _Path:
         compliance = self._compliance(self.at)
         self._rigid = compliance == 0
         self._first = np.where(self._rigid, changes**2 / barrier, compliance)
-        self._worth, self._length = barrier / changes, math.sqrt(barrier * len(changes))
+        self._prices, self.worth = barrier / changes, barrier * len(changes)
 
     def _compliance(self, at: _Iterate) -> Array:
         ratios = at.excess / at.distance
@@ -198,8 +200,8 @@ class _Path:
         """What the misses of the rows and of the slope are worth, over the whole reach."""
         _, multipliers, _, excess = self.at
         self._missed = np.abs(self._strain + excess[0] - excess[1])
-        by_rows = self._missed.dot(np.abs(multipliers) + self._worth)
-        return float(by_rows), self._length * self._system.norm(self._push)
+        by_rows = self._missed.dot(np.abs(multipliers) + self._prices)
+        return float(by_rows), math.sqrt(self.worth) * self._system.norm(self._push)
 
     def is_solved(self) -> bool:
         move, multipliers, _, _ = self.at
