@@ -1,24 +1,27 @@
 """The benchmark counts what it says it counts."""
 
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from benchmarks import compare
 from benchmarks.problems.public import public_problem
-from benchmarks.solvers import measure
 
 from ..oracles import PAPER
 
 
-def test_calls_are_counted_to_the_target():
+def test_calls_are_counted_to_the_target(monkeypatch):
+    monkeypatch.setattr(compare, "_MAX_SECONDS", math.inf)
     problem = PAPER["Shor"]
     best = problem.solve().history.best
     first = next(call for call, value in enumerate(best, 1) if problem.reached(value))
-    assert measure("adaptive", problem)[:2] == (True, first)
-    assert measure("adaptive", problem, max_calls=5)[:2] == (False, 5)
+    whole, cut = (compare.run_to_target("adaptive", problem, limit) for limit in (3000, 5))
+    assert (whole.success, whole.calls) == (True, first)
+    assert (cut.success, cut.calls) == (False, 5)
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ import pytest
 from scipy.optimize import OptimizeResult
 
 from benchmarks.__main__ import main
+from benchmarks.harness.measure import Task, measure
+from benchmarks.harness.solvers import Limits, Solver
 from benchmarks.local.judge import judge_claim
-from benchmarks.local.measure import Task, measure
-from benchmarks.local.solvers import PEERS_WITH_SLOPES, Limits, Solver
+from benchmarks.local.solvers import PEERS_WITH_SLOPES
+from benchmarks.local.study import judged
 from benchmarks.problems.nonconvex import (
     local_problem_named,
     nonconvex_problems,
@@ -25,7 +27,7 @@ from benchmarks.problems.nonconvex.hock_schittkowski import hock_schittkowski_pr
 from benchmarks.problems.nonconvex.ties import started_on_a_kink, tied_problems
 
 SLSQP, NELDER_MEAD, BFGS = PEERS_WITH_SLOPES
-LIMITS = Limits(calls=3000, seconds=60)
+LIMITS = Limits(calls=3000)
 
 
 def each_of(problems):
@@ -43,7 +45,8 @@ def test_slopes_match_differences_and_pieces_match_the_whole(problem):
     x = perturbed(problem, rng).x0
     step = 1e-6 * x * rng.normal(size=len(x))
     pieces = problem.pieces and problem.pieces.function
-    for function in problem.oracle, pieces, problem.inequalities, problem.equalities:
+    curved = [lambda x, c=c: (c.fun(x), c.jac(x)) for c in problem.constraints]
+    for function in problem.oracle, pieces, *curved:
         if function:
             change = function(x)[1] @ step
             difference = (function(x + step)[0] - function(x - step)[0]) / 2
@@ -86,7 +89,8 @@ def test_slsqp_confirms_the_published_optimum(problem):
 
 @each_of(held_out_problems())
 def test_bfgs_confirms_the_held_out_optimum(problem):
-    assert abs(measure(BFGS, Task(problem, Limits(5000, 60))).error) < 1e-5
+    """With the rounding, Nesterov's valley takes from 2,700 to over 6,000 calls."""
+    assert abs(measure(BFGS, Task(problem, Limits(20_000))).error) < 1e-5
 
 
 @each_of(tied_problems(5))
@@ -137,19 +141,25 @@ def test_a_disguised_run_is_counted_and_judged_in_the_problems_own_units():
         return OptimizeResult(x=np.array([1e4, 1e4]), success=True, message="")
 
     task = Task(local_problem_named("rosenbrock"), LIMITS, Disguise(1e4, 1e-6, 1.0))
-    run = measure(Solver("scripted", visit), task)
-    assert (run.to_target, run.calls, run.verdict) == (2, 2, "optimum")
+    run = judged(Solver("scripted", visit), task)
+    assert (run.to_target, run.calls, run.notes["verdict"]) == (2, 2, "optimum")
 
 
 def test_a_miss_costs_twice_the_limit():
-    run = measure(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50, 60)))
-    assert (run.to_target, run.cost, run.verdict) == (None, 100, "no claim")
+    run = judged(NELDER_MEAD, Task(local_problem_named("gill"), Limits(50)))
+    assert (run.to_target, run.notes["cost"], run.notes["verdict"]) == (
+        None,
+        100,
+        "no claim",
+    )
 
 
 @pytest.mark.parametrize("command", ["nonconvex", "values"])
 def test_the_commands_write_their_figures(command, tmp_path, monkeypatch):
     output = tmp_path / "figures.json"
-    words = f"benchmarks {command} --parts listed --names rosenbrock --json".split()
-    monkeypatch.setattr(sys, "argv", [*words, str(output)])
-    main()
-    assert json.loads(output.read_text())["parts"]["listed"]["SLSQP"]["reached"]
+    words = f"benchmarks {command} --parts listed --names rosenbrock --maxtime inf".split()
+    monkeypatch.setattr(sys, "argv", [*words, "--json", str(output)])
+    assert main() == 0
+    figures = json.loads(output.read_text())["parts"]["listed"]
+    assert figures["SLSQP"]["reached"]
+    assert figures["nsopt"]["optimum"] == figures["nsopt"]["runs"] > 0

@@ -1,34 +1,15 @@
 """Established solvers, each called as its own users would, model building included."""
 
 import importlib
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
-from ..problem import Array, LinearProgram
-
-
-class Peer(NamedTuple):
-    """``solve(setting, seconds)`` gives the optimal point, or else the optimal value.
-
-    It raises `TimeoutError` if its time limit stopped it, and `RuntimeError` if it failed.
-    """
-
-    name: str
-    modules: tuple[str, ...]
-    solve: Callable[[Any, float], Array | float]
-    settings: tuple[Any, ...]
-    # Whether the settings only get slower, so that the first accurate one is the best.
-    ordered: bool = True
-
-    def load(self) -> None:
-        """Import now, so that it is not timed."""
-        for module in self.modules:
-            importlib.import_module(module)
+from ..problem import Array, LinearProgram, Oracle, Peer
 
 
 class ConicProgram(NamedTuple):
@@ -47,11 +28,7 @@ class ConicProgram(NamedTuple):
 
 def highs(build: Callable[[], LinearProgram]) -> Peer:
     def solve(method: str, seconds: float) -> float:
-        lp = build()
-        result = linprog(**lp.arguments, method=method, options={"time_limit": seconds})
-        if result.status != 0:
-            raise (TimeoutError if result.status == 1 else RuntimeError)(result.message)
-        return lp.sign * float(result.fun)
+        return build().solve(method, time_limit=seconds)
 
     return Peer("HiGHS", (), solve, ("highs-ipm", "highs-ds"), ordered=False)
 
@@ -100,6 +77,22 @@ def scikit_learn(estimator: str, features: Array, y: Array, **parameters: Any) -
             return np.ravel(model.fit(features, y).coef_.T)
 
     return Peer("scikit-learn", (module,), solve, tuple(10.0**-k for k in range(1, 11)))
+
+
+def fista(loss: Oracle, penalty: Any, x0: Array, lipschitz: float) -> Peer:
+    """Accelerated proximal gradient steps, restarted whenever they turn back."""
+
+    def solve(tol: float, seconds: float) -> Array:
+        x, ahead, streak, deadline = x0, x0, 0, time.perf_counter() + seconds
+        while time.perf_counter() < deadline:
+            new = penalty.prox(ahead - loss(ahead)[1] / lipschitz, 1 / lipschitz)
+            if np.linalg.norm(new - ahead) <= tol * np.linalg.norm(new):
+                return new
+            streak = 0 if (new - ahead) @ (new - x) < 0 else streak + 1
+            x, ahead = new, new + streak / (streak + 3) * (new - x)
+        raise TimeoutError("FISTA ran out of time.")
+
+    return Peer("FISTA", (), solve, tuple(10.0**-k for k in range(2, 11)))
 
 
 def second_order_rows(heads: Any, tails: Any) -> Any:
