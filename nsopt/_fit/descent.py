@@ -29,6 +29,7 @@ _WORTH_A_CALL = 0.1  # of a step's promise, which its correction must keep
 _CURVED, _ALIGNED = 0.1, 0.8
 # Steps converge fast while each promises less than this share of the last.
 _FAST = 0.5
+_EXTRA_STEPS = 2  # for the parameters' digits, once f has converged
 # So many steps must gain this share of the aim, or the slope is taken not to vanish.
 _SLOW_STEPS, _PROGRESS = 5, 0.1
 # Residuals that tend to zero are followed to this share of the tolerance.
@@ -68,7 +69,7 @@ class Descent:
         self._state, self._setting, self._options = state, setting, options
         self.damping, self._second = damping, SecondOrder(len(damping.sizes))
         self._previous: Point | None = None
-        self._accuracy, self._moves, self._jumps = _ROUGHEST, 0, Jumps()
+        self._accuracy, self._moves, self.jumps = _ROUGHEST, 0, Jumps()
         self._adopt(self.model_at(state.standings.incumbent))
 
     def model_at(self, centre: Point) -> FitModel:
@@ -119,7 +120,7 @@ class Descent:
     @property
     def unresolved(self) -> float:
         """What rounding, differences and jumps of the residuals hide of f."""
-        return max(self._rounding, self._jumps.noise(self.model))
+        return max(self._rounding, self.jumps.noise(self.model))
 
     @property
     def aim(self) -> float:
@@ -172,14 +173,16 @@ class Descent:
 
     def _descend(self) -> Requests[None]:
         """Until steps promise nothing, and neither cancel the slope nor add digits."""
-        last, slow, gains = math.inf, 0, 0.0
+        last, slow, gains, extra = math.inf, 0, 0.0, 0
         while not self.gap <= self._options.tol * self.aim:
             step = self._step()
             if not step.promised > self.aim:
                 fast = step.promised <= _FAST * last
                 slow += not fast
                 done = self.stationary and self.model.centre.feasible
-                wanted = not done or (fast and self._adds_digits(step))
+                extra += done
+                cheap = fast and extra <= _EXTRA_STEPS
+                wanted = not done or (cheap and self._adds_digits(step))
                 if not (wanted and step.promised > 0 and slow <= _SLOW_STEPS):
                     return
             gained = max((yield from self._take(step)), 0.0)
@@ -239,9 +242,9 @@ class Descent:
             self.damping.shorten(step.x - model.centre.x, step.promised, 1 / point.fraction)
         else:
             self.damping.learn(step.x - model.centre.x, step.promised, gained, nonlinear)
-        if gained <= 0 and self._jumps.suspected(model, point, self.damping.length(move)):
+        if gained <= 0 and self.jumps.suspected(model, point, self.damping.length(move)):
             x = model.centre.x + NEARER * move
-            self._jumps.compare(model, point, (yield from self.call(x, model.fall(x))))
+            self.jumps.compare(model, point, (yield from self.call(x, model.fall(x))))
         self._accuracy = min(max(_ROUGHEST * nonlinear, FINEST), _ROUGHEST)
         self.recentre()
         return gained

@@ -24,6 +24,10 @@ class Jumps:
         noise = min(_ERRORS * self._largest, _LARGEST_NOISE * model.size)
         return noise * (abs(model.centre.loss - self._level) <= _ERRORS * noise)
 
+    def hiding(self, model: FitModel, gap: float) -> float:
+        """The jump, if this `gap` is too near its size for any method to close, or 0."""
+        return self._largest * bool(self.noise(model) and gap <= _ERRORS**2 * self._largest)
+
     def suspected(self, model: FitModel, point: Point, length: float) -> bool:
         """On the way to `point`, which is this `length` from the centre."""
         telling = self.noise(model) / _ERRORS < model.surprise(point) < _LARGEST_JUMP * model.size

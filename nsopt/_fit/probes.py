@@ -9,6 +9,7 @@ from enum import Enum
 
 import numpy as np
 
+from .._model.locality import NEAR
 from .._model.point import Point
 from .._model.state import State
 from .._types import TINY, Array
@@ -19,8 +20,8 @@ from .known import KnownTerms
 _KICKS = 0.03, 0.9, 27.0
 # Tolerances by which the model rises: at most on a kick, and to cross the loss's kinks.
 _KICK_RISE, _CROSSING_RISE = 100.0, 10.0
-# Of the ranges: over less, f bends by less than the default tolerance.
-_SHARP = 1e-3
+# Over so small a share of the ranges, f bends by at most this multiple of its square.
+_TOUCH, _BEND = 1e-5, 10.0
 _CLEAR_GAIN = 0.3  # tolerances
 _BLIND = 0.1  # the nonlinearity beyond which the model says little about a kick
 # Of a residual's change: a kink of its own takes far more off it, and a bend far less.
@@ -63,13 +64,11 @@ class Probes:
         return (merit - self._level) / self._tolerance
 
     def _kick(self) -> Requests[None]:
-        """To both sides along the flattest direction, unless even that is steep."""
+        """To both sides along the flattest direction, unless even that is sharp."""
         flat, stepped = self._flattest(), False
         for way in (flat, -flat):
-            for size in _KICKS:
+            for size in () if self._is_sharp(way) else _KICKS:
                 share = self._share(way, _KICK_RISE, size)
-                if share < size and self._descent.damping.length(share * way) < _SHARP:
-                    break
                 point = yield from self._call(share * way, wants_jacobian=not stepped)
                 if point is not None and not (stepped or self._refuted()):
                     stepped = yield from self._step_from(point)
@@ -77,6 +76,11 @@ class Probes:
                     return
                 if share < size or self._rise(point) > 1:
                     break
+
+    def _is_sharp(self, way: Array) -> bool:
+        """Whether the model rises in proportion, which no bend nearby can undo."""
+        move = way * (_TOUCH / (self._descent.damping.length(way) + TINY))
+        return -self._model.fall(self._x + move) > _BEND * _TOUCH**2 * self._model.size
 
     def _flattest(self) -> Array:
         """By inverse iteration on the last subproblem, which keeps to its kinks."""
@@ -93,7 +97,7 @@ class Probes:
         if not len(held):
             return False
         move = self._seeded * self._descent.damping.ranges
-        move *= self._share(move, _CROSSING_RISE, _SHARP)
+        move *= self._share(move, _CROSSING_RISE, NEAR)
         bends, allowed = np.zeros((2, len(held))), model.blur[held] + self._noise
         for bend, side in zip(bends, (1.0, -1.0), strict=True):
             if (point := (yield from self._call(side * move))) is not None:

@@ -46,6 +46,11 @@ class Fit:
         best = self._state.standings.best
         return min(self._descent.gap, best.fun - self._floor if best.feasible else math.inf)
 
+    @property
+    def jump(self) -> float:
+        """In f, if the last `run` failed as the residuals jump by so much."""
+        return self._descent.jumps.hiding(self._descent.model, self.gap)
+
     def is_due(self) -> bool:
         """Whether to `run`, at first and again."""
         return self._state.standings.f_best < self._due_below

@@ -44,6 +44,10 @@ class LocalTest(StoppingTest):
     def gap(self) -> float:
         return self._gap
 
+    def take_from_fit(self, gap: float, met: bool) -> None:
+        """A fit's own model gives the same estimate, and its own probes test it."""
+        self._gap, self._vouched = gap, gap if met else math.inf
+
     def is_due(self, step: Step) -> bool:
         """Whether the method promises nothing, with a slope that is gone or stays."""
         centre = self._locality.centre

@@ -12,6 +12,7 @@ from .._methods import METHODS
 from .._model.fixed import FixedPart
 from .._model.opening import first_geometry
 from .._oracle.constraints import Separator
+from .._oracle.fit import FitOracle
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
@@ -30,7 +31,8 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
-        answer = None if target.x is None else gateway.evaluate(target.x)
+        sloped = ledger.slope_test(target)
+        answer = None if target.x is None else gateway.evaluate(target.x, sloped)
         call = ledger.record(target, answer)
         target = judge.verdict_on(call) or judge.allowing(call, stepper.after(call))
     return target
@@ -56,14 +58,15 @@ def solve(
         learns = METHODS[method].learns_scaling
         geometry = first_geometry(x0, fixed, learns, not options.convex)
         groups = None if saved is None else saved["groups"]
-        oracle = Oracle(problem, options, groups, limits.effort.deadline)
+        kind = Oracle if problem.objective.loss is None else FitOracle
+        oracle = kind(problem, options, groups, limits.effort.deadline)
         constraints = with_jacobians(
             problem.constraints, problem.box, limits.effort.deadline
         )
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
         domain = Domain(x0, fixed, geometry, ledger, limits.effort)
-        stepper = Stepper(method, options, ledger, domain)
+        stepper = Stepper(problem, method, options, ledger, domain)
         reporter = Reporter(
             problem, fixed, method, options, limits, ledger, stepper, user_errors
         )

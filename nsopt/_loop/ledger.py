@@ -15,7 +15,8 @@ from .._model.opening import first_state
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.sizing import for_local_run
 from .._model.state import State
-from .._oracle.gateway import Answer, Gateway
+from .._oracle.fit import FitOracle
+from .._oracle.gateway import Answer, Gateway, Sloped
 from .._oracle.separation import Separation
 from .._report import warm_start
 from .._report.history import Entry, History
@@ -59,11 +60,7 @@ class Ledger:
         x, evaluation, separation, walls, fault = answer
         state, point, predicted = self.state, None, -math.inf
         if evaluation is not None and not fault:
-            point = self._point(x, evaluation.fun, evaluation.jac, separation)
-            if not self._options.convex:
-                point = as_centre(
-                    point, evaluation.cuts, separation.tangents, evaluation.slope_error
-                )
+            point = self._answered(answer)
         elif not separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
         if state is None and point is not None:
@@ -82,7 +79,7 @@ class Ledger:
 
         if state is None:
             self.early_walls = joined([self.early_walls, walls]).first(_MAX_EARLY_WALLS)
-        else:
+        elif point is None or point.fit is None or point.fit.jacobian is not None:
             self._absorb(state, answer, point, predicted)
             self.state = state
         if evaluation is not None:
@@ -91,19 +88,24 @@ class Ledger:
             if state is None or target.trial is None:
                 self.history.add(Entry(fun, best, math.inf, 0.0, 0.0, 0, 0))
             else:
-                error, (_, mu, t, centre, _) = (
+                error, (_, mu, t, centre, *_) = (
                     fun - max(predicted, state.model.f_lower),
                     target.trial,
                 )
                 self.history.add(Entry(fun, best, error, mu, t, centre, cuts))
         return Call(target, answer, point)
 
+    def slope_test(self, target: Target) -> Sloped | None:
+        """Of the answer at `target`, if it need not come with a slope."""
+        sloped = target.trial and target.trial.sloped
+        return (lambda answer: sloped(self._answered(answer))) if sloped else None
+
     def counts(self) -> tuple[int, int]:
         """Of the objective's values, and of its slopes."""
-        values_only, calls = self._gateway.oracle.values_only, len(self.history)
-        return (
-            (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
-        )
+        oracle, calls = self._gateway.oracle, len(self.history)
+        if oracle.values_only is not None:
+            return oracle.values_only.nfev, oracle.values_only.njev
+        return calls, oracle.njev if isinstance(oracle, FitOracle) else calls
 
     def foreseen(self) -> bool:
         """Whether the model gave the last value, up to rounding, or had no say in it."""
@@ -122,8 +124,9 @@ class Ledger:
         """`point`, or a better one whose value came without a slope."""
         if (spare := self._gateway.spare()) is None:
             return point
-        x, loss, separation = spare
+        x, loss, separation, fit = spare
         other = self._point(x, loss, np.full(len(x), math.nan), separation)
+        other = other._replace(fit=fit)
         lower = other.feasible and (other.fun < point.fun or not point.feasible)
         return other if lower or math.isnan(point.fun) else point
 
@@ -161,6 +164,16 @@ class Ledger:
                 *self.outside_points[-(state.model.sizing.capacity // 2) :],
                 x,
             ]
+
+    def _answered(self, answer: Answer) -> Point:
+        x, evaluation, separation, _, _ = answer
+        assert evaluation is not None
+        point = self._point(x, evaluation.fun, evaluation.jac, separation)
+        if evaluation.fit is not None:
+            point = point._replace(fit=evaluation.fit._replace(sides=separation.sides))
+        if self._options.convex:
+            return point
+        return as_centre(point, evaluation.cuts, separation.tangents, evaluation.slope_error)
 
     def _point(self, x: Array, loss: float, jac: Array, separation: Separation) -> Point:
         """Feasible means within `tol` of the constraints, and too near to lower f more."""
@@ -210,7 +223,8 @@ class Ledger:
                 separation = self._gateway.separate(inside)
                 state.model.cuts.next_call()
                 self._fence(state, inside, separation.walls, separation)
-        if saved["best"] is not None:
+        # A fit could not step from that point, as its residuals are not stored.
+        if saved["best"] is not None and state.standings.best.fit is None:
             x, loss, jac = saved["best"]
             heights = saved["best_heights"] if saved["points"] is not None else loss
             known = self._options.convex or np.size(heights) == state.model.sizing.groups

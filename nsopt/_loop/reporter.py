@@ -13,7 +13,7 @@ from .._model.point import Point
 from .._model.state import State
 from .._report.bundle import Bundle
 from .._report.display import Display
-from .._report.multipliers import multipliers, primal
+from .._report.multipliers import arranged, multipliers, primal
 from .._report.warm_start import save, save_walls
 from .conclusion import Conclusion
 from .ledger import Ledger
@@ -81,7 +81,11 @@ class Reporter:
             result = self._at(best, gap, self._bundle(state))
             if (items := primal(state, combine)) is not None:
                 result.primal = items
-        v = multipliers(self._problem, state if converged else None)
+        fit = self._stepper.fit
+        if converged and fit is not None and fit.met:
+            v = arranged(self._problem, *fit.multipliers())
+        else:
+            v = multipliers(self._problem, state if converged else None)
         result.update(v=v, lower_bound=lower_bound)
         result.update(history=ledger.history.arrays())
         result.update(success=status == Status.SUCCESS, status=int(status), message=message)
@@ -101,7 +105,7 @@ class Reporter:
 
     def _at(self, point: Point, gap: float, bundle: Bundle | None) -> OptimizeResult:
         nfev, njev = self._ledger.counts()
-        return OptimizeResult(
+        result = OptimizeResult(
             x=point.x.copy(),
             fun=point.fun,
             jac=point.jac.copy(),
@@ -112,6 +116,9 @@ class Reporter:
             gap=float(gap),
             bundle=bundle,
         )
+        if self._problem.objective.loss is not None:
+            result.residuals = point.fit and point.fit.residuals.copy()
+        return result
 
     def _last_try(self) -> Point:
         answer, x = self._ledger.unusable, self._stepper.domain.start

@@ -88,6 +88,10 @@ class Cause(Enum):
         "No further progress: the function is flat around x at the length of a difference, "
         "as a count or a rounded value is, so x may be no minimum. Minimise a continuous "
         "measure, set the option noise to the size of the rounding, or start elsewhere.")
+    JUMPS = Status.STALLED, (
+        "No further progress: the residuals are not continuous near x. Their loss jumps by "
+        "{:.2g}, which hides whether it could fall by {:.2g} more. If they come from an "
+        "integrator or another solver, tighten its tolerances; or set the option noise.")
     CONTRADICTED = Status.STALLED, "No further progress."
 
     BAD_START = Status.NOT_FINITE, (

@@ -14,7 +14,7 @@ class Trial(NamedTuple):
     """A step to evaluate, taken from centre number `centre` with parameter `mu`.
 
     `t` is the sum of the cuts' multipliers, as in the paper. The call may be made at a
-    point `short` of the step's end.
+    point `short` of the step's end. A fit says which points it wants `sloped`.
     """
 
     step: Step
@@ -22,6 +22,7 @@ class Trial(NamedTuple):
     t: float
     centre: int
     short: Array | None = None
+    sloped: Callable[[Point], bool] | None = None
 
 
 # Numbers and arrays that a method keeps current, and finds again on a warm start.

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.linearisation import Linearisation
 from .._model.point import NO_WALLS, Walls, joined
 from .._types import Array
 from .constraints import Separator
 from .fit import FitOracle
 from .objective import Evaluation, Oracle
+from .residual_differences import ResidualValues
 from .separation import Separation
 
 
@@ -66,10 +68,14 @@ class Gateway:
             x, evaluation, separation, walls, evaluation.fault or separation.fault
         )
 
-    def spare(self) -> tuple[Array, float, Separation] | None:
+    def spare(self) -> tuple[Array, float, Separation, Linearisation | None] | None:
         """A point whose value is known, though its slope may not be."""
-        spare = self.oracle.values_only and self.oracle.values_only.spare
-        return (*spare, self._separation) if spare else None
+        values, fit = self.oracle.values_only, None
+        if values is None or values.spare is None:
+            return None
+        if isinstance(values, ResidualValues):
+            fit = Linearisation(values.spare_residuals, None, single=False)
+        return *values.spare, self._separation, fit
 
     def separate(self, x: Array) -> Separation:
         with np.errstate(**self.user_errors):

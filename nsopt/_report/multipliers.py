@@ -24,7 +24,14 @@ def multipliers(problem: Problem, state: State | None) -> list[Array]:
                 total[row] += multiplier
         if problem.box is not None:
             of_bounds = _of_bounds(state, weights)
-            of_bounds[problem.constraints.unknown_pull(total)] = np.nan
+    return arranged(problem, total, of_bounds)
+
+
+def arranged(problem: Problem, total: Array, of_bounds: Array) -> list[Array]:
+    """From the multipliers of all the user's rows, and of the bounds."""
+    sizes = problem.constraints.sizes
+    if problem.box is not None:
+        of_bounds[problem.constraints.unknown_pull(total)] = np.nan
     of_constraints = np.split(total, np.cumsum(sizes)[:-1]) if sizes else []
     return of_constraints + [of_bounds] * problem.bounded
 

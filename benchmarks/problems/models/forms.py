@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import huber
 
+import nsopt
+
 from ..problem import Array, Fit, Problem
 
 Residuals = Callable[[Array], Array]
@@ -30,6 +32,13 @@ def loss_of(fit: Fit, residuals: Array) -> tuple[float, Array]:
         value = slopes[top] * residuals[top]
         return fit.weight * value, fit.weight * slopes * (np.arange(len(slopes)) == top)
     return fit.weight * float(slopes @ residuals), fit.weight * slopes
+
+
+def loss_argument(fit: Fit) -> Any:
+    """The `loss` of `minimize_nonsmooth`, which leaves out the fit's weight."""
+    if fit.loss == "quantile":
+        return nsopt.Quantile(fit.parameter)
+    return nsopt.Huber(fit.parameter) if fit.loss == "huber" else fit.loss
 
 
 def complex_steps(function: Residuals) -> Residuals:

@@ -28,6 +28,7 @@ from . import (
     offsets,
     penalties,
     raw_prox,
+    residuals,
     sparse_rows,
     sparse_units,
     stretched,
@@ -74,6 +75,7 @@ FAMILIES = {
     "two-stage": Family(two_stage.build, 0),
     "nonconvex": Family(nonconvex.build, 0, adaptive_only=True),
     "values-only": Family(values_only.build, 0, adaptive_only=True),
+    "residuals": Family(residuals.build, 0, adaptive_only=True),
 }
 
 
