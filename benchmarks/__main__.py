@@ -12,6 +12,7 @@ from . import (
     fits,
     nonconvex,
     paper,
+    residuals,
     scale,
     soak,
     trust,
@@ -28,7 +29,7 @@ def main() -> int:
         description="Benchmarks of nsopt. NSOPT_DATA names the folder of public instances.",
     )
     commands = parser.add_subparsers(required=True, metavar="command")
-    studies = (nonconvex, values, fits)
+    studies = (nonconvex, values, fits, residuals)
     for module in (paper, compare, scale, decomposition, field, *studies, trust, soak):
         command = commands.add_parser(module.__name__.split(".")[-1], help=module.__doc__)
         command.set_defaults(run=module.main)
@@ -51,7 +52,7 @@ def main() -> int:
                 "--families",
                 nargs="+",
                 choices=soak.FAMILIES,
-                help="run these in equal shares; the last three run only if named",
+                help="run these in equal shares; the last four run only if named",
             )
             command.add_argument("--processes", type=int, help="by default, one per core")
             command.add_argument(

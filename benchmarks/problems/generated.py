@@ -81,7 +81,7 @@ def _restrictions(
     return bounds, (LinearConstraint(rng.normal(size=(4, n)), lower, upper),)
 
 
-def _regression_data(m: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def regression_data(m: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     design = rng.normal(size=(m, n))
     design[:, 0] = 1
     return design, design @ rng.normal(size=n) + rng.standard_t(3, m)
@@ -89,7 +89,7 @@ def _regression_data(m: int, n: int, rng: np.random.Generator) -> tuple[Array, A
 
 def quantile_regression(m: int, n: int, tau: float, kind: str = "free") -> Problem:
     rng = np.random.default_rng([1, m, n])
-    design, y = _regression_data(m, n, rng)
+    design, y = regression_data(m, n, rng)
     oracle, lp = quantile_fit(design, y, tau)
     bounds, constraints = _restrictions(kind, n, rng)
     if bounds is not None:

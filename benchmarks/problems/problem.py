@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     jacobian: Callable[[Array], Any]  # dense or sparse
     # "l1", "linf", "max", "squares" (half their sum), "quantile" or "huber" (scipy's).
     loss: str
-    parameter: float = np.nan  # the quantile's tau, or Huber's delta
+    parameter: Any = np.nan  # the quantile's tau, or Huber's delta
     weight: float = 1.0
 
 

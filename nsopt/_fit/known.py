@@ -8,8 +8,7 @@ from scipy import sparse
 
 from .._inexact import row_error
 from .._inputs.problem import Problem
-from .._master.composite.terms import EQUALITY, INEQUALITY, SQUARES, Shape, Terms
-from .._master.data import Bands
+from .._master.composite.terms import SQUARES, Shape, Terms, limited_sides
 from .._types import Array
 
 _DENSE_AXES = 200  # variables, up to which a sparse identity is mostly overhead
@@ -91,9 +90,9 @@ class KnownTerms:
 def _blocks(problem: Problem) -> Iterator[_Block]:
     n, penalty = len(problem.x0), problem.penalty
     axes = np.eye(n) if n <= _DENSE_AXES else sparse.csr_array(sparse.identity(n))
-    yield from _sides(problem.constraints.linear, "rows")
+    yield from _sides(*problem.constraints.linear[:3], "rows")
     if problem.box is not None:
-        yield from _sides(Bands(axes, *problem.box, np.empty(0)), "bounds")
+        yield from _sides(axes, *problem.box, "bounds")
     for weights, kinks in zip(penalty.weights, penalty.kinks, strict=True):
         used = np.flatnonzero(weights)
         shape = Shape(-weights[used], weights[used])
@@ -108,16 +107,9 @@ def _blocks(problem: Problem) -> Iterator[_Block]:
         yield _Block(SQUARES, roots, np.zeros(len(used)), "costs", used)
 
 
-def _sides(bands: Bands, source: str) -> Iterator[_Block]:
-    equal = bands.lower == bands.upper
-    for shape, sign, limits, chosen in (
-        (EQUALITY, 1.0, bands.upper, equal),
-        (INEQUALITY, 1.0, bands.upper, ~equal & (bands.upper < np.inf)),
-        (INEQUALITY, -1.0, bands.lower, ~equal & (bands.lower > -np.inf)),
-    ):
-        if len(rows := np.flatnonzero(chosen)):
-            matrix = sign * bands.matrix[rows, :]
-            yield _Block(shape, matrix, sign * limits[rows], source, rows, sign)
+def _sides(matrix: Any, lower: Array, upper: Array, source: str) -> Iterator[_Block]:
+    for shape, sign, limits, rows in limited_sides(lower, upper):
+        yield _Block(shape, sign * matrix[rows, :], sign * limits, source, rows, sign)
 
 
 def _violation(block: _Block, x: Array) -> Array:

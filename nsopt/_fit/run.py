@@ -34,8 +34,8 @@ class Fit:
         loss, locality = problem.objective.loss, state.solver.locality
         assert loss is not None and locality is not None
         self._state, self._options = state, options
-        self._known = KnownTerms(problem, state.standings.best.x)
-        self._setting = Setting(loss, self._known, state.model.workspace.effort.seconds_left)
+        known = KnownTerms(problem, state.standings.best.x)
+        self._setting = Setting(loss, known, state.model.workspace.effort.seconds_left)
         self._guessed, self._proves_mixed = locality.size, proves_mixed
         self._floor = max(state.model.f_lower, -math.inf if loss.signed else 0.0)
         self._due_below, self._escape = math.inf, _ESCAPED
@@ -74,17 +74,17 @@ class Fit:
         if standings.best.feasible and standings.best.fun - self._floor <= descent.tolerance:
             return Finding.NOTHING
         if not descent.stationary or self._proves_mixed(centre.x):
-            return Finding.KINKED
+            return Finding.ROUGH
         if not centre.feasible:
-            return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.KINKED
-        probes = Probes(self._state, descent, self._known, self._options.noise)
+            return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.ROUGH
+        probes = Probes(self._state, descent, self._setting, self._options.noise)
         return (yield from probes.run())
 
     def multipliers(self) -> tuple[Array, Array]:
         """Of the user's constraint rows, and of the bounds."""
         model, proof = self._descent.model, self._descent.proof
         weights = [w * on for w, on in zip(proof.multipliers, proof.held, strict=True)]
-        of_rows, of_bounds = self._known.multipliers(weights[1:])
+        of_rows, of_bounds = self._setting.known.multipliers(weights[1:])
         if (sides := model.sides) is not None:
             np.add.at(of_rows, sides.rows, model.side_weights(weights) * sides.scales)
         return of_rows, of_bounds

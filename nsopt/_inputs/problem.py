@@ -54,7 +54,7 @@ def read_problem(
             "Use nsopt.L1, nsopt.Ridge, bounds or constraints, or add it to the function."
         )
     checked = read_constraints(listed, inside, box, convex)
-    sparse = kept_sparse(checked.linear, terms.bands)
+    sparse = kept_sparse(checked.linear, terms.bands, objective.loss is not None)
     notify = _read_callback(callback)
     bounded = bounds is not None
     return Problem(objective, x, box, checked, terms, notify, bounded, sparse, values_only)

@@ -11,13 +11,16 @@ from .._sizes import MAX_DENSE_ROWS, SPARSE_FROM
 _SPARSE_DENSITY = 0.1
 
 
-def kept_sparse(constraints: Bands, costs: Bands) -> bool:
-    """Raises if they are too large for dense storage and the sparse solver is missing."""
+def kept_sparse(constraints: Bands, costs: Bands, fit: bool) -> bool:
+    """Raises if they are too large for dense storage and the sparse solver is missing.
+
+    A `fit` seldom poses a master problem, and has a solver of its own for that.
+    """
     n, rows = costs.matrix.shape[1], len(constraints.lower) + len(costs.lower)
     too_large = rows * n > MAX_DENSE_ENTRIES or min(rows, n) > MAX_DENSE_ROWS
     if min(rows, n) < SPARSE_FROM and not too_large:
         return False
-    if installed():
+    if fit or installed():
         return too_large or mostly_zeros(constraints, costs)
     if too_large:
         raise ValueError(

@@ -205,7 +205,7 @@ def _unpacked(answer: Any) -> tuple[Any, Any, Any]:
             "Return a FeasibilityCut alone, in place of (f, g), not in a tuple."
         )
     if not isinstance(answer, tuple | list) or len(answer) < 2 or answer[1] is None:
-        several = np.prod(getattr(answer, "shape", ())) > 1
+        several = math.prod(getattr(answer, "shape", ())) > 1
         raise TypeError(
             f"The function returned no subgradient. {HOW_TO_SUPPLY}" + several * _IF_SEVERAL
         )

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
+from benchmarks.residuals.linear import banded
 from nsopt._master.composite.interior import interior_point
 from nsopt._master.composite.screening import screened
 from nsopt._master.composite.terms import (
@@ -55,18 +56,12 @@ def assert_solved(problem, solution):
     assert problem.value(solution.move) == pytest.approx(bound, rel=1e-7, abs=1e-7)
 
 
-def banded(rng, m, n):
-    columns = (np.arange(m) * (n - 2) // m)[:, None] + np.arange(3)
-    entries = rng.normal(size=3 * m), columns.ravel(), 3 * np.arange(m + 1)
-    return sparse.csr_array(entries, shape=(m, n))
-
-
 @each_shape
 @pytest.mark.parametrize("n", [6, 200], ids=["dense", "sparse"])
 def test_with_every_other_term_in_uneven_units(shape, n):
     rng = np.random.default_rng(n)
     units = 10 ** rng.uniform(-5, 5, n)
-    matrix = banded(rng, 5 * n, n) @ sparse.diags(1 / units)
+    matrix = banded(5 * n, n, rng) @ sparse.diags(1 / units)
     equalities = rng.normal(size=(2, n))[[0, 1, 0]] / units  # one is given twice
     elastic = np.vstack([rng.normal(size=(4, n)) / units, np.zeros(n)])
     terms = [
@@ -113,7 +108,7 @@ def test_screening_is_exact_and_leaves_most_rows_out(shape):
 def test_a_long_row_does_not_fill_a_sparse_problem():
     rng, n = np.random.default_rng(3), 3000
     terms = [
-        Terms(SHAPES["l1"], banded(rng, 3 * n, n), rng.normal(size=3 * n)),
+        Terms(SHAPES["l1"], banded(3 * n, n, rng), rng.normal(size=3 * n)),
         Terms(INEQUALITY, np.ones((1, n)), np.array([5.0])),
     ]
     problem = posed(terms, np.ones(n))

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 from ..fits import quantile_fit
-from ..problem import Array, LinearProgram, Problem
+from ..problem import Array, Fit, LinearProgram, Problem
 from .peers import highs
 from .workload import Answer, workload
 
@@ -109,4 +109,6 @@ def noncrossing(m: int, count: int) -> Problem:
         return LinearProgram(arguments, -1.0)
 
     ordered = LinearConstraint(gaps, 0, np.inf)
-    return workload(oracle, np.zeros(3 * count), constraints=[ordered], peer=highs(dual))
+    fit = Fit(lambda x: responses - designs @ x, lambda x: -designs, "quantile", levels)
+    start = np.zeros(3 * count)
+    return workload(oracle, start, constraints=[ordered], peer=highs(dual), fit=fit)

@@ -125,7 +125,10 @@ class _Path:
         self._changes = changes = np.where(changes > 0, changes, changes.mean() or 1.0)
         widths = np.where(totals > 0, totals, (ends[1] - ends[0]) / 2)
         worth = changes * np.minimum(widths, changes / softness)
-        barrier = worth[np.isfinite(worth)].mean() + TINY
+        worth = worth[np.isfinite(worth)]
+        # Constraints alone have no scale, and are worth what the tilt is.
+        barrier = (worth if len(worth) else np.abs(problem.tilt) * problem.reach).mean()
+        barrier = barrier or problem.damping.dot(problem.reach**2) / len(changes) + TINY
 
         excess = np.maximum(-_INWARDS * (self._offsets - softness * slopes), 0.0)
         room = np.where(widths < np.inf, barrier / widths, changes * (softness == 0))

@@ -18,7 +18,7 @@ A maximum of rows has multipliers in ``[0, inf]`` with a fixed sum.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,6 +122,18 @@ class Solution(NamedTuple):
     multipliers: list[Array]
     held: list[Array]
     response: Callable[[Array], Array]
+
+
+def limited_sides(lower: Array, upper: Array) -> Iterator[tuple[Shape, float, Array, Array]]:
+    """Two-sided limits as shapes of ``sign * (row - limit)``: shape, sign, limits, rows."""
+    equal = lower == upper
+    for shape, sign, limits, chosen in (
+        (EQUALITY, 1.0, upper, equal),
+        (INEQUALITY, 1.0, upper, ~equal & (upper < np.inf)),
+        (INEQUALITY, -1.0, lower, ~equal & (lower > -np.inf)),
+    ):
+        if len(rows := np.flatnonzero(chosen)):
+            yield shape, sign, limits[rows], rows
 
 
 def row_lengths(matrix: Any, units: Array) -> Array:

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._inexact import interior_error, row_error
 from ..._types import EPS, Array
+from ..composite.program import solve_as_composite
 from ..data import Rows, Step
 from ..dual_bound import minorant
 from ..problem import Effort, Master, RoughStart, Workspace
-from ..solvers.piqp import solve_program
+from ..solvers.piqp import installed, solve_program
 from ..terms.separable import Clipping, Separable
 from .gradient import ROUGH, rough_answer
 from .program import answer, formulation, program, scale
@@ -118,7 +119,8 @@ def _solve_on(
     term = term or Separable(len(master.centre), None)
     form = formulation(master, term, bands, weights, working)
     sizes = scale(form, held_back)
-    solution = solve_program(program(form, sizes), _ACCURACY, effort)
+    solve = solve_program if installed() else solve_as_composite
+    solution = solve(program(form, sizes), _ACCURACY, effort)
     x, weights, pulls = answer(form, sizes, solution)
     return _checked(master, term, x, weights, pulls[: len(bands.lower)], sizes.length)
 
