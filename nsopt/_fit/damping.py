@@ -8,8 +8,12 @@ import numpy as np
 from .._types import Array
 from .model import FitModel
 
-# The first `mu` and the least. At 1, changing the residuals by their size costs f's size.
-_FIRST, _LEAST = 1e-2, 1e-12
+# In a unit of `mu` at which changing the residuals by their size costs f's size: the
+# first, and the least at which rounding does not push variables along a level valley.
+_FIRST, _SAFE = 1e-2, 1e-12
+# It goes lower by this factor to look for a valley of linear residuals, and to follow one.
+_DEEPER = 1e-4
+_HELD = 0.1  # of a step's promise: if it cost more in damping, that is what ended it
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
 # Shares of its promise: a step that gains more was too short, and one below too long.
@@ -26,11 +30,10 @@ class Damping:
 
     def __init__(self, guessed: Array) -> None:
         """A variable that shows no size has the `guessed` one."""
-        self._guessed = guessed
+        self.lengths = self.ranges = self._guessed = guessed
         self._columns = self.sizes = np.zeros(len(guessed))
-        self._failures = 0
-        self.lengths = self.ranges = guessed
-        self.mu = self.least = self._unit = self._spread = 0.0
+        self.mu = self._unit = self._spread = self._over_sizes = 0.0
+        self._floor, self._linear, self._failures = _SAFE, True, 0
 
     def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:
         """To a centre where f has this `size` and the residuals this `spread`.
@@ -42,18 +45,18 @@ class Damping:
         self.sizes = np.maximum(self.sizes, np.abs(model.centre.x))
         by_slope = float(np.linalg.norm(model.columns * self._guessed))
         self._spread = spread or self._spread or by_slope or 1.0
-        unsized = np.where(model.columns > 0, np.inf, self._guessed)
-        sizes = np.where(self.sizes > 0, self.sizes, unsized)
-        self.lengths = np.maximum(self._columns, self._spread / sizes)
+        sizes = np.where(self.sizes > 0, self.sizes, self._guessed)
+        capped = (self.sizes > 0) | (model.columns == 0)
+        self.lengths = np.maximum(self._columns, capped * self._spread / sizes)
         self.ranges = self._spread / self.lengths
-        self._unit = (size or self._spread) / self._spread**2
-        longest = (self.lengths * np.where(self.sizes > 0, self.sizes, self._guessed)).max()
-        self.least = min(_LEAST * self._unit, aim / longest**2)
+        self._unit = (size or self._spread) / self._spread / self._spread
+        self._over_sizes = aim / (self.lengths * sizes).max() ** 2
         self.mu = max(self.mu or _FIRST * self._unit, self.least)
 
     @property
-    def relative(self) -> float:
-        return self.mu / self._unit
+    def least(self) -> float:
+        relative = min(self._floor, _SAFE * (_DEEPER if self._linear else 1.0))
+        return min(relative * self._unit, self._over_sizes)
 
     def length(self, move: Array) -> float:
         """In ranges."""
@@ -66,10 +69,13 @@ class Damping:
         """From a step, over which the residuals were `nonlinear` by this share."""
         ratio = gained / promised
         self._failures = 0 if ratio > 0 else self._failures + 1
+        self._linear = self._linear and nonlinear < _DEEPER
         if ratio > _GOOD:
+            if self.mu * self._squared(move) > _HELD * promised:
+                self._floor = min(self._floor, _DEEPER * self.mu / self._unit)
             missed = min(abs(1 - ratio), 1 - _GOOD)
             eased = self.mu * max(missed, min(nonlinear, _CAUTION))
-            self.mu = min(self.mu, max(eased, _LEAST * self._unit))
+            self.mu = min(self.mu, max(eased, self._floor * self._unit))
         elif not ratio > _POOR:
             # By the parabola through both values. Each further failure in a row counts
             # double, after Nielsen.
@@ -78,5 +84,8 @@ class Damping:
 
     def shorten(self, move: Array, promised: float, factor: float) -> None:
         """Among kinks a step may not notice a larger `mu`, so it is set by the length."""
-        squared = float(np.sum((self.lengths * move) ** 2))
+        squared = self._squared(move)
         self.mu = max(2 * self.mu, factor * promised / squared if squared else 0.0)
+
+    def _squared(self, move: Array) -> float:
+        return float(np.sum((self.lengths * move) ** 2))

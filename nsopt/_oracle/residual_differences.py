@@ -13,6 +13,7 @@ from .answers import Values
 from .differences import Differences
 from .residuals import require_same_residuals
 from .values_only import ValuesOnly
+from .weak_directions import sharpened
 from .workers import Batches
 
 _KEPT_JACOBIANS = 3  # for a later test. Only the last centre's is ever asked about.
@@ -72,7 +73,10 @@ class ResidualValues(ValuesOnly):
             self.njev += 1
             self._require_slope(x, self._total(at_x), found)
             lowering = float(weights.dot(at_x.values - found.values))
-        return found.slopes, self._worth * found.error, lowering
+            slopes, clip = found.slopes, lambda z: np.clip(z, *self._box)
+            if smooth:
+                slopes = sharpened(slopes, found.error, found.steps, x, self._values, clip)
+        return slopes, self._worth * found.error, lowering
 
     def _note(self, x: Array, answer: Values) -> None:
         if not answer.outside:

@@ -90,6 +90,16 @@ def test_timestamps_and_a_column_that_nearly_repeats_others():
     result = linear_fit(design, y, "l1")
     known = 2 * quantile_fit(plain, y, 0.5)[1].solve()
     assert result.success and result.fun == pytest.approx(known, rel=1e-6)
+    assert result.nfev < 30
+
+
+def test_a_cubic_in_raw_years_from_values():
+    """Differences along the axes have fewer digits than its columns share."""
+    t = np.linspace(-1, 1, 300)
+    y = 3 * t**3 + np.random.default_rng(0).normal(0, 0.1, 300)
+    design, least = np.vander(1980 + 20 * t, 4), np.polyfit(t, y, 3, full=True)[1][0] / 2
+    result = fit(lambda x: y - design @ x, np.zeros(4), "squares", None)
+    assert result.success and result.fun == pytest.approx(least, rel=1e-5)
 
 
 def test_one_heavy_residual_does_not_freeze_the_rest():
