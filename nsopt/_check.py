@@ -151,7 +151,9 @@ def _sample(objective: Objective, x: Array) -> _Sample:
 def _of_residuals(objective: Objective, x: Array) -> _Sample:
     """Each residual is a piece."""
     paired, args = objective.jacobian is None, objective.args
-    (values, _, outside), answer = call_for_residuals(objective.functions[0], x, args, paired)
+    (values, _, outside), answer = call_for_residuals(
+        objective.functions[0], x, args, paired
+    )
     if outside:
         return _Sample(x, values, None)
     if objective.jacobian is not None:

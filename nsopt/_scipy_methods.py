@@ -19,7 +19,8 @@ _DOCSTRING = """{summary}
     hess, hessp
         Ignored.
     **options
-        `tol`, `combine`, `loss`, `penalty`, `convex` and the options of `minimize_nonsmooth`.
+        `tol`, `combine`, `loss`, `penalty`, `convex` and the options of
+        `minimize_nonsmooth`.
 
     Returns
     -------

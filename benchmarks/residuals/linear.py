@@ -37,7 +37,9 @@ def _seconds(solve: Callable[[], Any]) -> tuple[float, Any]:
 
 def _linear_fit(design: Any, y: Array) -> OptimizeResult:
     jacobian, start = -design, np.zeros(design.shape[1])
-    return minimize_nonsmooth(lambda x: (y - design @ x, jacobian), start, loss=nsopt.Quantile(_TAU))
+    return minimize_nonsmooth(
+        lambda x: (y - design @ x, jacobian), start, loss=nsopt.Quantile(_TAU)
+    )
 
 
 def _highs(program: LinearProgram, seconds: float) -> float:
@@ -67,7 +69,7 @@ def _noncrossing_solvers(maxtime: float) -> dict[str, Callable[[], float]]:
     problem = noncrossing(60, 19)
     fit, peer = problem.fit, problem.peer
     assert fit is not None and peer is not None
-    given = {"jac": fit.jacobian, "loss": loss_argument(fit)}
+    given: dict[str, Any] = {"jac": fit.jacobian, "loss": loss_argument(fit)}
     as_fit = problem.arguments() | given | {"fun_and_subgrad": fit.residuals}
     return {
         "loss": lambda: minimize_nonsmooth(**as_fit).fun,
@@ -82,7 +84,13 @@ def quantiles(maxtime: float, peers: bool) -> dict[str, Any]:
     for name in progress(list(cases), str):
         solvers = cases[name](maxtime)
         seconds, ours = _seconds(solvers.pop("loss"))
-        row = {"problem": name, "loss": f"{seconds:.3f}", "whole": "", "HiGHS": "", "QuantReg": ""}
+        row = {
+            "problem": name,
+            "loss": f"{seconds:.3f}",
+            "whole": "",
+            "HiGHS": "",
+            "QuantReg": "",
+        }
         for solver in solvers if peers else ():
             try:
                 seconds, value = _seconds(solvers[solver])
@@ -111,7 +119,11 @@ def _growth_row(kind: str, m: int, n: int) -> dict[str, Any]:
     _linear_fit(design, y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    figures = {"calls": result.nfev, "seconds": round(seconds, 3), "MiB": round(peak / 2**20, 1)}
+    figures = {
+        "calls": result.nfev,
+        "seconds": round(seconds, 3),
+        "MiB": round(peak / 2**20, 1),
+    }
     return {"Jacobian": kind, "m": m, "n": n, "success": result.success} | figures
 
 

@@ -33,14 +33,20 @@ def models(names: Sequence[str], seed: int, maxtime: float, peers: bool) -> dict
     problems = [p for p in every if p.fit and p.name.startswith(tuple(names))]
     solvers = [WITH_LOSS, *([_WHOLE, LEAST_SQUARES, EPIGRAPH] * peers)]
     runs = {
-        problem.name: {s.name: _run(s, problem, maxtime) for s in solvers if s.applies(problem)}
+        problem.name: {
+            s.name: _run(s, problem, maxtime) for s in solvers if s.applies(problem)
+        }
         for problem in progress(problems, lambda problem: problem.name)
     }
     print("Calls, seconds, and how far each ends above the lowest of them, of 1 + |f|.")
     print("A star marks no success. The gain is that of a whole run from the fit's end.\n")
-    print_rows([_row(problem, runs[problem.name], solvers, maxtime) for problem in problems])
+    print_rows(
+        [_row(problem, runs[problem.name], solvers, maxtime) for problem in problems]
+    )
     for solver in solvers[1:]:
-        pairs = [(own[solver.name], own["loss"]) for own in runs.values() if solver.name in own]
+        pairs = [
+            (own[solver.name], own["loss"]) for own in runs.values() if solver.name in own
+        ]
         calls = geometric_mean([theirs.calls / fit.calls for theirs, fit in pairs])
         seconds = geometric_mean([theirs.seconds / fit.seconds for theirs, fit in pairs])
         print(f"{solver.name}: {calls:.1f} times the calls, {seconds:.1f} times the time.")
@@ -61,7 +67,9 @@ def _row(
 
 
 def nist(names: Sequence[str], maxtime: float, peers: bool) -> dict[str, Any]:
-    regressions = [read_regression(name) for name in MODELS if name.startswith(tuple(names))]
+    regressions = [
+        read_regression(name) for name in MODELS if name.startswith(tuple(names))
+    ]
     starts = [(problem, best) for problems, best in regressions for problem in problems]
     rows = []
     for solver in [WITH_LOSS, *([_WHOLE, LEAST_SQUARES] * peers)]:

@@ -119,7 +119,9 @@ def _on_epigraph(problem: Problem, limits: Limits) -> OptimizeResult:
             np.append(problem.x0, heights),
             jac=True,
             method="SLSQP",
-            bounds=Bounds(np.append(cost[:n] + box.lb, -free), np.append(cost[:n] + box.ub, free)),
+            bounds=Bounds(
+                np.append(cost[:n] + box.lb, -free), np.append(cost[:n] + box.ub, free)
+            ),
             constraints=[
                 NonlinearConstraint(above, 0, np.inf, above_slopes),
                 *(_widened(rows, n, count) for rows in problem.constraints),
@@ -149,6 +151,8 @@ LEAST_SQUARES = Solver(
 EPIGRAPH = Solver(
     "SLSQP",
     _on_epigraph,
-    lambda p: _fit(p).loss not in ("squares", "huber")
-    and len(p.x0) + _heights(p) <= _MAX_EPIGRAPH,
+    lambda p: (
+        _fit(p).loss not in ("squares", "huber")
+        and len(p.x0) + _heights(p) <= _MAX_EPIGRAPH
+    ),
 )

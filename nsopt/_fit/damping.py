@@ -5,7 +5,7 @@ The `lengths` are those of the Jacobian's columns, so units and offsets have no 
 
 import numpy as np
 
-from .._types import Array
+from .._types import TINY, Array
 from .model import FitModel
 
 # In a unit of `mu` at which changing the residuals by their size costs f's size: the
@@ -56,7 +56,7 @@ class Damping:
     @property
     def least(self) -> float:
         relative = min(self._floor, _SAFE * (_DEEPER if self._linear else 1.0))
-        return min(relative * self._unit, self._over_sizes)
+        return max(min(relative * self._unit, self._over_sizes), TINY)
 
     def length(self, move: Array) -> float:
         """In ranges."""

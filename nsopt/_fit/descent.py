@@ -1,8 +1,4 @@
-"""Prox-linear steps: each minimises the exact loss of the linearised residuals, damped.
-
-Any multipliers give a plane under that model, with the error e at the centre and the slope
-p. As in any local run, ``e + |p| @ ranges`` is the estimate of the gap.
-"""
+"""Prox-linear steps: each minimises the exact loss of the linearised residuals, damped."""
 
 import math
 from collections.abc import Callable, Generator
@@ -11,14 +7,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._inputs.options import Options
-from .._master.composite.terms import FINEST, INEQUALITY, Solution, Terms
+from .._master.composite.terms import FINEST, INEQUALITY, Terms
 from .._master.data import Step
 from .._methods.protocol import Trial
+from .._model.elastic import SATURATED, towards_multipliers
 from .._model.point import Point
 from .._model.state import State
-from .._types import EPS, TINY, Array
+from .._types import EPS, Array
 from .curvature import SecondOrder
 from .damping import Damping
+from .gauge import Gauge
 from .jumps import NEARER, Jumps
 from .model import Bends, FitModel, FitStep, Restraint, Setting
 
@@ -32,14 +30,9 @@ _FAST = 0.5
 _EXTRA_STEPS = 2  # for the parameters' digits, once f has converged
 # So many steps must gain this share of the aim, or the slope is taken not to vanish.
 _SLOW_STEPS, _PROGRESS = 5, 0.1
-# Residuals that tend to zero are followed to this share of the tolerance.
-_DEEPEST = 1e-12
-# Of f over a range: differences excuse no larger a slope, whose square could then matter.
-_COARSEST = 1e-4
 # A step is solved to this share of the error that its model is expected to have.
 _ROUGHEST = 1e-3
-# Of the penalty parameter: the multipliers would be larger if they could.
-_SATURATED, _RAISE, _MAX_RAISES = 0.9, 4.0, 3
+_RAISE, _MAX_RAISES = 4.0, 3  # of the penalty parameter, for one step
 
 
 class Request(NamedTuple):
@@ -55,22 +48,18 @@ Requests = Generator[Request, Point | None, _Result]
 
 
 class Descent:
-    """`proof` has the multipliers behind the `gap`.
-
-    Steps go on while they promise the `aim`, which for a small f is below the `tolerance`.
-    """
-
-    model: FitModel
-    proof: Solution
+    """The `model` is about the best point, and the `gauge` is of that model."""
 
     def __init__(
-        self, state: State, setting: Setting, options: Options, damping: Damping
+        self, state: State, setting: Setting, options: Options, guessed: Array
     ) -> None:
+        """Variables that show no size have the `guessed` ones."""
         self._state, self._setting, self._options = state, setting, options
-        self.damping, self._second = damping, SecondOrder(len(damping.sizes))
+        self.damping, self.jumps = Damping(guessed), Jumps()
+        self._second = SecondOrder(len(guessed))
         self._previous: Point | None = None
-        self._accuracy, self._moves, self.jumps = _ROUGHEST, 0, Jumps()
-        self._adopt(self.model_at(state.standings.incumbent))
+        self._accuracy, self._moves = _ROUGHEST, 0
+        self._adopt(state.standings.incumbent)
 
     def model_at(self, centre: Point) -> FitModel:
         cuts, standings = self._state.model.cuts, self._state.standings
@@ -101,113 +90,70 @@ class Descent:
         same = model.penalty_parameter == standings.penalty_parameter
         if walled or not same or model.centre is not standings.incumbent:
             self._moves += model.centre is not standings.incumbent
-            self._adopt(self.model_at(standings.incumbent))
-            self._weigh(self.proof)
+            proof = self.gauge.proof
+            self._adopt(standings.incumbent)
+            self.gauge.weigh(proof)
 
-    def _adopt(self, model: FitModel) -> None:
-        self.model, self.gap = model, math.inf
-        yardstick, tol = self._state.yardstick, max(self._options.tol, EPS)
-        size, spread = model.scales(yardstick.requested / tol)
-        own = min(max(tol * size, _DEEPEST * yardstick.tolerance), yardstick.tolerance)
-        self._aim = max(own, model.rounding, TINY)
-        self.damping.follow(model, size, spread, self._aim)
-        blur = model.centre.slope_error * self.damping.ranges
-        self._excused = np.minimum(blur, _COARSEST * size)
-        # A slope that is wrong by a share of f promises the square of that share.
-        faked = self._excused.dot(self._excused) / (size + TINY)
-        self._rounding = max(model.rounding, faked)
-
-    @property
-    def unresolved(self) -> float:
-        """What rounding, differences and jumps of the residuals hide of f."""
-        return max(self._rounding, self.jumps.noise(self.model))
-
-    @property
-    def aim(self) -> float:
-        return max(self._aim, self.unresolved, self._options.noise)
-
-    @property
-    def tolerance(self) -> float:
-        return max(self._state.yardstick.tolerance, self.aim)
-
-    def _weigh(self, solution: Solution) -> None:
-        error, slope = self.model.aggregate(solution.multipliers)
-        worth = np.abs(slope) * self.damping.ranges
-        gap = error + float(np.maximum(worth - self._excused, 0.0).sum())
-        if gap < self.gap or self.gap == math.inf:
-            self.gap, self.proof = min(self.gap, gap), solution
-
-    @property
-    def stationary(self) -> bool:
-        return self.gap <= self.tolerance
+    def _adopt(self, centre: Point) -> None:
+        self.model, yardstick = self.model_at(centre), self._state.yardstick
+        self.gauge = Gauge(self.model, self.damping, self.jumps, yardstick, self._options)
 
     def restraint(self, damping: Array | None = None) -> Restraint:
         """That of the next step, or else this `damping` alone."""
-        curvature, rounding = np.empty(0), EPS * max(self.model.size, self._aim)
+        curvature, rounding = np.empty(0), EPS * (self.model.size or self.gauge.aim)
         if damping is None:
-            damping, curvature = self.damping.mu * self.damping.lengths**2, self._second.rows()
+            damping = self.damping.mu * self.damping.lengths**2
+            curvature = self._second.rows()
         return Restraint(damping, curvature, self.damping.ranges, rounding, self._accuracy)
 
     def to_rest(self) -> Requests[None]:
         """Until steps promise nothing, however lightly they are damped."""
         yield from self._descend()
-        while self._most_promised() > self.aim:
+        while self.gauge.most_promised() > self.gauge.aim:
             before = self.model.centre
             self.damping.release()
-            if (step := self._step()).promised <= self.aim:
+            if (step := self._step()).promised <= self.gauge.aim:
                 break
             yield from self._take(step)
             yield from self._descend()
             merit = self._state.standings.merit
-            if merit(before) - merit(self.model.centre) <= self.aim:
+            if merit(before) - merit(self.model.centre) <= self.gauge.aim:
                 break
-        if not self.stationary:  # damping and curvature may be all that the slope is
-            plain = self.restraint(self.aim / self.damping.ranges**2)
-            self._weigh(self.model.step(plain).solution)
-
-    def _most_promised(self) -> float:
-        """By the least damped step. The proof bounds that, and so mostly saves finding it."""
-        error, slope = self.model.aggregate(self.proof.multipliers)
-        steepness = float(np.linalg.norm(slope / self.damping.lengths))
-        return error + steepness**2 / (2 * self.damping.least)
+        if not self.gauge.stationary:  # damping and curvature may be all that the slope is
+            plain = self.restraint(self.gauge.aim / self.damping.ranges**2)
+            self.gauge.weigh(self.model.step(plain).solution)
 
     def _descend(self) -> Requests[None]:
         """Until steps promise nothing, and neither cancel the slope nor add digits."""
         last, slow, gains, extra = math.inf, 0, 0.0, 0
-        while not self.gap <= self._options.tol * self.aim:
+        while not self.gauge.exact:
             step = self._step()
-            if not step.promised > self.aim:
+            if not step.promised > self.gauge.aim:
                 fast = step.promised <= _FAST * last
                 slow += not fast
-                done = self.stationary and self.model.centre.feasible
+                done = self.gauge.stationary and self.model.centre.feasible
                 extra += done
                 cheap = fast and extra <= _EXTRA_STEPS
-                wanted = not done or (cheap and self._adds_digits(step))
+                wanted = not done or (cheap and self.gauge.adds_digits(step))
                 if not (wanted and step.promised > 0 and slow <= _SLOW_STEPS):
                     return
             gained = max((yield from self._take(step)), 0.0)
             last, gains = step.promised * bool(gained), gains + gained
-            if gains > _PROGRESS * self.aim:
+            if gains > _PROGRESS * self.gauge.aim:
                 slow, gains = 0, 0.0
-
-    def _adds_digits(self, step: FitStep) -> bool:
-        x, ranges = self.model.centre.x, self.damping.ranges
-        sizes = np.where(x == 0, ranges, np.minimum(np.abs(x), ranges))
-        changes = np.abs(step.x - x) > self._options.tol * sizes
-        return bool(changes.any() and step.promised > max(self._options.noise, self.unresolved))
 
     def _step(self) -> FitStep:
         """The penalty parameter rises while the step would pay it to go further out."""
         step = self.model.step(self.restraint())
-        self._weigh(step.solution)
+        self.gauge.weigh(step.solution)
         for _ in range(_MAX_RAISES):
-            if self._share_in_use(step) <= _SATURATED:
+            if self._share_in_use(step) <= SATURATED:
                 break
             outwards = self.model.terms[-1].at(step.solution.move).max()
             if outwards <= self.model.centre.distance or not self._scale_penalty(_RAISE):
                 break
             step = self.model.step(self.restraint())
-            self._weigh(step.solution)
+            self.gauge.weigh(step.solution)
         return step
 
     def _share_in_use(self, step: FitStep) -> float:
@@ -230,24 +176,30 @@ class Descent:
             self.recentre(walled=True)
             return 0.0
         gained = standings.merit(model.centre) - standings.merit(point)
-        nonlinear, move = model.nonlinearity(point), point.x - model.centre.x
-        self._second.judge(move, model.bend(point, step.solution.multipliers))
+        move, nonlinear = step.x - model.centre.x, model.nonlinearity(point)
+        self._learn_curvature(step, point)
         if gained > 0:
-            change = model.slope_change(point, step.solution.multipliers)
-            self._second.update(move, change, self.damping.lengths)
             self._previous = model.centre if nonlinear > _CURVED else None
             if (used := self._share_in_use(step)) > 0:
-                standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
-        if point.fraction < 1:
-            self.damping.shorten(step.x - model.centre.x, step.promised, 1 / point.fraction)
-        else:
-            self.damping.learn(step.x - model.centre.x, step.promised, gained, nonlinear)
-        if gained <= 0 and self.jumps.suspected(model, point, self.damping.length(move)):
-            x = model.centre.x + NEARER * move
+                standings.scale_penalty(towards_multipliers(used))
+        elif self.jumps.suspected(model, point, self.damping.length(move)):
+            x = model.centre.x + NEARER * (point.x - model.centre.x)
             self.jumps.compare(model, point, (yield from self.call(x, model.fall(x))))
+        if point.fraction < 1:
+            self.damping.shorten(move, step.promised, 1 / point.fraction)
+        else:
+            self.damping.learn(move, step.promised, gained, nonlinear)
         self._accuracy = min(max(_ROUGHEST * nonlinear, FINEST), _ROUGHEST)
         self.recentre()
         return gained
+
+    def _learn_curvature(self, step: FitStep, point: Point) -> None:
+        model, multipliers = self.model, step.solution.multipliers
+        move = point.x - model.centre.x
+        self._second.judge(move, model.bend(point, multipliers))
+        if point.fit is not None and point.fit.jacobian is not None:
+            change = model.slope_change(point, multipliers)
+            self._second.update(move, change, self.damping.lengths)
 
     def _corrected(self, step: FitStep) -> Requests[Point | None]:
         """The end of `step`, bent as the residuals bend. A call that fails shows how."""
@@ -272,7 +224,7 @@ class Descent:
             return {}
         x, ranges = self.model.centre.x, self.damping.ranges
         back, ahead = (self._previous.x - x) / ranges, (step.x - x) / ranges
-        along, scale = float(back.dot(ahead)), float(back.dot(back))
+        along, scale = back.dot(ahead), back.dot(back)
         if not along**2 > _ALIGNED**2 * scale * ahead.dot(ahead):
             return {}
         bends = self.model.bends(self._previous)

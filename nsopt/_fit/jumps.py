@@ -30,7 +30,9 @@ class Jumps:
 
     def suspected(self, model: FitModel, point: Point, length: float) -> bool:
         """On the way to `point`, which is this `length` from the centre."""
-        telling = self.noise(model) / _ERRORS < model.surprise(point) < _LARGEST_JUMP * model.size
+        telling = (
+            self.noise(model) / _ERRORS < model.surprise(point) < _LARGEST_JUMP * model.size
+        )
         return telling and length < _SHORT and model.nonlinearity(point) > _NONLINEAR
 
     def compare(self, model: FitModel, far: Point, near: Point | None) -> None:

@@ -47,7 +47,9 @@ class KnownTerms:
         terms = []
         for block, offsets, allowed in self._offsets(x):
             if block.shape.hard:
-                offsets -= np.clip(offsets, np.maximum(block.shape.lower, -allowed), allowed)
+                offsets -= np.clip(
+                    offsets, np.maximum(block.shape.lower, -allowed), allowed
+                )
             terms.append(Terms(block.shape, block.matrix, offsets))
         return terms
 

@@ -38,8 +38,8 @@ class Setting(NamedTuple):
 class Restraint(NamedTuple):
     """What holds a step back: a diagonal `damping`, and the squares of `curvature`'s rows.
 
-    It may go about as far as the variables' `ranges`, and its value is wanted to
-    within `rounding`, or a share `accuracy` of its fall.
+    It may go about as far as the variables' `ranges`, and its value is wanted to within
+    `rounding`, or a share `accuracy` of its fall.
     """
 
     damping: Array
@@ -67,8 +67,8 @@ class FitModel:
     ) -> None:
         assert centre.fit is not None
         self._loss, self._known, self._check_time = setting
-        self.centre, self.penalty_parameter, self._fit = centre, penalty_parameter, centre.fit
-        residuals, jacobian, single, sides = centre.fit
+        self.centre, self.penalty_parameter = centre, penalty_parameter
+        residuals, jacobian, single, sides = self._fit = centre.fit
         self.sides = sides
         self._bent: tuple[Array, Bends] | None = None
         self.terms = [setting.loss.terms(residuals, jacobian), *setting.known.at(centre.x)]
@@ -118,8 +118,9 @@ class FitModel:
     def falls_along(self, move: Array) -> Callable[[float], float]:
         """By the share of the `move`."""
         parts = [(shape, offsets, matrix @ move) for shape, matrix, offsets in self.terms]
-        return lambda share: sum(self.values) - sum(
-            shape.value(offsets + share * change) for shape, offsets, change in parts
+        return lambda share: (
+            sum(self.values)
+            - sum(shape.value(offsets + share * change) for shape, offsets, change in parts)
         )
 
     def bends(self, point: Point) -> Bends:
@@ -138,15 +139,16 @@ class FitModel:
 
     def surprise(self, point: Point) -> float:
         """How far the loss at `point` is from that of the tangents."""
-        shape, actual = self.terms[0].shape, self._loss.rows(point.fit.residuals)
-        return abs(point.loss - shape.value(actual - self.bends(point)[0]))
+        return abs(point.loss - self.terms[0].shape.value(self._foreseen(point)))
+
+    def _foreseen(self, point: Point) -> Array:
+        assert point.fit is not None
+        return self._loss.rows(point.fit.residuals) - self.bends(point)[0]
 
     def nonlinearity(self, point: Point) -> float:
         """What the residuals' tangents miss at `point`, as a share of what they foresee."""
-        assert point.fit is not None
-        bend = self.bends(point)[0]
-        missed = np.maximum(np.abs(bend) - self.blur, 0.0)
-        foreseen = self._loss.rows(point.fit.residuals) - self.terms[0].offsets - bend
+        missed = np.maximum(np.abs(self.bends(point)[0]) - self.blur, 0.0)
+        foreseen = self._foreseen(point) - self.terms[0].offsets
         return float(np.linalg.norm(missed) / (np.linalg.norm(foreseen) + TINY))
 
     def bend(self, point: Point, multipliers: Sequence[Array]) -> float:

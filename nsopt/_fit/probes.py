@@ -39,9 +39,11 @@ class Finding(Enum):
 class Probes:
     """Directions are in units of the variables' sizes, and have length 1."""
 
-    def __init__(self, state: State, descent: Descent, setting: Setting, noise: float) -> None:
+    def __init__(
+        self, state: State, descent: Descent, setting: Setting, noise: float
+    ) -> None:
         self._state, self._descent, self._known = state, descent, setting.known
-        self._model, self._tolerance = descent.model, descent.tolerance
+        self._model, self._tolerance = descent.model, descent.gauge.tolerance
         self._x, self._noise = descent.model.centre.x, noise
         self._level = state.standings.merit(descent.model.centre)
         self._ranges = descent.damping.ranges
@@ -65,9 +67,12 @@ class Probes:
         moves, changes = [], []
         while point is not None and not self._refuted():
             moves.append((point.x - self._x) / self._sizes)
-            change = self._model.slope_change(point, self._descent.proof.multipliers)
+            change = self._model.slope_change(point, self._descent.gauge.proof.multipliers)
             changes.append(change * self._sizes)
-            if len(moves) == _FLAT_DIRECTIONS or (way := self._next_flat(moves, change)) is None:
+            if (
+                len(moves) == _FLAT_DIRECTIONS
+                or (way := self._next_flat(moves, change)) is None
+            ):
                 break
             point = yield from self._kick(way, sloped=True)
         if len(moves) > 1 and not self._refuted():
@@ -79,11 +84,13 @@ class Probes:
                 yield from self._kick(turns[:, 0] @ axes, sloped=True)
 
     def _flattened(self, move: Array) -> Array:
-        """By a step of inverse iteration on the last subproblem, which keeps to its kinks."""
-        return _unit(self._descent.proof.response(move / self._ranges**2) / self._sizes)
+        """By inverse iteration on the last subproblem, which keeps to its kinks."""
+        return _unit(
+            self._descent.gauge.proof.response(move / self._ranges**2) / self._sizes
+        )
 
     def _next_flat(self, moves: list[Array], change: Array) -> Array | None:
-        """The flat part of a `change` of slope, across the `moves`. None if there is none."""
+        """The flat part of a `change` of slope, across the `moves`, if it has one."""
         way = self._flattened(change * self._ranges**2)
         for axis in map(_unit, moves):
             way = way - way.dot(axis) * axis
@@ -117,7 +124,9 @@ class Probes:
     def _cross_kinks(self) -> Requests[bool]:
         """Whether a residual on a kink of the loss bends much more to one side."""
         model, rows = self._model, self._model.terms[0]
-        if rows.shape.softness or not len(held := np.flatnonzero(self._descent.proof.held[0])):
+        if rows.shape.softness or not len(
+            held := np.flatnonzero(self._descent.gauge.proof.held[0])
+        ):
             return False
         move = self._seeded * self._share(self._seeded, _CROSSING_RISE, _CROSSING)
         bends, allowed = np.zeros((2, len(held))), model.blur[held] + 2 * self._noise
@@ -140,7 +149,9 @@ class Probes:
         return self._state.standings.f_best < self._level - _CLEAR_GAIN * self._tolerance
 
     def _rise(self, point: Point | None) -> float:
-        return math.inf if point is None else self._state.standings.merit(point) - self._level
+        return (
+            math.inf if point is None else self._state.standings.merit(point) - self._level
+        )
 
     def _share(self, move: Array, rise: float, most: float) -> float:
         """The `most` of `move`, or what the model rises over by only so many tolerances."""
@@ -152,7 +163,7 @@ class Probes:
         return share
 
     def _call(self, move: Array, sloped: bool = False) -> Requests[Point | None]:
-        """As near to the `move` as is feasible. If `sloped`, a blind one gets a Jacobian."""
+        """As near to `move` as is feasible. If `sloped`, a blind one gets a Jacobian."""
         model = self._state.model
         x = model.known.clip(self._x + move)
         if np.isfinite(x).all() and not self._known.allows(x):

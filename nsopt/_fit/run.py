@@ -9,7 +9,6 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._model.state import State
 from .._types import Array
-from .damping import Damping
 from .descent import Descent, Requests
 from .known import KnownTerms
 from .model import Setting
@@ -43,8 +42,7 @@ class Fit:
 
     @property
     def gap(self) -> float:
-        best = self._state.standings.best
-        return min(self._descent.gap, best.fun - self._floor if best.feasible else math.inf)
+        return min(self._descent.gauge.gap, self._above_floor())
 
     @property
     def jump(self) -> float:
@@ -55,25 +53,29 @@ class Fit:
         """Whether to `run`, at first and again."""
         return self._state.standings.f_best < self._due_below
 
-    def run(self) -> Requests[bool]:
-        """Whether it is met. If not, the residuals are too rough here for their tangents."""
-        damping = Damping(self._guessed)
-        descent = self._descent = Descent(self._state, self._setting, self._options, damping)
-        while (finding := (yield from self._examined(descent))) is Finding.LOWER:
-            descent.recentre()
-        self.met = finding is Finding.NOTHING
+    def run(self) -> Requests[None]:
+        """If it is not `met` then, the residuals are too rough here for their tangents."""
+        _, standings, yardstick, _, _ = self._state
+        self._descent = Descent(self._state, self._setting, self._options, self._guessed)
+        while (finding := (yield from self._examined(self._descent))) is Finding.LOWER:
+            self._descent.recentre()
+        self.met, gauge = finding is Finding.NOTHING, self._descent.gauge
         if self.met:
-            self._state.yardstick.resolve(max(self._state.yardstick.rounding, descent.unresolved))
-        self._due_below = self._state.standings.f_best - self._escape * descent.tolerance
+            yardstick.resolve(max(yardstick.rounding, gauge.unresolved))
+        self._due_below = standings.f_best - self._escape * gauge.tolerance
         self._escape *= _MORE
-        return self.met
+
+    def _above_floor(self) -> float:
+        """Most losses cannot be negative."""
+        best = self._state.standings.best
+        return best.fun - self._floor if best.feasible else math.inf
 
     def _examined(self, descent: Descent) -> Requests[Finding]:
         yield from descent.to_rest()
         standings, centre = self._state.standings, descent.model.centre
-        if standings.best.feasible and standings.best.fun - self._floor <= descent.tolerance:
+        if self._above_floor() <= descent.gauge.tolerance:
             return Finding.NOTHING
-        if not descent.stationary or self._proves_mixed(centre.x):
+        if not descent.gauge.stationary or self._proves_mixed(centre.x):
             return Finding.ROUGH
         if not centre.feasible:
             return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.ROUGH
@@ -82,7 +84,7 @@ class Fit:
 
     def multipliers(self) -> tuple[Array, Array]:
         """Of the user's constraint rows, and of the bounds."""
-        model, proof = self._descent.model, self._descent.proof
+        model, proof = self._descent.model, self._descent.gauge.proof
         weights = [w * on for w, on in zip(proof.multipliers, proof.held, strict=True)]
         of_rows, of_bounds = self._setting.known.multipliers(weights[1:])
         if (sides := model.sides) is not None:

@@ -173,7 +173,9 @@ class Ledger:
             point = point._replace(fit=evaluation.fit._replace(sides=separation.sides))
         if self._options.convex:
             return point
-        return as_centre(point, evaluation.cuts, separation.tangents, evaluation.slope_error)
+        return as_centre(
+            point, evaluation.cuts, separation.tangents, evaluation.slope_error
+        )
 
     def _point(self, x: Array, loss: float, jac: Array, separation: Separation) -> Point:
         """Feasible means within `tol` of the constraints, and too near to lower f more."""

@@ -22,7 +22,12 @@ from .verdict import Cause, Ending
 
 class Stepper:
     def __init__(
-        self, problem: Problem, method: str, options: Options, ledger: Ledger, domain: Domain
+        self,
+        problem: Problem,
+        method: str,
+        options: Options,
+        ledger: Ledger,
+        domain: Domain,
     ) -> None:
         self._problem, self._method, self._options = problem, method, options
         self._ledger, self.domain = ledger, domain
@@ -63,7 +68,7 @@ class Stepper:
             trial = steps.send((yield from self.domain.reach(state, trial)))
 
     def _fit_steps(self, state: State) -> Targets[None]:
-        """A fit takes its own steps while it can. They end the run, or the method goes on."""
+        """A fit takes its own steps while it can. If they fail, the method goes on."""
         if self.fit is None or not self.fit.is_due():
             return
         assert isinstance(self.test, LocalTest)

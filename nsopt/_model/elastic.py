@@ -13,14 +13,19 @@ from .._types import Array
 from .cuts import CutStore
 from .standings import Standings
 
-_SATURATED = 0.9  # of the penalty: the multipliers would be larger if they could
+SATURATED = 0.9  # of the penalty: the multipliers would be larger if they could
 _RAISE = 4.0
 
 
 def follow_multipliers(cuts: CutStore, standings: Standings) -> None:
     used = _share_in_use(cuts, cuts.weights[: cuts.size])
-    if used > 0:  # up at once, and down by half of the way in decades
-        standings.scale_penalty(2 * used if used > 0.5 else math.sqrt(2 * used))
+    if used > 0:
+        standings.scale_penalty(towards_multipliers(used))
+
+
+def towards_multipliers(used: float) -> float:
+    """The factor if they have `used` this share: up at once, and down half of the way."""
+    return 2 * used if used > 0.5 else math.sqrt(2 * used)
 
 
 def raised_against(
@@ -30,7 +35,7 @@ def raised_against(
     own = rows.owner == rows.pieces - 1
     paid = (rows.offsets[own] + rows.slopes[own].dot(step.x)).max()
     outwards = paid > standings.penalty_parameter * distance
-    saturated = outwards and _share_in_use(cuts, step.weights) > _SATURATED
+    saturated = outwards and _share_in_use(cuts, step.weights) > SATURATED
     return bool(saturated and standings.scale_penalty(_RAISE))
 
 

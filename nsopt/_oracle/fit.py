@@ -40,7 +40,9 @@ class FitOracle(Oracle):
             self._last = Residuals(self._differenced_by.at(x))
         else:
             paired = objective.jacobian is None
-            self._last = call_for_residuals(objective.functions[0], x, objective.args, paired)
+            self._last = call_for_residuals(
+                objective.functions[0], x, objective.args, paired
+            )
         residuals, typed_single, outside = self._last.values
         if outside:
             return self._outside(x, outside)
@@ -58,11 +60,14 @@ class FitOracle(Oracle):
         return Evaluation(fun, np.full(len(x), math.nan), NO_CUTS, fault, fit=fit)
 
     def sloped(self, x: Array, evaluation: Evaluation, stepping: bool) -> Evaluation:
-        """The last `evaluation`, with its Jacobian: for prox-linear `stepping`, or a cut."""
+        """The last `evaluation` with its Jacobian, for a fit's `stepping` or a cut."""
         assert evaluation.fit is not None
-        answer, jacobian, blur = self._last.jacobian, self._objective.jacobian, (0.0, 0.0)
+        answer, jacobian = self._last.jacobian, self._objective.jacobian
+        slope_error, lowering = np.zeros(len(x)), 0.0
         if self._differenced_by is not None:
-            answer, *blur = self._differenced_by.jacobian(x, self._last.values, stepping)
+            answer, slope_error, lowering = self._differenced_by.jacobian(
+                x, self._last.values, stepping
+            )
         elif jacobian is not None:
             answer = jacobian(x.copy(), *self._objective.args)
         matrix = read_jacobian(answer, self._count, len(x), self._matrix)
@@ -71,10 +76,12 @@ class FitOracle(Oracle):
         with np.errstate(all="ignore"):
             slope = self._loss.slope(evaluation.fit.residuals) @ matrix
             entries = matrix.data if sparse.issparse(matrix) else matrix
-            steepest = np.max([entries.max(initial=0), -entries.min(initial=0), *abs(slope)])
+            steepest = np.max(
+                [entries.max(initial=0), -entries.min(initial=0), *abs(slope)]
+            )
         if fault := fault_in(0.0, steepest):
             return evaluation._replace(fault=fault.replace("subgradient", "Jacobian"))
-        cuts, (slope_error, lowering) = Cuts([evaluation.fun], [slope], [0], [None]), blur
+        cuts = Cuts([evaluation.fun], [slope], [0], [None])
         return evaluation._replace(
             jac=slope,
             cuts=cuts,

@@ -158,7 +158,9 @@ class Oracle:
         cuts = {k: cut for k, cut in answers.items() if cut.slope is not None}
         sloped = {k: cut for k, cut in cuts.items() if np.any(cut.slope)}
         if any(cut.value > 0 for k, cut in cuts.items() if k not in sloped):
-            return Evaluation(math.inf, nowhere, NO_CUTS, fault_in(math.inf, 0.0), empty=True)
+            return Evaluation(
+                math.inf, nowhere, NO_CUTS, fault_in(math.inf, 0.0), empty=True
+            )
         if not cuts:
             fun = sum(answer.value for answer in answers.values())
             return Evaluation(fun, nowhere, NO_CUTS, fault_in(fun, 0.0))

@@ -40,9 +40,9 @@ def call_for_residuals(
         return _outside(Outside(np.nan if np.isnan(residuals).any() else np.inf))
     if paired and jacobian is None:
         raise TypeError(
-            "With loss and jac=True, which is the default, the function must return (r, J): "
-            "the residuals and their Jacobian. If it returns the residuals alone, pass "
-            "jac='2-point', or a callable jac."
+            "With loss and jac=True, which is the default, the function must return "
+            "(r, J): the residuals and their Jacobian. If it returns the residuals alone, "
+            "pass jac='2-point', or a callable jac."
         )
     return Residuals(Values(_vector(residuals), is_single(answer), {}), jacobian)
 
@@ -106,7 +106,7 @@ def _vector(residuals: Array) -> Array:
         )
     if not residuals.size or residuals.squeeze().ndim > 1:
         raise ValueError(
-            f"The residuals have shape {residuals.shape}, but must be a vector with at least "
-            "one entry. Check how the data broadcast, or flatten them with ravel()."
+            f"The residuals have shape {residuals.shape}, but must be a vector with at "
+            "least one entry. Check how the data broadcast, or flatten them with ravel()."
         )
     return residuals.ravel()

@@ -22,7 +22,10 @@ BAD = {
     "changing": ({"function": shrinking}, "40 residuals at one point and 39"),
     "changing values": ({"function": shrinking, "jac": None}, "40 residuals at one point"),
     "scalar": ({"function": lambda p: residuals(p).sum()}, "a scalar"),
-    "scalar and slope": ({"function": lambda p: (1.0, np.ones(3)), "jac": True}, "a scalar"),
+    "scalar and slope": (
+        {"function": lambda p: (1.0, np.ones(3)), "jac": True},
+        "a scalar",
+    ),
     "broadcast": ({"function": lambda p: residuals(p) - np.ones((40, 1))}, "broadcast"),
     "empty": ({"function": lambda p: []}, "at least one"),
     "complex": ({"function": lambda p: residuals(p) + 0j}, "complex"),
@@ -50,7 +53,13 @@ def test_bad_input(keywords, message):
 
 @pytest.mark.parametrize(
     ("kind", "parameter"),
-    [(Quantile, 90), (Quantile, [0.5, -0.1]), (Quantile, np.nan), (Huber, 0), (Huber, [[1]])],
+    [
+        (Quantile, 90),
+        (Quantile, [0.5, -0.1]),
+        (Quantile, np.nan),
+        (Huber, 0),
+        (Huber, [[1]]),
+    ],
 )
 def test_bad_parameters(kind, parameter):
     with pytest.raises(ValueError, match=f"of {kind.__name__}"):

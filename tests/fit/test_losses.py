@@ -92,7 +92,9 @@ def test_scipy_passes_the_loss_in_its_options():
         return residuals(p), jacobian(p)
 
     for function, jac in (paired, True), (residuals, jacobian), (residuals, None):
-        result = minimize(function, START, jac=jac, method=nsopt.adaptive, options={"loss": "l1"})
+        result = minimize(
+            function, START, jac=jac, method=nsopt.adaptive, options={"loss": "l1"}
+        )
         assert result.success and result.fun == pytest.approx(fit().fun, rel=1e-8)
 
 

@@ -55,22 +55,30 @@ def test_a_ridge_has_its_closed_form():
 def test_a_penalty_still_falls_where_the_residuals_vanish():
     design, y = DESIGN[:3], RESPONSE[:3]
     start = np.append(np.linalg.solve(design[:, :3], y), np.zeros(3))
-    result = fit(lambda x: y - design @ x, start, jac=lambda x: -design, penalty=Ridge(1e-2))
-    assert result.success and result.x == pytest.approx(np.linalg.pinv(design) @ y, rel=1e-5)
+    result = fit(
+        lambda x: y - design @ x, start, jac=lambda x: -design, penalty=Ridge(1e-2)
+    )
+    assert result.success and result.x == pytest.approx(
+        np.linalg.pinv(design) @ y, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("jac", [lambda x: 2 * x, "2-point"], ids=["jac", "differences"])
 @pytest.mark.parametrize("lower", [1, -np.inf], ids=["circle", "disc"])
 def test_a_nonlinear_constraint_and_its_multiplier(lower, jac):
     circle = NonlinearConstraint(lambda x: x @ x, lower, 1, jac=jac)
-    result = fit(lambda x: x - [3, 0.6], [0, 2], jac=lambda x: np.eye(2), constraints=circle)
+    result = fit(
+        lambda x: x - [3, 0.6], [0, 2], jac=lambda x: np.eye(2), constraints=circle
+    )
     assert result.success and result.x == pytest.approx([0.8, 0.6], abs=1e-6)
     assert result.v[0] == pytest.approx([1 / 1.6], rel=1e-4) and result.nfev < 25
 
 
 def test_constraints_that_cannot_be_met():
     never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1, jac=lambda x: 2 * x)
-    assert fit(lambda x: x - 1, [3, 2], jac=lambda x: np.eye(2), constraints=never).status == 2
+    assert (
+        fit(lambda x: x - 1, [3, 2], jac=lambda x: np.eye(2), constraints=never).status == 2
+    )
 
 
 def test_a_feasibility_cut_becomes_a_wall():
@@ -131,7 +139,9 @@ def test_a_callback_sees_the_residuals_and_can_stop():
 
 @pytest.mark.parametrize("workers", [map, 2], ids=["map", "processes"])
 def test_workers_change_nothing(workers):
-    assert fit(jac=None, options={"workers": workers}).x.tolist() == fit(jac=None).x.tolist()
+    assert (
+        fit(jac=None, options={"workers": workers}).x.tolist() == fit(jac=None).x.tolist()
+    )
 
 
 @pytest.mark.parametrize("jac", [jacobian, None], ids=["jacobian", "values"])

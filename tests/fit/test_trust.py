@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from benchmarks.harness.solvers import Limits
 from benchmarks.problems.fits import quantile_fit
 from benchmarks.problems.models import model_problem
 from benchmarks.problems.soak import rerun
 from benchmarks.residuals.solvers import WITH_LOSS
-from benchmarks.harness.solvers import Limits
 
 from .cases import TIMES, fit, jacobian, linear_fit, residuals
 
@@ -31,7 +31,9 @@ def test_a_start_where_no_residual_slopes(loss, target):
 
 def test_a_saddle_that_bends_down_far_less_than_up():
     def saddle(x):
-        return [2 + 100 * x[0] ** 2 - x[1] ** 2 + x[1] ** 4], [[200 * x[0], 4 * x[1] ** 3 - 2 * x[1]]]
+        return [2 + 100 * x[0] ** 2 - x[1] ** 2 + x[1] ** 4], [
+            [200 * x[0], 4 * x[1] ** 3 - 2 * x[1]]
+        ]
 
     result = fit(saddle, [0, 0], jac=True)
     assert result.success and result.fun == pytest.approx(1.75)
@@ -82,7 +84,10 @@ def test_a_wrong_jacobian_is_no_false_success(loss):
 
 def test_timestamps_and_a_column_that_nearly_repeats_others():
     rng = np.random.default_rng(0)
-    plain, y = np.column_stack([np.ones(200), rng.normal(size=(200, 3))]), rng.normal(size=200)
+    plain, y = (
+        np.column_stack([np.ones(200), rng.normal(size=(200, 3))]),
+        rng.normal(size=200),
+    )
     y += 5 * plain[:, 3]
     design = plain.copy()
     design[:, 1] = 1.7e9 + 3600 * plain[:, 1]

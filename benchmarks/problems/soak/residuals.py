@@ -1,4 +1,4 @@
-"""Planted fits from residuals: every loss, in odd units and offsets, with every restriction.
+"""Planted fits from residuals: every loss, in odd units and offsets, with all restrictions.
 
 Each is convex in coordinates z that are a smooth, invertible warp of x, so its one local
 minimum is the planted one, at z = 0. The first `straight` coordinates are not warped, and

@@ -84,6 +84,12 @@ def interior_point(
 
 
 class _Path:
+    """It is `at` an iterate, whose `gap` was at first about the `worth` of the reach."""
+
+    at: _Iterate
+    _first: Array  # the rows' compliance at the start
+    _rigid: Array
+
     def __init__(self, problem: Subproblem) -> None:
         self._problem, terms = problem, problem.terms
         self._edges = np.cumsum([0] + [len(part.offsets) for part in terms])
@@ -241,4 +247,6 @@ def _with_levels(terms: Sequence[Terms]) -> list[Any]:
             return sparse.hstack([part.matrix, sparse.csr_array(columns)], format="csr")
         return np.hstack([part.matrix, columns])
 
-    return [widened(k, part) if len(maxima) else part.matrix for k, part in enumerate(terms)]
+    return [
+        widened(k, part) if len(maxima) else part.matrix for k, part in enumerate(terms)
+    ]

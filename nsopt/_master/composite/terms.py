@@ -124,7 +124,9 @@ class Solution(NamedTuple):
     response: Callable[[Array], Array]
 
 
-def limited_sides(lower: Array, upper: Array) -> Iterator[tuple[Shape, float, Array, Array]]:
+def limited_sides(
+    lower: Array, upper: Array
+) -> Iterator[tuple[Shape, float, Array, Array]]:
     """Two-sided limits as shapes of ``sign * (row - limit)``: shape, sign, limits, rows."""
     equal = lower == upper
     for shape, sign, limits, chosen in (
