@@ -47,6 +47,13 @@ def test_robust_peak():
     assert misses[0] < 0.1 < 1 < misses[1]
 
 
+def test_quantile_band():
+    names = example("quantile_band")
+    assert names["below"] == pytest.approx(names["levels"], abs=0.02)
+    curves = names["curves"](names["result"].x, np.linspace(0, 20, 50))
+    assert (np.diff(curves, axis=0) >= 0).all()
+
+
 def test_penalty_path():
     names = example("penalty_path")
     design, path = names["design"], names["path"]

@@ -14,12 +14,13 @@ from scipy.optimize import OptimizeResult
 import nsopt
 from nsopt import minimize_nonsmooth
 
+from ..harness.solvers import Limits
 from ..problems.field.regression import noncrossing
 from ..problems.fits import quantile_fit
 from ..problems.generated import regression_data
-from ..problems.models.forms import loss_argument
 from ..problems.problem import Array, LinearProgram
 from ..report import print_rows, progress
+from .solvers import WITH_LOSS
 
 _TAU = 0.9
 _SIZES = (5000, 100), (3000, 400), (100_000, 20)
@@ -67,12 +68,10 @@ def _quantile_solvers(m: int, n: int, maxtime: float) -> dict[str, Callable[[], 
 
 def _noncrossing_solvers(maxtime: float) -> dict[str, Callable[[], float]]:
     problem = noncrossing(60, 19)
-    fit, peer = problem.fit, problem.peer
-    assert fit is not None and peer is not None
-    given: dict[str, Any] = {"jac": fit.jacobian, "loss": loss_argument(fit)}
-    as_fit = problem.arguments() | given | {"fun_and_subgrad": fit.residuals}
+    peer = problem.peer
+    assert peer is not None
     return {
-        "loss": lambda: minimize_nonsmooth(**as_fit).fun,
+        "loss": lambda: WITH_LOSS.solve(problem, Limits()).fun,
         "whole": lambda: problem.solve().fun,
         "HiGHS": lambda: float(peer.solve("highs-ipm", maxtime)),
     }

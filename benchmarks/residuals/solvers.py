@@ -78,7 +78,7 @@ def _least_squares(problem: Problem, limits: Limits) -> OptimizeResult:
         "huber": {"loss": "huber", "f_scale": fit.parameter, "x_scale": "jac"},
         "l1": {"loss": "soft_l1", "f_scale": _SMOOTHING * typical, "x_scale": "jac"},
     }
-    box = problem.bounds or Bounds()
+    box = problem.bounds or (-np.inf, np.inf)
     return counted.result_of(
         lambda: least_squares(
             counted.residuals, problem.x0, counted.jacobian, box, **robust[fit.loss]
