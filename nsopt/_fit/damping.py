@@ -28,10 +28,14 @@ class Damping:
     `sizes` the largest that the variables have been.
     """
 
-    def __init__(self, guessed: Array) -> None:
-        """A variable that shows no size has the `guessed` one."""
+    def __init__(self, guessed: Array, origin: Array | None) -> None:
+        """A variable that shows no size has the `guessed` one. With an `origin`, those are
+        the user's own sizes, of moves from there.
+        """
         self.lengths = self.ranges = self._guessed = guessed
-        self._columns = self.sizes = np.zeros(len(guessed))
+        self._columns = self._origin = self.sizes = np.zeros(len(guessed))
+        if origin is not None:
+            self._origin, self.sizes = origin, guessed
         self.mu = self._unit = self._spread = self._over_sizes = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
@@ -42,7 +46,7 @@ class Damping:
         the `least` damping lets it move that far for a gain of `aim`.
         """
         self._columns = np.maximum(model.columns, _FADING * self._columns)
-        self.sizes = np.maximum(self.sizes, np.abs(model.centre.x))
+        self.sizes = np.maximum(self.sizes, np.abs(model.centre.x - self._origin))
         by_slope = float(np.linalg.norm(model.columns * self._guessed))
         self._spread = spread or self._spread or by_slope or 1.0
         sizes = np.where(self.sizes > 0, self.sizes, self._guessed)

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._geometry.frame import Frame
 from .._inputs.options import Options
 from .._master.composite.terms import FINEST, INEQUALITY, Terms
 from .._master.data import Step
@@ -20,6 +21,7 @@ from .gauge import Gauge
 from .jumps import NEARER, Jumps
 from .model import Bends, FitModel, FitStep, Restraint, Setting
 
+_REFRAME = 30.0  # a frame that is right to within this factor serves
 _CORRECTIONS = 3
 _WORTH_A_CALL = 0.1  # of a step's promise, which its correction must keep
 # The last step's bend foretells the next one's if it was this large, and their angle has
@@ -51,12 +53,11 @@ class Descent:
     """The `model` is about the best point, and the `gauge` is of that model."""
 
     def __init__(
-        self, state: State, setting: Setting, options: Options, guessed: Array
+        self, state: State, setting: Setting, options: Options, damping: Damping
     ) -> None:
-        """Variables that show no size have the `guessed` ones."""
         self._state, self._setting, self._options = state, setting, options
-        self.damping, self.jumps = Damping(guessed), Jumps()
-        self._second = SecondOrder(len(guessed))
+        self.damping, self.jumps = damping, Jumps()
+        self._second = SecondOrder(len(damping.sizes))
         self._previous: Point | None = None
         self._accuracy, self._moves = _ROUGHEST, 0
         self._adopt(state.standings.incumbent)
@@ -80,7 +81,7 @@ class Descent:
         step = Step(x, value, value, np.zeros(len(x)), 0.0, 1 / mu, no_weights, inside)
 
         def sloped(point: Point) -> bool:
-            return standings.improved_by(point) or bool(telling and telling(point))
+            return standings.would_lead(point) or bool(telling and telling(point))
 
         trial = Trial(step, mu, 1.0, self._moves, sloped=sloped)
         return (yield Request(trial, probing=telling is not None))
@@ -97,6 +98,10 @@ class Descent:
     def _adopt(self, centre: Point) -> None:
         self.model, yardstick = self.model_at(centre), self._state.yardstick
         self.gauge = Gauge(self.model, self.damping, self.jumps, yardstick, self._options)
+        # Differences follow the geometry, and so do any bundle steps.
+        geometry, ranges = self._state.geometry, self.damping.ranges
+        if np.abs(np.log(ranges / geometry.lengths)).max() > math.log(_REFRAME):
+            geometry.adopt(Frame(ranges, centre.x))
 
     def restraint(self, damping: Array | None = None) -> Restraint:
         """That of the next step, or else this `damping` alone."""

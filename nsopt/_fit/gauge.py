@@ -39,13 +39,14 @@ class Gauge:
         options: Options,
     ) -> None:
         self._model, self._damping, self._jumps = model, damping, jumps
-        self._asked, self._noise = yardstick.tolerance, options.noise
+        self._asked, self._noise = yardstick.tolerance, max(options.noise, yardstick.noise)
         self._tol, self.gap = max(options.tol, EPS), math.inf
         size, spread = model.scales(yardstick.requested / self._tol)
         own = min(max(self._tol * size, _DEEPEST * self._asked), self._asked)
         self._aim = max(own, model.rounding, TINY)
         damping.follow(model, size, spread, self._aim)
-        blur = model.centre.slope_error * damping.ranges
+        error = model.centre.slope_error
+        blur = damping.ranges * (0.0 if error is None else error.by_variable())
         self._excused: Array = np.minimum(blur, _COARSEST * size)
         # A slope that is wrong by a share of f promises the square of that share.
         self._faked = float(self._excused.dot(self._excused / (size + TINY)))

@@ -40,11 +40,11 @@ class Probes:
     """Directions are in units of the variables' sizes, and have length 1."""
 
     def __init__(
-        self, state: State, descent: Descent, setting: Setting, noise: float
+        self, state: State, descent: Descent, setting: Setting
     ) -> None:
         self._state, self._descent, self._known = state, descent, setting.known
         self._model, self._tolerance = descent.model, descent.gauge.tolerance
-        self._x, self._noise = descent.model.centre.x, noise
+        self._x, self._noise = descent.model.centre.x, state.yardstick.noise
         self._level = state.standings.merit(descent.model.centre)
         self._ranges = descent.damping.ranges
         self._sizes = np.maximum(descent.damping.sizes, self._ranges)

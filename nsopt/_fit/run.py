@@ -1,14 +1,15 @@
 """A fit from residuals: step until the model is stationary, and then probe."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._model.state import State
+from .._oracle.values_only import ValuesOnly
 from .._types import Array
+from .damping import Damping
 from .descent import Descent, Requests
 from .known import KnownTerms
 from .model import Setting
@@ -21,21 +22,22 @@ _ESCAPED, _MORE = 100.0, 10.0
 
 
 class Fit:
-    """`proves_mixed` tests the Jacobian from a point. The run is `met` if it succeeded."""
+    """It is `met` if it succeeded."""
 
     def __init__(
         self,
         problem: Problem,
         state: State,
         options: Options,
-        proves_mixed: Callable[[Array], bool],
+        values_only: ValuesOnly | None,
     ) -> None:
-        loss, locality = problem.objective.loss, state.solver.locality
-        assert loss is not None and locality is not None
+        loss = problem.objective.loss
+        assert loss is not None
         self._state, self._options = state, options
         known = KnownTerms(problem, state.standings.best.x)
         self._setting = Setting(loss, known, state.model.workspace.effort.seconds_left)
-        self._guessed, self._proves_mixed = locality.size, proves_mixed
+        self._guessed, self._values_only = state.geometry.lengths, values_only
+        self._origin = None if options.x_scale is None else state.standings.best.x
         self._floor = max(state.model.f_lower, -math.inf if loss.signed else 0.0)
         self._due_below, self._escape = math.inf, _ESCAPED
         self.met = False
@@ -56,7 +58,8 @@ class Fit:
     def run(self) -> Requests[None]:
         """If it is not `met` then, the residuals are too rough here for their tangents."""
         _, standings, yardstick, _, _ = self._state
-        self._descent = Descent(self._state, self._setting, self._options, self._guessed)
+        damping = Damping(self._guessed, self._origin)
+        self._descent = Descent(self._state, self._setting, self._options, damping)
         while (finding := (yield from self._examined(self._descent))) is Finding.LOWER:
             self._descent.recentre()
         self.met, gauge = finding is Finding.NOTHING, self._descent.gauge
@@ -75,11 +78,13 @@ class Fit:
         standings, centre = self._state.standings, descent.model.centre
         if self._above_floor() <= descent.gauge.tolerance:
             return Finding.NOTHING
-        if not descent.gauge.stationary or self._proves_mixed(centre.x):
+        if not descent.gauge.stationary:
+            return Finding.ROUGH
+        if self._values_only is not None and self._values_only.proves_mixed(centre.x):
             return Finding.ROUGH
         if not centre.feasible:
             return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.ROUGH
-        probes = Probes(self._state, descent, self._setting, self._options.noise)
+        probes = Probes(self._state, descent, self._setting)
         return (yield from probes.run())
 
     def multipliers(self) -> tuple[Array, Array]:

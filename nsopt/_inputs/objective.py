@@ -18,13 +18,15 @@ HOW_TO_SUPPLY = (
 class Objective(NamedTuple):
     """Functions that return ``(f, g)``, or values only; `listed` if each is one piece.
 
-    With a `loss` there is one, which returns residuals. Their `jacobian` may come apart.
+    Differences of the values are `central` if the user asked for that. With a `loss`
+    there is one function, which returns residuals. Their `jacobian` may come apart.
     """
 
     functions: list[Callable[..., Any]]
     args: tuple[Any, ...]
     combine: str | None
     listed: bool
+    central: bool = False
     loss: Loss | None = None
     jacobian: Callable[..., Any] | None = None
 
@@ -66,12 +68,12 @@ def gives_values_only(jac: Any) -> bool:
     """Whether `jac` asks for differences. scipy passes None if the user gave nothing."""
     if callable(jac):
         return False
-    if jac is None or (isinstance(jac, str) and jac == "2-point"):
+    if jac is None or (isinstance(jac, str) and jac in ("2-point", "3-point")):
         return True
     if isinstance(jac, str) or np.ndim(jac) or jac not in (0, 1):
         raise ValueError(
-            "jac must be True, a callable, or for values only '2-point', None or False, "
-            f"not {jac!r}."
+            "jac must be True, a callable, or for values only '2-point', '3-point', None "
+            f"or False, not {jac!r}."
         )
     return not jac
 
@@ -94,13 +96,14 @@ def read_objective(
         # scipy's cache for jac=True would drop `primal` and garble a wrong answer.
         fun, jac = fun.fun, True
     extra = args if isinstance(args, tuple) else (args,)
+    central = isinstance(jac, str) and jac == "3-point"
     if loss is not None:
         _require_residual_function(fun, combine)
         jacobian = jac if callable(jac) else None
-        return Objective([fun], extra, None, False, read_loss(loss), jacobian)
+        return Objective([fun], extra, None, False, central, read_loss(loss), jacobian)
     if callable(fun):
         function: Any = _WithJac(fun, jac) if callable(jac) else fun
-        return Objective([function], extra, combine, listed=False)
+        return Objective([function], extra, combine, listed=False, central=central)
 
     pieces = list(fun) if isinstance(fun, Iterable) else []
     if not pieces or not all(callable(piece) for piece in pieces):
@@ -111,4 +114,4 @@ def read_objective(
         raise ValueError("The objective comes in pieces: pass combine='sum' or 'max'.")
     if callable(jac):
         raise ValueError("With a sequence of pieces, each returns (f, g); drop jac.")
-    return Objective(pieces, extra, combine, listed=True)
+    return Objective(pieces, extra, combine, listed=True, central=central)

@@ -16,7 +16,7 @@ from .._oracle.fit import FitOracle
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
-from .._oracle.values_only import Flat, OutOfValues, with_jacobians
+from .._oracle.values_only import OutOfValues, with_jacobians
 from .._report.warm_start import read_saved, resuming_point
 from .conclusion import Conclusion
 from .domain import Domain
@@ -31,8 +31,8 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
-        sloped = ledger.slope_test(target)
-        answer = None if target.x is None else gateway.evaluate(target.x, sloped)
+        wanted = ledger.slope_test(target)
+        answer = None if target.x is None else gateway.evaluate(target.x, wanted)
         call = ledger.record(target, answer)
         target = judge.verdict_on(call) or judge.allowing(call, stepper.after(call))
     return target
@@ -56,12 +56,12 @@ def solve(
             x0 = foreign.start(x0)
         limits, fixed = Limits(options, started), FixedPart(problem, foreign, options)
         learns = METHODS[method].learns_scaling
-        geometry = first_geometry(x0, fixed, learns, not options.convex)
+        geometry = first_geometry(x0, fixed, options, learns)
         groups = None if saved is None else saved["groups"]
         kind = Oracle if problem.objective.loss is None else FitOracle
-        oracle = kind(problem, options, groups, limits.effort.deadline)
+        oracle = kind(problem, options, geometry, groups, limits.effort.deadline)
         constraints = with_jacobians(
-            problem.constraints, problem.box, limits.effort.deadline
+            problem.constraints, problem.box, geometry, limits.effort.deadline
         )
         gateway = Gateway(oracle, Separator(constraints, options.convex), user_errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
@@ -83,8 +83,6 @@ def solve(
                 ending = Ending(Cause.LIMIT, limits.of_calls)
                 if not ledger.counts()[1]:
                     remarks = ["Raise the limit too: it is too low for one slope."]
-            except Flat:
-                ending = Ending(Cause.FLAT)
             result = reporter.result(judge.conclude(ending))
             result.message = " ".join([result.message, *remarks])
             reporter.summarise(result)

@@ -32,14 +32,13 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
-    def improved_by(self, point: Point) -> bool:
+    def would_lead(self, point: Point) -> bool:
         return self._beats_best(point) or self.merit(point) < self.f_best
 
     def _beats_best(self, point: Point) -> bool:
-        best = self.best
         if point.feasible:
-            return point.fun < best.fun or not best.feasible
-        return point.violation < best.violation and not best.feasible
+            return point.fun < self.best.fun or not self.best.feasible
+        return point.violation < self.best.violation and not self.best.feasible
 
     def consider(self, point: Point) -> None:
         self.best = point if self._beats_best(point) else self.best

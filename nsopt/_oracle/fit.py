@@ -1,11 +1,13 @@
 """The gateway to a function that returns residuals. Its Jacobian is asked for apart."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._geometry.geometry import Geometry
 from .._inexact import Precision
 from .._inputs.options import Options
 from .._inputs.problem import Problem
@@ -21,20 +23,35 @@ class FitOracle(Oracle):
     """To the bundle, the loss is one function. `njev` counts the Jacobians."""
 
     def __init__(
-        self, problem: Problem, options: Options, groups: int | None, deadline: float
+        self,
+        problem: Problem,
+        options: Options,
+        geometry: Geometry,
+        groups: int | None,
+        deadline: float,
     ) -> None:
-        super().__init__(problem, options, groups, deadline)
+        super().__init__(problem, options, geometry, groups, deadline)
         assert problem.objective.loss is not None
         self._loss, self._count, self.njev = problem.objective.loss, 0, 0
         self._matrix: Any = None
         self._differenced_by = None
         if problem.values_only:
-            self.values_only = ResidualValues(problem, options, deadline)
+            self.values_only = ResidualValues(problem, options, geometry, deadline)
             self._differenced_by = self.values_only
         self._size(self._n, 1)
 
+    def glance(self, x: Array, wanted: Callable[[Evaluation], bool]) -> Evaluation:
+        """The Jacobian is left out unless it is `wanted`."""
+        bare = self._bare(x)
+        with np.errstate(all="ignore"):
+            enough = bare.fault or not wanted(bare)
+        return bare if enough else self._sloped(x, bare, smooth=True)
+
     def __call__(self, x: Array) -> Evaluation:
-        """Without a slope, which `sloped` may then add."""
+        bare = self._bare(x)
+        return bare if bare.fault else self._sloped(x, bare, smooth=not self.njev)
+
+    def _bare(self, x: Array) -> Evaluation:
         objective = self._objective
         if self._differenced_by is not None:
             self._last = Residuals(self._differenced_by.at(x))
@@ -59,14 +76,14 @@ class FitOracle(Oracle):
         fit = Linearisation(residuals, None, self.single[0])
         return Evaluation(fun, np.full(len(x), math.nan), NO_CUTS, fault, fit=fit)
 
-    def sloped(self, x: Array, evaluation: Evaluation, stepping: bool) -> Evaluation:
-        """The last `evaluation` with its Jacobian, for a fit's `stepping` or a cut."""
+    def _sloped(self, x: Array, evaluation: Evaluation, smooth: bool) -> Evaluation:
+        """The last `evaluation` with its Jacobian. A bundle step's may not be `smooth`."""
         assert evaluation.fit is not None
         answer, jacobian = self._last.jacobian, self._objective.jacobian
-        slope_error, lowering = np.zeros(len(x)), 0.0
+        slope_error, lowering = None, 0.0
         if self._differenced_by is not None:
             answer, slope_error, lowering = self._differenced_by.jacobian(
-                x, self._last.values, stepping
+                x, self._last.values, smooth
             )
         elif jacobian is not None:
             answer = jacobian(x.copy(), *self._objective.args)

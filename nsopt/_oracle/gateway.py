@@ -1,6 +1,7 @@
 """One call: the constraints and the objective at a point."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from .._model.linearisation import Linearisation
 from .._model.point import NO_WALLS, Walls, joined
 from .._types import Array
 from .constraints import Separator
-from .fit import FitOracle
 from .objective import Evaluation, Oracle
 from .residual_differences import ResidualValues
 from .separation import Separation
+
+Wanted = Callable[[Array, Separation, Evaluation], bool]
 
 
 class Answer(NamedTuple):
@@ -28,9 +30,6 @@ class Answer(NamedTuple):
         return f"{self.fault} at x = {np.array2string(self.x, threshold=8, precision=6)}"
 
 
-Sloped = Callable[[Answer], bool]
-
-
 class Gateway:
     """The user's functions run under the user's floating-point settings."""
 
@@ -40,23 +39,18 @@ class Gateway:
         self.oracle, self.separator, self.user_errors = oracle, separator, user_errors
         self._separation, self._started = Separation(), False
 
-    def evaluate(self, x: Array, sloped: Sloped | None = None) -> Answer:
-        """With values only, the answer's point may differ from `x`.
-
-        A fit's Jacobian is left out unless the answer without it should be `sloped`.
+    def evaluate(self, x: Array, wanted: Wanted | None = None) -> Answer:
+        """With values only, the answer's point may differ from `x`. A glance is at `x`,
+        and gets a slope only if its value is `wanted`.
         """
         with np.errstate(**self.user_errors):
-            x = self.oracle.placed(x)
+            x = x if wanted else self.oracle.placed(x)
             separation = self.separator(x)
             if separation.hopeless or separation.barred:
                 fault = separation.fault or "a violated constraint"
                 return Answer(x, None, separation, separation.walls, fault)
             self._separation = separation
-            evaluation = self.oracle(x)
-            if isinstance(self.oracle, FitOracle) and not evaluation.fault:
-                bare = Answer(x, evaluation, separation, NO_WALLS, separation.fault)
-                if not bare.fault and (sloped is None or sloped(bare)):
-                    evaluation = self.oracle.sloped(x, evaluation, sloped is not None)
+            evaluation = self.oracle.glance(x, partial(wanted, x, separation)) if wanted else self.oracle(x)
         self._started = self._started or not evaluation.fault
         # Only a start needs the way in: later there is a point to step back to.
         if separation.way_in.sources and (self._started or evaluation.walls.sources):
@@ -70,11 +64,10 @@ class Gateway:
 
     def spare(self) -> tuple[Array, float, Separation, Linearisation | None] | None:
         """A point whose value is known, though its slope may not be."""
-        values, fit = self.oracle.values_only, None
+        values = self.oracle.values_only
         if values is None or values.spare is None:
             return None
-        if isinstance(values, ResidualValues):
-            fit = Linearisation(values.spare_residuals, None, single=False)
+        fit = values.spare_fit if isinstance(values, ResidualValues) else None
         return *values.spare, self._separation, fit
 
     def separate(self, x: Array) -> Separation:

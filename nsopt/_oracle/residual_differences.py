@@ -1,14 +1,17 @@
-"""A fit's Jacobian from differences: those of the residuals' sizes, added up."""
+"""A fit's Jacobian from differences, which are those for the sum of the residuals' sizes."""
 
 from collections import deque
 
 import numpy as np
 
+from .._arrays import MAX_DENSE_ENTRIES
+from .._geometry.geometry import Geometry
 from .._inputs.options import Options
 from .._inputs.problem import Problem
-from .._model.point import Point
+from .._model.linearisation import Linearisation
+from .._model.point import Point, SlopeError
 from .._model.yardstick import Yardstick
-from .._types import EPS, Array
+from .._types import Array
 from .answers import Values
 from .differences import Differences
 from .residuals import require_same_residuals
@@ -16,10 +19,13 @@ from .values_only import ValuesOnly
 from .weak_directions import sharpened
 from .workers import Batches
 
-_KEPT_JACOBIANS = 3  # for a later test. Only the last centre's is ever asked about.
-
 
 class _OfResiduals(Differences):
+    def keep_within_memory(self, entries: int) -> None:
+        """Jacobians of so many `entries` wait for their test."""
+        most = min(self._untested.maxlen or 0, 1 + MAX_DENSE_ENTRIES // entries)
+        self._untested = deque(maxlen=most)
+
     def _total(self, values: Array) -> tuple[float, float]:
         """Their signs mean nothing."""
         magnitude = float(np.abs(values).sum())
@@ -27,24 +33,36 @@ class _OfResiduals(Differences):
 
 
 class ResidualValues(ValuesOnly):
-    """`spare_residuals` are those at the `spare` point."""
+    """It speaks to the run in the units of f. `spare_fit` belongs to the `spare` point."""
 
-    def __init__(self, problem: Problem, options: Options, deadline: float) -> None:
-        super().__init__(problem, options, deadline)
+    def __init__(
+        self, problem: Problem, options: Options, geometry: Geometry, deadline: float
+    ) -> None:
+        super().__init__(problem, options, geometry, deadline)
         assert problem.objective.loss is not None
-        self._loss, self._bounds = problem.objective.loss, problem.box
+        self._loss, self._problem, self._geometry = problem.objective.loss, problem, geometry
         self._worth = 1.0  # in f, of a typical residual's change by 1
-        self.spare_residuals = np.empty(0)
+        self.spare_fit: Linearisation | None = None
+
+    @property
+    def noise(self) -> float:
+        return self._options.noise or self._worth * super().noise
+
+    def rounding(self, best: Point) -> float:
+        """A fit's model has its own account of that."""
+        return 0.0
 
     def follow(self, yardstick: Yardstick, best: Point) -> None:
-        """Suit the differences to the tolerance, and floor that at the noise they found."""
-        self._best, lengths = best, self._differences.lengths
-        yardstick.resolve(max(yardstick.rounding, self._worth * lengths.noise))
-        lengths.tolerance = yardstick.tolerance / self._worth
-        lengths.variation = yardstick.requested / max(self._options.tol, EPS) / self._worth
+        if self.njev > 1 and yardstick.variation:
+            lengths = self._differences.lengths
+            lengths.variation = yardstick.variation / self._worth
+            lengths.tolerance = yardstick.tolerance / self._worth
+
+    def measure_noise(self, best: Point) -> None:
+        assert best.fit is not None
+        self._differences.measure_noise(best.x, float(np.abs(best.fit.residuals).sum()))
 
     def placed(self, x: Array, batches: Batches) -> Array:
-        """A step that ends on the loss's kinks is to stay there."""
         self._batches, self._user_errors = batches, np.geterr()
         return x
 
@@ -54,10 +72,13 @@ class ResidualValues(ValuesOnly):
         with np.errstate(all="ignore"):
             at_x = next(self._values([x]))
             if not (self._plain or at_x.outside):
-                self.spare, self.spare_residuals = (x, self._total(at_x)), at_x.values
+                self.spare = x, self._total(at_x)
+                self.spare_fit = Linearisation(at_x.values, None, single=False)
         return at_x
 
-    def jacobian(self, x: Array, at_x: Values, smooth: bool) -> tuple[Array, Array, float]:
+    def jacobian(
+        self, x: Array, at_x: Values, smooth: bool
+    ) -> tuple[Array, SlopeError, float]:
         """With the error of the loss's slope, and by how much its cut should be lowered.
 
         Residuals that are taken to be `smooth` are differenced at `x` itself.
@@ -66,17 +87,20 @@ class ResidualValues(ValuesOnly):
             weights = np.abs(self._loss.slope(at_x.values))
             self._worth = float(weights.mean()) or self._worth
             if not self.njev:
-                noise = self._options.noise / self._worth
-                self._differences = _OfResiduals(self._values, self._bounds, noise, False)
-                self._differences._untested = deque(maxlen=_KEPT_JACOBIANS)
+                self._begin(len(weights) * len(x))
             found = self._differences.tangents(x, at_x, off_kinks=smooth)
+            slopes = sharpened(found, self._values, self._box) if smooth else found.slopes
             self.njev += 1
-            self._require_slope(x, self._total(at_x), found)
-            lowering = float(weights.dot(at_x.values - found.values))
-            slopes, clip = found.slopes, lambda z: np.clip(z, *self._box)
-            if smooth:
-                slopes = sharpened(slopes, found.error, found.steps, x, self._values, clip)
-        return slopes, self._worth * found.error, lowering
+            error = found.error._replace(sizes=self._worth * found.error.sizes)
+            return slopes, error, float(weights.dot(at_x.values - found.values))
+
+    def _begin(self, entries: int) -> None:
+        """Only the first residuals tell what the option noise means for them."""
+        box, central = self._problem.box, self._problem.objective.central
+        noise = self._options.noise / self._worth
+        differences = _OfResiduals(self._values, box, self._geometry, noise, False, central)
+        differences.keep_within_memory(entries)
+        self._differences = differences
 
     def _note(self, x: Array, answer: Values) -> None:
         if not answer.outside:
@@ -84,7 +108,7 @@ class ResidualValues(ValuesOnly):
             require_same_residuals(self._pieces or len(answer.values), len(answer.values))
         super()._note(x, answer)
         if self.spare is not None and self.spare[0] is x:
-            self.spare_residuals = answer.values
+            self.spare_fit = Linearisation(answer.values, None, single=False)
 
     def _total(self, answer: Values) -> float:
         return self._loss.value(answer.values)

@@ -154,4 +154,4 @@ def test_large_jumps_are_reported():
         return [10 + abs(x[0] - 50) / 10 + 0.3 * np.floor(x[0])], [[-0.1]]
 
     result = fit(stairs, [30.99], jac=True)
-    assert result.status == 4 and "jumps by 0.3" in result.message
+    assert result.status == 4 and "noise of about 3.0e-01" in result.message
