@@ -36,7 +36,7 @@ class Damping:
         self._columns = self._origin = self.sizes = np.zeros(len(guessed))
         if origin is not None:
             self._origin, self.sizes = origin, guessed
-        self.mu = self._unit = self._spread = self._over_sizes = 0.0
+        self.mu = self._unit = self._spread = self._widest = self._over_sizes = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
     def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:
@@ -49,6 +49,7 @@ class Damping:
         self.sizes = np.maximum(self.sizes, np.abs(model.centre.x - self._origin))
         by_slope = float(np.linalg.norm(model.columns * self._guessed))
         self._spread = spread or self._spread or by_slope or 1.0
+        self._widest = max(self._widest, self._spread)
         sizes = np.where(self.sizes > 0, self.sizes, self._guessed)
         capped = (self.sizes > 0) | (model.columns == 0)
         self.lengths = np.maximum(self._columns, capped * self._spread / sizes)
@@ -61,6 +62,11 @@ class Damping:
     def least(self) -> float:
         relative = min(self._floor, _SAFE * (_DEEPER if self._linear else 1.0))
         return max(min(relative * self._unit, self._over_sizes), TINY)
+
+    def units(self, x: Array) -> Array:
+        """Over which the residuals near `x` may bend. They do not shrink as those do."""
+        widest = self.ranges * (self._widest / self._spread)
+        return np.minimum(widest, np.maximum(np.abs(x - self._origin), self.ranges))
 
     def length(self, move: Array) -> float:
         """In ranges."""

@@ -18,7 +18,7 @@ from .._types import EPS, Array
 from .curvature import SecondOrder
 from .damping import Damping
 from .gauge import Gauge
-from .jumps import NEARER, Jumps
+from .jumps import Jumps
 from .model import Bends, FitModel, FitStep, Restraint, Setting
 
 _REFRAME = 30.0  # a frame that is right to within this factor serves
@@ -75,16 +75,21 @@ class Descent:
         """At `x`, where the model has this `fall`. A Jacobian comes with a point that is
         the best so far. A probe says which other points are `telling` enough for one.
         """
+        leads = self._state.standings.would_lead
+
+        def sloped(point: Point) -> bool:
+            return leads(point) or bool(telling and telling(point))
+
+        return (yield self._request(x, fall, sloped, probing=telling is not None))
+
+    def _request(
+        self, x: Array, fall: float, sloped: Callable[[Point], bool], probing: bool
+    ) -> Request:
         cuts, standings = self._state.model.cuts, self._state.standings
         value, mu = standings.merit(self.model.centre) - fall, self.damping.mu
         inside, no_weights = self._setting.known.allows(x), np.zeros(cuts.size)
         step = Step(x, value, value, np.zeros(len(x)), 0.0, 1 / mu, no_weights, inside)
-
-        def sloped(point: Point) -> bool:
-            return standings.would_lead(point) or bool(telling and telling(point))
-
-        trial = Trial(step, mu, 1.0, self._moves, sloped=sloped)
-        return (yield Request(trial, probing=telling is not None))
+        return Request(Trial(step, mu, 1.0, self._moves, sloped=sloped), probing)
 
     def recentre(self, walled: bool = False) -> None:
         standings, model = self._state.standings, self.model
@@ -99,9 +104,9 @@ class Descent:
         self.model, yardstick = self.model_at(centre), self._state.yardstick
         self.gauge = Gauge(self.model, self.damping, self.jumps, yardstick, self._options)
         # Differences follow the geometry, and so do any bundle steps.
-        geometry, ranges = self._state.geometry, self.damping.ranges
-        if np.abs(np.log(ranges / geometry.lengths)).max() > math.log(_REFRAME):
-            geometry.adopt(Frame(ranges, centre.x))
+        geometry, units = self._state.geometry, self.damping.units(centre.x)
+        if np.abs(np.log(units / geometry.lengths)).max() > math.log(_REFRAME):
+            geometry.adopt(Frame(units, centre.x))
 
     def restraint(self, damping: Array | None = None) -> Restraint:
         """That of the next step, or else this `damping` alone."""
@@ -188,8 +193,7 @@ class Descent:
             if (used := self._share_in_use(step)) > 0:
                 standings.scale_penalty(towards_multipliers(used))
         elif self.jumps.suspected(model, point, self.damping.length(move)):
-            x = model.centre.x + NEARER * (point.x - model.centre.x)
-            self.jumps.compare(model, point, (yield from self.call(x, model.fall(x))))
+            yield from self._seek_jump(point)
         if point.fraction < 1:
             self.damping.shorten(move, step.promised, 1 / point.fraction)
         else:
@@ -197,6 +201,17 @@ class Descent:
         self._accuracy = min(max(_ROUGHEST * nonlinear, FINEST), _ROUGHEST)
         self.recentre()
         return gained
+
+    def _seek_jump(self, end: Point) -> Requests[None]:
+        """Only the last point before it gets a Jacobian, if it is the best so far."""
+        model = self.model
+
+        def glance(x: Array) -> Requests[Point | None]:
+            return (yield self._request(x, model.fall(x), lambda _: False, probing=True))
+
+        near = yield from self.jumps.bisect(model, end, glance)
+        if self._state.standings.would_lead(near):
+            yield from self.call(near.x, model.fall(near.x))
 
     def _learn_curvature(self, step: FitStep, point: Point) -> None:
         model, multipliers = self.model, step.solution.multipliers

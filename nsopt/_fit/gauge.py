@@ -66,7 +66,7 @@ class Gauge:
 
     @property
     def stationary(self) -> bool:
-        return self.gap <= self.tolerance
+        return self.gap <= self.tolerance or self._jumps.excuse(self._model, self.gap)
 
     @property
     def exact(self) -> bool:

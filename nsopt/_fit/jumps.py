@@ -1,41 +1,61 @@
 """Small jumps in the residuals, such as an adaptive integrator makes. They count as noise.
 
-What a tangent misses shrinks with the step: as its square at a bend, and in proportion at a
-kink. At a jump it stays, and steps would creep along the edge for ever.
+Steps would creep along such an edge for ever. What a tangent misses is spread over a step
+at a bend or a kink, but at a jump it stays together however often the step is halved.
 """
 
+from collections.abc import Callable, Generator
+from typing import Any
+
 from .._model.point import Point
+from .._types import Array
 from .model import FitModel
 
-NEARER = 0.1  # the share of a failed step at which a call tells a jump from a kink
-# It is worth that call if the step was this short, in ranges, and yet this nonlinear.
+# A failed step is bisected if it was this short, in ranges, and yet this nonlinear.
 _SHORT, _NONLINEAR = 0.05, 3.0
-_ERRORS = 4.0  # one jump understates the errors of two values
+_HALVINGS = 6
+# Of a jump. No gain below the first can be told, and a gap below the second cannot be
+# closed, as a step across it meets several.
+_UNTOLD, _UNCLOSED = 4.0, 16.0
 # Shares of f. A larger jump is a feature of the problem, and a larger gap is no success.
-_LARGEST_JUMP, _LARGEST_NOISE = 0.1, 0.01
+_LARGEST_JUMP, _LARGEST_GAP = 0.1, 0.01
+
+Call = Callable[[Array], Generator[Any, Any, Point | None]]
 
 
 class Jumps:
     def __init__(self) -> None:
-        self._largest = self._level = 0.0
+        self._size = self._level = 0.0
+
+    def size(self, model: FitModel) -> float:
+        """0 once the loss has left the level at which they were met."""
+        return self._size * (abs(model.centre.loss - self._level) <= _UNCLOSED * self._size)
 
     def noise(self, model: FitModel) -> float:
-        """None once the loss has left the level at which they were met."""
-        noise = min(_ERRORS * self._largest, _LARGEST_NOISE * model.size)
-        return noise * (abs(model.centre.loss - self._level) <= _ERRORS * noise)
+        return min(_UNTOLD * self.size(model), _LARGEST_GAP * model.size)
 
-    def hiding(self, model: FitModel, gap: float) -> float:
-        """The jump, if this `gap` is too near its size for any method to close, or 0."""
-        return self._largest * bool(self.noise(model) and gap <= _ERRORS**2 * self._largest)
+    def hide(self, model: FitModel, gap: float) -> bool:
+        return gap < _UNCLOSED * self.size(model)
+
+    def excuse(self, model: FitModel, gap: float) -> bool:
+        return self.hide(model, gap) and gap <= _LARGEST_GAP * model.size
 
     def suspected(self, model: FitModel, point: Point, length: float) -> bool:
         """On the way to `point`, which is this `length` from the centre."""
-        telling = (
-            self.noise(model) / _ERRORS < model.surprise(point) < _LARGEST_JUMP * model.size
-        )
-        return telling and length < _SHORT and model.nonlinearity(point) > _NONLINEAR
+        small = model.surprise(point) < _LARGEST_JUMP * model.size
+        sudden = length < _SHORT and model.nonlinearity(point) > _NONLINEAR
+        return small and sudden and not self.size(model)
 
-    def compare(self, model: FitModel, far: Point, near: Point | None) -> None:
-        """`near` is a share `NEARER` of the way to the `far` point."""
-        if near is not None and (jump := model.surprise(near)) > model.surprise(far) / 2:
-            self._largest, self._level = jump, model.centre.loss
+    def bisect(self, model: FitModel, end: Point, call: Call) -> Generator[Any, Any, Point]:
+        """Measure any jump on the way to the `end`, and return the last point before it."""
+        near, far, whole = model.centre, end, model.surprise(end)
+        for _ in range(_HALVINGS):
+            if (middle := (yield from call((near.x + far.x) / 2))) is None:
+                return near
+            before, here, after = map(model.surprise, (near, middle, far))
+            near, far = (near, middle) if here - before > after - here else (middle, far)
+            if (jump := max(here - before, after - here)) <= whole / 2:
+                return near
+        if far is not end:  # or else a steep kink may begin just short of it
+            self._size, self._level = jump, model.centre.loss
+        return near

@@ -44,7 +44,7 @@ class Probes:
     ) -> None:
         self._state, self._descent, self._known = state, descent, setting.known
         self._model, self._tolerance = descent.model, descent.gauge.tolerance
-        self._x, self._noise = descent.model.centre.x, state.yardstick.noise
+        self._x, self._noise = descent.model.centre.x, max(state.yardstick.noise, descent.gauge.unresolved)
         self._level = state.standings.merit(descent.model.centre)
         self._ranges = descent.damping.ranges
         self._sizes = np.maximum(descent.damping.sizes, self._ranges)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._geometry.frame import Frame
 from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._model.state import State
@@ -49,7 +50,8 @@ class Fit:
     @property
     def jump(self) -> float:
         """In f, if the last `run` failed as the residuals jump by so much."""
-        return self._descent.jumps.hiding(self._descent.model, self.gap)
+        jumps, model = self._descent.jumps, self._descent.model
+        return jumps.size(model) * jumps.hide(model, self.gap)
 
     def is_due(self) -> bool:
         """Whether to `run`, at first and again."""
@@ -57,14 +59,17 @@ class Fit:
 
     def run(self) -> Requests[None]:
         """If it is not `met` then, the residuals are too rough here for their tangents."""
-        _, standings, yardstick, _, _ = self._state
+        _, standings, yardstick, _, geometry = self._state
         damping = Damping(self._guessed, self._origin)
         self._descent = Descent(self._state, self._setting, self._options, damping)
         while (finding := (yield from self._examined(self._descent))) is Finding.LOWER:
             self._descent.recentre()
         self.met, gauge = finding is Finding.NOTHING, self._descent.gauge
         if self.met:
-            yardstick.resolve(max(yardstick.rounding, gauge.unresolved))
+            hidden = self.gap * (self.gap > gauge.tolerance)
+            yardstick.allow_for(max(gauge.unresolved, hidden), yardstick.noise)
+        else:
+            geometry.adopt(Frame(damping.ranges, standings.incumbent.x))
         self._due_below = standings.f_best - self._escape * gauge.tolerance
         self._escape *= _MORE
 

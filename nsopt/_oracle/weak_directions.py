@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._master.solvers.lapack import triangle
 from .._types import Array
 from .differences import Tangents
 from .stencil import Evaluate
 
 # Powers of the ratio of the steepest column to its error. A direction is weak with less
-# than the first, and its difference is longer than the others by the second.
+# than the first, and each further difference along it is longer by the second.
 _WEAK, _LONGER = 1 / 3, 2 / 3
+_ROUNDS = 3
+_FURTHEST = 0.1  # of the variables' sizes
 
 
 def sharpened(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
@@ -22,18 +25,28 @@ def sharpened(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
     (frame, errors), x = found.error, found.x
     by_axis = frame.slopes_in(found.slopes)
     used = np.flatnonzero(by_axis.any(axis=0) & (errors > 0))
-    scaled = by_axis[:, used] / errors[used] * np.sqrt(len(by_axis))
-    if len(used) < 2 or not np.isfinite(scaled).all():
+    if len(used) < 2 or not np.isfinite(by_axis).all():
         return found.slopes
-    squares, ways = np.linalg.eigh(scaled.T @ scaled)
-    ratio, units = np.sqrt(squares[-1]), np.abs(found.steps[used])
-    for way in ways.T[squares < ratio ** (2 * _WEAK)]:
-        steps = np.zeros(len(x))
-        steps[used] = way * units * ratio**_LONGER
-        ends = np.clip([x + frame.move(steps), x - frame.move(steps)], *box)
-        (one, other), across = evaluate(ends), frame.moves_in(ends[0] - ends[1])
-        if not (one.outside or other.outside) and across[used].any():
+    units, sizes, longer = np.abs(found.steps[used]), np.maximum(np.abs(x), frame.lengths), 1.0
+    for _ in range(_ROUNDS):
+        scaled = triangle(by_axis[:, used] / errors[used]) * np.sqrt(len(by_axis))
+        _, strengths, ways = np.linalg.svd(scaled, full_matrices=False)
+        weak = ways[longer * strengths < strengths[0] ** _WEAK]
+        longer, straight = longer * strengths[0] ** _LONGER, False
+        for way in weak:
+            steps = np.zeros(len(x))
+            steps[used] = way * units * longer
+            move = frame.move(steps)
+            room = _FURTHEST / np.abs(move / sizes).max()
+            ends = np.clip(x + np.outer([1, -1], move * min(room, 1.0)), *box)
+            (one, other), across = evaluate(ends), frame.moves_in(ends[0] - ends[1])
+            if one.outside or other.outside or not across[used].any():
+                continue
             missed = one.values - other.values - by_axis @ across
             weights = across[used] / units**2
             by_axis[:, used] += np.outer(missed, weights / weights.dot(across[used]))
+            bend = np.abs(one.values + other.values - 2 * found.values).sum()
+            straight |= room > 1 and bend <= strengths[0] ** _WEAK * errors[used].dot(units)
+        if not straight:
+            break
     return frame.slopes_out(by_axis)
