@@ -135,7 +135,7 @@ class Differences:
             return
         lengths = self.lengths
         self.planned(x, magnitude)
-        way = self.nudged(x, np.full(len(x), 1.0)) - x
+        way = self.nudged(x, self._smooth_over(x, magnitude)) - x
 
         def values_at(spacing: float, multiples: Array) -> Array | None:
             # Whole roundings of x, so that the points lie exactly on the line.
@@ -154,6 +154,10 @@ class Differences:
         self._measured_at, self._measured_x = magnitude, of_x
         self._measurements += 1
         self._doubts = 0 if lengths.noise else 2**self._measurements
+
+    def _smooth_over(self, x: Array, magnitude: float) -> Array:
+        """In units along each axis."""
+        return np.ones(len(x))
 
     def _in_doubt(self, found: Tangents) -> bool:
         """Noise fails the test for kinks wherever it is taken, and rounding hides slopes."""
