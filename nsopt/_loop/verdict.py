@@ -66,6 +66,10 @@ class Cause(Enum):
     NOT_STATIONARY = Status.STALLED, (
         "No further progress: f has settled, but the subgradients from near x do not "
         "cancel, so x is unconfirmed. Check them, or loosen tol.")
+    ROUGH = Status.STALLED, (
+        "No further progress: f has settled, but the slopes from differences near x do not "
+        "cancel, so x is unconfirmed. Loosen tol, or if the values are inexact, set the "
+        "option noise.")
     STUCK = Status.STALLED, (
         "No further progress for many calls, and x is unconfirmed. Some variables may be "
         "nearly collinear: centre and rescale the data.")
@@ -85,9 +89,8 @@ class Cause(Enum):
         "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
         "bound. Lower it or leave it out.")
     FLAT = Status.STALLED, (
-        "No further progress: the function is flat around x at the length of a difference, "
-        "as a count or a rounded value is, so x may be no minimum. Minimise a continuous "
-        "measure, set the option noise to the size of the rounding, or start elsewhere.")
+        "No further progress: the function is flat around x, as a count is, so x may be no "
+        "minimum. Minimise a continuous measure, or start elsewhere.")
     NOISY = Status.STALLED, (
         "No further progress: the values carry noise of about {:.1e}, which hides any "
         "further gain, so x is unconfirmed. Compute them more exactly, or fix the draws of "

@@ -21,6 +21,7 @@ class Standings:
         self._highest = _PENALTY_RANGE * penalty_parameter
         self.f_best = self.merit(first)
         self.strayed = False  # whether any point was outside the nonlinear constraints
+        self._ceiling = -math.inf
 
     def merit(self, point: Point) -> float:
         """The objective, plus an exact penalty on the distance from the constraints."""
@@ -32,6 +33,10 @@ class Standings:
             return point.jac
         return point.jac + self.penalty_parameter * point.outward
 
+    def favour_next(self, ceiling: float) -> None:
+        """The next point is the best if at most at `ceiling`, and no further out."""
+        self._ceiling = ceiling
+
     def would_lead(self, point: Point) -> bool:
         return self._beats_best(point) or self.merit(point) < self.f_best
 
@@ -41,7 +46,10 @@ class Standings:
         return point.violation < self.best.violation and not self.best.feasible
 
     def consider(self, point: Point) -> None:
-        self.best = point if self._beats_best(point) else self.best
+        cheap = point.fun <= self._ceiling and point.violation <= self.best.violation
+        if self._beats_best(point) or (cheap and point.feasible):
+            self.best = point
+        self._ceiling = -math.inf
         self.strayed = self.strayed or point.distance > 0
         if self.strayed:
             self.incumbent = min(self.best, self.incumbent, point, key=self.merit)

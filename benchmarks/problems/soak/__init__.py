@@ -27,6 +27,7 @@ from . import (
     nonlinear,
     offsets,
     penalties,
+    raw,
     raw_prox,
     residuals,
     sparse_rows,
@@ -76,6 +77,8 @@ FAMILIES = {
     "nonconvex": Family(nonconvex.build, 0, adaptive_only=True),
     "values-only": Family(values_only.build, 0, adaptive_only=True),
     "residuals": Family(residuals.build, 0, adaptive_only=True),
+    "nonconvex-raw": Family(raw.build_with_slopes, 0, adaptive_only=True),
+    "values-only-raw": Family(raw.build_from_values, 0, adaptive_only=True),
 }
 
 
