@@ -25,6 +25,7 @@ class StoppingTest(ABC):
 
     must_prove = False
     on_plateau = False
+    _on_kinks = False  # a fit's own steps end there
 
     def __init__(self, state: State, options: Options) -> None:
         self._state, self._options = state, options
@@ -55,7 +56,7 @@ class StoppingTest(ABC):
         if state.model.known.foreign is not None:
             x = point_of_prox(state, evidence.step_size)
         else:
-            x = point_on_kinks(state)
+            x = None if self._on_kinks else point_on_kinks(state)
         if best.violation > 0:
             inside = point_inside(state, x)
             x = x if inside is None else inside

@@ -59,7 +59,7 @@ class LocalTest(StoppingTest):
 
     def take_from_fit(self, gap: float, met: bool) -> None:
         """A fit's own model gives the same estimate, and its own probes test it."""
-        self._gap, self._vouched = gap, gap if met else math.inf
+        self._gap, self._vouched, self._on_kinks = gap, gap if met else math.inf, met
 
     def is_due(self, step: Step) -> bool:
         """Whether the method promises nothing, with a slope that is gone or stays."""

@@ -86,7 +86,7 @@ class Stepper:
                 point = yield from self.domain.reach(state, trial)
         self.test.take_from_fit(self.fit.gap, self.fit.met)
         if self.fit.met:
-            raise Ending(Cause.CONVERGED)
+            yield from self._finish(state, None)
         if self.fit.jump:
             raise Ending(Cause.NOISY, self.fit.jump)
 
@@ -108,7 +108,7 @@ class Stepper:
             target = Target(wish.x, Role.GLANCE, trial) if isinstance(wish, Glance) else Target(wish, Role.PROBE, trial)
             point = (yield from self.domain.call(target)).point
 
-    def _finish(self, state: State, trial: Trial) -> Targets[None]:
+    def _finish(self, state: State, trial: Trial | None) -> Targets[None]:
         if not (best := state.standings.best).feasible:
             raise Ending(Cause.LOCALLY_INFEASIBLE, best.violation)
         with suppress(OutOfTime):

@@ -72,6 +72,7 @@ def test_a_nonlinear_constraint_and_its_multiplier(lower, jac):
     )
     assert result.success and result.x == pytest.approx([0.8, 0.6], abs=1e-6)
     assert result.v[0] == pytest.approx([1 / 1.6], rel=1e-4) and result.nfev < 25
+    assert lower == 1 or result.maxcv == 0
 
 
 def test_constraints_that_cannot_be_met():
