@@ -13,6 +13,9 @@ from .model import FitModel
 _FIRST, _SAFE = 1e-2, 1e-12
 # It goes lower by this factor to look for a valley of linear residuals, and to follow one.
 _DEEPER = 1e-4
+# To move by its whole size, a variable must earn this share of what is at stake. Or else
+# a weak one is thrown to where it has no effect, for next to nothing, and never returns.
+_STAKE = 0.3
 _HELD = 0.1  # of a step's promise: if it cost more in damping, that is what ended it
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
@@ -36,7 +39,7 @@ class Damping:
         self._columns = self._origin = self.sizes = np.zeros(len(guessed))
         if origin is not None:
             self._origin, self.sizes = origin, guessed
-        self.mu = self._unit = self._spread = self._widest = self._over_sizes = 0.0
+        self.mu = self._stake = self._unit = self._spread = self._widest = self._over_sizes = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
     def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:
@@ -56,12 +59,18 @@ class Damping:
         self.ranges = self._spread / self.lengths
         self._unit = (size or self._spread) / self._spread / self._spread
         self._over_sizes = aim / (self.lengths * sizes).max() ** 2
+        self._stake = self._stake if self.mu else size
         self.mu = max(self.mu or _FIRST * self._unit, self.least)
 
     @property
     def least(self) -> float:
         relative = min(self._floor, _SAFE * (_DEEPER if self._linear else 1.0))
         return max(min(relative * self._unit, self._over_sizes), TINY)
+
+    def diagonal(self) -> Array:
+        """At stake is the last step's promise, as far as the residuals were nonlinear."""
+        sizes = np.where(self.sizes > 0, self.sizes, np.inf)
+        return np.maximum(self.mu * self.lengths**2, _STAKE * self._stake / sizes**2)
 
     def units(self, x: Array) -> Array:
         """Over which the residuals near `x` may bend. They do not shrink as those do."""
@@ -73,12 +82,13 @@ class Damping:
         return float(np.linalg.norm(move / self.ranges))
 
     def release(self) -> None:
-        self.mu = self.least
+        self.mu, self._stake = self.least, 0.0
 
     def learn(self, move: Array, promised: float, gained: float, nonlinear: float) -> None:
         """From a step, over which the residuals were `nonlinear` by this share."""
         ratio = gained / promised
         self._failures = 0 if ratio > 0 else self._failures + 1
+        self._stake = promised * min(nonlinear, 1.0)
         self._linear = self._linear and nonlinear < _DEEPER
         if ratio > _GOOD:
             if self.mu * self._squared(move) > _HELD * promised:

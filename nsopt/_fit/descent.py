@@ -112,7 +112,7 @@ class Descent:
         """That of the next step, or else this `damping` alone."""
         curvature, rounding = np.empty(0), EPS * (self.model.size or self.gauge.aim)
         if damping is None:
-            damping = self.damping.mu * self.damping.lengths**2
+            damping = self.damping.diagonal()
             curvature = self._second.rows()
         return Restraint(damping, curvature, self.damping.ranges, rounding, self._accuracy)
 

@@ -5,6 +5,7 @@ has a kink of its own on that of the loss, it makes up a slope that f does not h
 """
 
 import math
+from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
@@ -62,8 +63,8 @@ class Probes:
         the one in which the residuals' own curvature is the most negative.
         """
         first = self._flattened(self._flattened(self._seeded) * self._sizes)
-        point = yield from self._kick(first, sloped=True)
-        yield from self._kick(-first, sloped=False)
+        point = yield from self._kick(first, _KICKS, sloped=True)
+        yield from self._kick(-first, _KICKS, sloped=False)
         moves, changes = [], []
         while point is not None and not self._refuted():
             moves.append((point.x - self._x) / self._sizes)
@@ -74,14 +75,14 @@ class Probes:
                 or (way := self._next_flat(moves, change)) is None
             ):
                 break
-            point = yield from self._kick(way, sloped=True)
+            point = yield from self._kick(way, _KICKS[:1], sloped=True)
         if len(moves) > 1 and not self._refuted():
             lengths = np.linalg.norm(moves, axis=1)[:, None]
             axes = np.array(moves) / lengths
             curvature = axes @ (np.array(changes) / lengths).T
             values, turns = np.linalg.eigh(curvature + curvature.T)
             if values[0] < 0:
-                yield from self._kick(turns[:, 0] @ axes, sloped=True)
+                yield from self._kick(turns[:, 0] @ axes, _KICKS, sloped=True)
 
     def _flattened(self, move: Array) -> Array:
         """By inverse iteration on the last subproblem, which keeps to its kinks."""
@@ -98,10 +99,10 @@ class Probes:
         flat = self._share(way * self._sizes, _KICK_RISE, _KICKS[0]) == _KICKS[0]
         return way if flat and len(moves) < len(way) else None
 
-    def _kick(self, way: Array, sloped: bool) -> Requests[Point | None]:
+    def _kick(self, way: Array, sizes: Sequence[float], sloped: bool) -> Requests[Point | None]:
         """If it may be `sloped`, its end with a Jacobian, unless the model foresaw that."""
         move, blind = way * self._sizes / (np.abs(way).max() + TINY), None
-        for size in () if self._refuted() or self._is_sharp(move) else _KICKS:
+        for size in () if self._refuted() or self._is_sharp(move) else sizes:
             share = self._share(move, _KICK_RISE, size)
             point = yield from self._call(share * move, sloped and blind is None)
             if point is not None and sloped and blind is None and self._is_blind(point):

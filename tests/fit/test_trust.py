@@ -143,6 +143,12 @@ def test_float32_residuals():
     assert result.success and result.fun == pytest.approx(fit().fun, rel=1e-5)
 
 
+def test_a_weak_parameter_is_not_thrown_away():
+    """If the first step empties the second arc of the circuit, f ends four times higher."""
+    problem = model_problem("impedance")
+    assert WITH_LOSS.solve(problem, Limits()).fun == pytest.approx(problem.f_star)
+
+
 def test_an_integrators_jumps_count_as_noise():
     problem = model_problem("seir_ode")
     result = WITH_LOSS.solve(problem, Limits())
