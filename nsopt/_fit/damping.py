@@ -13,9 +13,9 @@ from .model import FitModel
 _FIRST, _SAFE = 1e-2, 1e-12
 # It goes lower by this factor to look for a valley of linear residuals, and to follow one.
 _DEEPER = 1e-4
-# To move by its whole size, a variable must earn this share of what is at stake. Or else
-# a weak one is thrown to where it has no effect, for next to nothing, and never returns.
-_STAKE = 0.3
+# Among many variables some are near 0 by chance. So the share of them whose sizes matter
+# least count as larger, by at most this factor.
+_SMALLEST, _LIFT = 0.1, 30.0
 _HELD = 0.1  # of a step's promise: if it cost more in damping, that is what ended it
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
@@ -36,9 +36,9 @@ class Damping:
         the user's own sizes, of moves from there.
         """
         self.lengths = self.ranges = self._guessed = guessed
-        self._columns = self._origin = self.sizes = np.zeros(len(guessed))
+        self._columns = self._origin = self._largest = self.sizes = np.zeros(len(guessed))
         if origin is not None:
-            self._origin, self.sizes = origin, guessed
+            self._origin, self._largest = origin, guessed
         self.mu = self._stake = self._unit = self._spread = self._widest = self._over_sizes = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
@@ -49,17 +49,19 @@ class Damping:
         the `least` damping lets it move that far for a gain of `aim`.
         """
         self._columns = np.maximum(model.columns, _FADING * self._columns)
-        self.sizes = np.maximum(self.sizes, np.abs(model.centre.x - self._origin))
+        self._largest = np.maximum(self._largest, np.abs(model.centre.x - self._origin))
         by_slope = float(np.linalg.norm(model.columns * self._guessed))
         self._spread = spread or self._spread or by_slope or 1.0
         self._widest = max(self._widest, self._spread)
+        self.sizes = _lifted(self._largest, model.columns)
         sizes = np.where(self.sizes > 0, self.sizes, self._guessed)
         capped = (self.sizes > 0) | (model.columns == 0)
         self.lengths = np.maximum(self._columns, capped * self._spread / sizes)
         self.ranges = self._spread / self.lengths
         self._unit = (size or self._spread) / self._spread / self._spread
         self._over_sizes = aim / (self.lengths * sizes).max() ** 2
-        self._stake = self._stake if self.mu else size
+        if not self.mu:
+            self._stake = min(size, float(np.abs(model.centre.jac).dot(self.sizes)))
         self.mu = max(self.mu or _FIRST * self._unit, self.least)
 
     @property
@@ -68,14 +70,19 @@ class Damping:
         return max(min(relative * self._unit, self._over_sizes), TINY)
 
     def diagonal(self) -> Array:
-        """At stake is the last step's promise, as far as the residuals were nonlinear."""
+        """To move by its whole size, a variable must earn an even share of what is at
+        stake: the last promise, as far as the residuals were nonlinear. Or else a weak one
+        is thrown to where it has no effect, for next to nothing.
+        """
         sizes = np.where(self.sizes > 0, self.sizes, np.inf)
-        return np.maximum(self.mu * self.lengths**2, _STAKE * self._stake / sizes**2)
+        return np.maximum(self.mu * self.lengths**2, self._stake / len(sizes) / sizes**2)
 
     def units(self, x: Array) -> Array:
         """Over which the residuals near `x` may bend. They do not shrink as those do."""
         widest = self.ranges * (self._widest / self._spread)
-        return np.minimum(widest, np.maximum(np.abs(x - self._origin), self.ranges))
+        # One wild residual stretches all the ranges, which sizes must then bound.
+        least = np.minimum(self.ranges, np.where(self.sizes > 0, self.sizes, self._guessed))
+        return np.minimum(widest, np.maximum(np.abs(x - self._origin), least))
 
     def length(self, move: Array) -> float:
         """In ranges."""
@@ -109,3 +116,11 @@ class Damping:
 
     def _squared(self, move: Array) -> float:
         return float(np.sum((self.lengths * move) ** 2))
+
+
+def _lifted(sizes: Array, columns: Array) -> Array:
+    worth = columns * sizes
+    if not (sized := worth > 0).any():
+        return sizes
+    least = np.quantile(worth[sized], _SMALLEST, method="lower")
+    return sizes * np.clip(least / np.where(sized, worth, least), 1.0, _LIFT)

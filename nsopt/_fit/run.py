@@ -13,7 +13,7 @@ from .._types import Array
 from .damping import Damping
 from .descent import Descent, Requests
 from .known import KnownTerms
-from .model import Setting
+from .model import FitModel, Setting
 from .probes import Finding, Probes
 
 _RAISE = 10.0  # of the penalty parameter, where the steps end outside the constraints
@@ -69,7 +69,8 @@ class Fit:
             hidden = self.gap * (self.gap > gauge.tolerance)
             yardstick.allow_for(max(gauge.unresolved, hidden), yardstick.noise)
         else:
-            geometry.adopt(Frame(damping.ranges, standings.incumbent.x))
+            x = standings.incumbent.x
+            geometry.adopt(Frame(np.minimum(damping.ranges, damping.units(x)), x))
         self._due_below = standings.f_best - self._escape * gauge.tolerance
         self._escape *= _MORE
 
@@ -85,12 +86,17 @@ class Fit:
             return Finding.NOTHING
         if not descent.gauge.stationary:
             return Finding.ROUGH
-        if self._values_only is not None and self._values_only.proves_mixed(centre.x):
+        if self._differences_fail(descent.model):
             return Finding.ROUGH
         if not centre.feasible:
             return Finding.LOWER if standings.scale_penalty(_RAISE) else Finding.ROUGH
         probes = Probes(self._state, descent, self._setting)
         return (yield from probes.run())
+
+    def _differences_fail(self, model: FitModel) -> bool:
+        """They may straddle a kink, or show no slope as the residuals are rounded."""
+        values = self._values_only
+        return bool(values and (not model.columns.any() or values.proves_mixed(model.centre.x)))
 
     def multipliers(self) -> tuple[Array, Array]:
         """Of the user's constraint rows, and of the bounds."""

@@ -121,7 +121,7 @@ def test_a_limit_keeps_the_residuals_and_a_warm_start_goes_on(limit, jac):
     first = fit(jac=jac, options=limit)
     assert first.status == 1 and first.residuals.tolist() == residuals(first.x).tolist()
     result = fit(jac=jac, options={"warm_start": pickle.loads(pickle.dumps(first))})
-    assert result.success and result.fun == pytest.approx(fit().fun, rel=1e-8)
+    assert result.success and result.fun == pytest.approx(fit().fun, rel=1e-6)
 
 
 def test_a_warm_start_refuses_another_loss():

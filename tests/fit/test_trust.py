@@ -10,7 +10,7 @@ from benchmarks.problems.models import model_problem
 from benchmarks.problems.soak import rerun
 from benchmarks.residuals.solvers import WITH_LOSS
 
-from .cases import TIMES, fit, jacobian, linear_fit, residuals
+from .cases import NOISY, TIMES, fit, jacobian, linear_fit, residuals
 
 
 # In the last two, offsets make bends look like noise at the start.
@@ -108,6 +108,13 @@ def test_a_cubic_in_raw_years_from_values():
     assert result.success and result.fun == pytest.approx(least, rel=1e-5)
 
 
+@pytest.mark.parametrize("jac", [jacobian, None], ids=["jacobian", "values"])
+def test_the_size_of_an_outlier_does_not_matter(jac):
+    wild, mild = (np.where(np.arange(40) == 5, size, NOISY) for size in (1e12, 1e4))
+    result = fit(args=(wild,), jac=jac)
+    assert result.success and result.x == pytest.approx(fit(args=(mild,)).x, rel=1e-3)
+
+
 def test_one_heavy_residual_does_not_freeze_the_rest():
     design = np.array([[1e10, -1e10], [1, 0], [0, 1]])
     result = linear_fit(design, np.array([0, 2, 4]), "squares")
@@ -136,6 +143,10 @@ def test_nan_at_the_start():
 
 def test_an_unbounded_maximum():
     assert fit(lambda x: (x - [1, 2], np.eye(2)), [0, 0], "max", True).status == 3
+
+
+def test_residuals_that_are_flat_from_values():
+    assert fit(lambda x: np.floor(x) - [3, 5], [0.5, 0.5], jac=None).status == 4
 
 
 def test_float32_residuals():
