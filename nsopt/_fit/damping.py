@@ -39,7 +39,9 @@ class Damping:
         self._columns = self._origin = self._largest = self.sizes = np.zeros(len(guessed))
         if origin is not None:
             self._origin, self._largest = origin, guessed
-        self.mu = self._stake = self._unit = self._spread = self._widest = self._over_sizes = 0.0
+        self.mu = self._stake = self._unit = self._spread = self._widest = (
+            self._over_sizes
+        ) = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
     def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:

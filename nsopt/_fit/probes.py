@@ -40,12 +40,13 @@ class Finding(Enum):
 class Probes:
     """Directions are in units of the variables' sizes, and have length 1."""
 
-    def __init__(
-        self, state: State, descent: Descent, setting: Setting
-    ) -> None:
+    def __init__(self, state: State, descent: Descent, setting: Setting) -> None:
         self._state, self._descent, self._known = state, descent, setting.known
         self._model, self._tolerance = descent.model, descent.gauge.tolerance
-        self._x, self._noise = descent.model.centre.x, max(state.yardstick.noise, descent.gauge.unresolved)
+        self._x, self._noise = (
+            descent.model.centre.x,
+            max(state.yardstick.noise, descent.gauge.unresolved),
+        )
         self._level = state.standings.merit(descent.model.centre)
         self._ranges = descent.damping.ranges
         self._sizes = np.maximum(descent.damping.sizes, self._ranges)
@@ -99,7 +100,9 @@ class Probes:
         flat = self._share(way * self._sizes, _KICK_RISE, _KICKS[0]) == _KICKS[0]
         return way if flat and len(moves) < len(way) else None
 
-    def _kick(self, way: Array, sizes: Sequence[float], sloped: bool) -> Requests[Point | None]:
+    def _kick(
+        self, way: Array, sizes: Sequence[float], sloped: bool
+    ) -> Requests[Point | None]:
         """If it may be `sloped`, its end with a Jacobian, unless the model foresaw that."""
         move, blind = way * self._sizes / (np.abs(way).max() + TINY), None
         for size in () if self._refuted() or self._is_sharp(move) else sizes:

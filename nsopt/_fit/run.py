@@ -96,7 +96,9 @@ class Fit:
     def _differences_fail(self, model: FitModel) -> bool:
         """They may straddle a kink, or show no slope as the residuals are rounded."""
         values = self._values_only
-        return bool(values and (not model.columns.any() or values.proves_mixed(model.centre.x)))
+        return bool(
+            values and (not model.columns.any() or values.proves_mixed(model.centre.x))
+        )
 
     def multipliers(self) -> tuple[Array, Array]:
         """Of the user's constraint rows, and of the bounds."""

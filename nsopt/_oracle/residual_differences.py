@@ -52,7 +52,11 @@ class ResidualValues(ValuesOnly):
     ) -> None:
         super().__init__(problem, options, geometry, deadline)
         assert problem.objective.loss is not None
-        self._loss, self._problem, self._geometry = problem.objective.loss, problem, geometry
+        self._loss, self._problem, self._geometry = (
+            problem.objective.loss,
+            problem,
+            geometry,
+        )
         self._worth = 1.0  # in f, of a typical residual's change by 1
         self.spare_fit: Linearisation | None = None
 

@@ -27,7 +27,11 @@ def sharpened(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
     used = np.flatnonzero(by_axis.any(axis=0) & (errors > 0))
     if len(used) < 2 or not np.isfinite(by_axis).all():
         return found.slopes
-    units, sizes, longer = np.abs(found.steps[used]), np.maximum(np.abs(x), frame.lengths), 1.0
+    units, sizes, longer = (
+        np.abs(found.steps[used]),
+        np.maximum(np.abs(x), frame.lengths),
+        1.0,
+    )
     for _ in range(_ROUNDS):
         scaled = triangle(by_axis[:, used] / errors[used]) * np.sqrt(len(by_axis))
         _, strengths, ways = np.linalg.svd(scaled, full_matrices=False)
