@@ -37,10 +37,9 @@ def _seconds(solve: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def _linear_fit(design: Any, y: Array) -> OptimizeResult:
-    jacobian, start = -design, np.zeros(design.shape[1])
-    return minimize_nonsmooth(
-        lambda x: (y - design @ x, jacobian), start, loss=nsopt.Quantile(_TAU)
-    )
+    """The residuals are the model less the data, so their quantile is the opposite one."""
+    start, loss = np.zeros(design.shape[1]), nsopt.Quantile(1 - _TAU)
+    return minimize_nonsmooth(lambda x: (design @ x - y, design), start, loss=loss)
 
 
 def _highs(program: LinearProgram, seconds: float) -> float:

@@ -35,7 +35,8 @@ class Problem(NamedTuple):
 
     def with_bent(self, bent: AffineRows) -> "Problem":
         constraints = self.constraints.with_bent(bent)
-        sparse = self.sparse and kept_sparse(constraints.linear, self.penalty.bands)
+        fit = self.objective.loss is not None
+        sparse = self.sparse and kept_sparse(constraints.linear, self.penalty.bands, fit)
         return self._replace(constraints=constraints, sparse=sparse)
 
 

@@ -18,6 +18,8 @@ from .objective import Evaluation, Oracle, fault_in
 from .residual_differences import ResidualValues
 from .residuals import Residuals, call_for_residuals, read_jacobian, require_same_residuals
 
+_SAMPLE = 100  # residuals are enough to tell whether most are in float32
+
 
 class FitOracle(Oracle):
     """To the bundle, the loss is one function. `njev` counts the Jacobians."""
@@ -63,13 +65,14 @@ class FitOracle(Oracle):
         residuals, typed_single, outside = self._last.values
         if outside:
             return self._outside(x, outside)
+        sample = residuals[:: 1 + len(residuals) // _SAMPLE]
         if not self._count:
-            self._count, self._digits = len(residuals), Precision(len(residuals))
+            self._count, self._digits = len(residuals), Precision(len(sample))
             self._loss.require_fit(self._count)
         require_same_residuals(self._count, len(residuals))
         with np.errstate(all="ignore"):
             if not self._digits.settled:
-                self._digits.observe(residuals, x, typed_single)
+                self._digits.observe(sample, x, typed_single)
                 self.single = [bool(self._digits.single.mean() > 0.5)]
             fun = self._loss.value(residuals)
         fault = fault_in(fun, 0.0) or fault_in(float(np.abs(residuals).max()), 0.0)

@@ -1,4 +1,4 @@
-"""A fit's Jacobian from differences, which are those for the sum of the residuals' sizes."""
+"""A fit's Jacobian from differences: those for the sum of the residuals' sizes."""
 
 from collections import deque
 

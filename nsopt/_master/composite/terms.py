@@ -55,16 +55,19 @@ class Shape(NamedTuple):
             slope = np.zeros(len(rows))
             slope[rows.argmax()] = self.total
             return slope
-        return (rows > 0) * self.upper + (rows < 0) * self.lower
+        return np.where(rows > 0, self.upper, (rows < 0) * self.lower)
 
     def value(self, rows: Array) -> float:
         if self.total:
             return self.total * float(rows.max())
+        if self.hard:
+            return 0.0
         return self.minorant(self.slope(rows), rows)
 
     def minorant(self, multipliers: Array, rows: Array) -> float:
         """The value of the tangent that has these `multipliers` for its slope."""
-        return float(multipliers.dot(rows - self.softness / 2 * multipliers))
+        bend = self.softness / 2 * multipliers.dot(multipliers) if self.softness else 0.0
+        return float(multipliers.dot(rows) - bend)
 
     def of(self, chosen: Array) -> "Shape":
         lower, upper = (end[chosen] if np.ndim(end) else end for end in self[:2])
