@@ -191,9 +191,13 @@ def system(
     return Dense(np.vstack(dense) if dense[1:] else dense[0], damping, compliance, rigid)
 
 
-def leverages(rows: Array, sample: Array) -> Array:
-    """The lengths of `rows`, in coordinates that make those of the `sample` orthogonal."""
-    basis = _whitener(sample.T @ sample).T
+def orthogonal_basis(rows: Array) -> Array:
+    """``rows @ basis`` has orthonormal columns."""
+    return _whitener(rows.T @ rows).T
+
+
+def leverages(rows: Array, basis: Array) -> Array:
+    """The lengths of `rows` in that `basis`."""
     blocks = (rows[block] @ basis for block in _blocks(rows))
     return np.sqrt(np.concatenate([np.einsum("ij,ij->i", part, part) for part in blocks]))
 

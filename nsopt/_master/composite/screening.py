@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import TINY, Array
-from .newton import leverages
+from .newton import leverages, orthogonal_basis
 from .terms import Solution, Subproblem, Terms
 
 # With fewer rows, an iteration's time goes on overhead, which screening would multiply.
@@ -30,9 +30,10 @@ def screened(problem: Subproblem, solve: Callable[[Subproblem], Solution]) -> So
     if _SAVING * count > m or smooth or sparse.issparse(terms.matrix):
         return solve(problem)
     sample = terms.of(np.sort(np.random.default_rng(0).choice(m, count, replace=False)))
-    spreads = leverages(terms.matrix, sample.matrix) + TINY
-    guess = _guess(problem, sample, solve)
-    rows = terms.at(guess)
+    basis, rows = orthogonal_basis(sample.matrix), terms.offsets
+    if not _as_good_as_sample(terms, basis, count):
+        rows = terms.at(_guess(problem, sample, solve))
+    spreads = leverages(terms.matrix, basis) + TINY
     slopes, kept = terms.shape.slope(rows), np.zeros(m, dtype=bool)
     clearances = _clearances(terms, rows, slopes) / spreads
     while _SAVING * (count + kept.sum()) <= 2 * m:
@@ -47,10 +48,18 @@ def screened(problem: Subproblem, solve: Callable[[Subproblem], Solution]) -> So
     return solve(problem)
 
 
+def _as_good_as_sample(terms: Terms, basis: Array, count: int) -> bool:
+    """Whether staying leaves no more slope than a sample's answer would by chance."""
+    slopes, (m, n) = terms.shape.slope(terms.offsets), terms.matrix.shape
+    by_chance = m / count * math.sqrt(n * slopes.dot(slopes) / m)
+    slope = np.linalg.norm(slopes @ terms.matrix @ basis)
+    return bool(slope <= by_chance) and not terms.shape.total
+
+
 def _guess(
     problem: Subproblem, sample: Terms, solve: Callable[[Subproblem], Solution]
 ) -> Array:
-    """The sample's answer, unless staying is better, as it is near the end of a run."""
+    """The sample's answer, unless staying is better."""
     if not sample.shape.total:
         weight = len(problem.terms[0].offsets) / len(sample.offsets)
         lower, upper, softness, _ = sample.shape
