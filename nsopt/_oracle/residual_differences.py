@@ -57,6 +57,7 @@ class ResidualValues(ValuesOnly):
             problem,
             geometry,
         )
+        self._evaluate = self._allowed_values if self._kept else self._values
         self._worth = 1.0  # in f, of a typical residual's change by 1
         self.spare_fit: Linearisation | None = None
 
@@ -105,7 +106,7 @@ class ResidualValues(ValuesOnly):
             if not self.njev:
                 self._begin(len(weights) * len(x))
             found = self._differences.tangents(x, at_x, off_kinks=smooth)
-            slopes = sharpened(found, self._values, self._box) if smooth else found.slopes
+            slopes = sharpened(found, self._evaluate, self._box) if smooth else found.slopes
             self.njev += 1
             error = found.error._replace(sizes=self._worth * found.error.sizes)
             return slopes, error, float(weights.dot(at_x.values - found.values))
@@ -114,7 +115,9 @@ class ResidualValues(ValuesOnly):
         """Only the first residuals tell what the option noise means for them."""
         box, central = self._problem.box, self._problem.objective.central
         noise = self._options.noise / self._worth
-        differences = _OfResiduals(self._values, box, self._geometry, noise, False, central)
+        differences = _OfResiduals(
+            self._evaluate, box, self._geometry, noise, False, central
+        )
         differences.keep_within_memory(entries)
         self._differences = differences
 

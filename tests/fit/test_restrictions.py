@@ -75,6 +75,26 @@ def test_a_nonlinear_constraint_and_its_multiplier(lower, jac):
     assert lower == 1 or result.maxcv == 0
 
 
+@pytest.mark.parametrize("jac", [lambda x: np.eye(2), None], ids=["jacobian", "values"])
+def test_keep_feasible(jac):
+    def inside(x):
+        assert x @ x <= 1 + 1e-12
+        return x - [3, 0.6]
+
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
+    result = fit(inside, [0.1, 0.2], jac=jac, constraints=disc)
+    assert result.success and result.fun == pytest.approx(2.2, rel=1e-5)
+
+
+def test_an_equality_that_bends_only_far_from_the_start():
+    def bent(x):
+        return x[1] - max(x[0] - 100, 0) ** 2
+
+    rows = NonlinearConstraint(bent, 0, 0, lambda x: [[-2 * max(x[0] - 100, 0), 1]])
+    result = fit(lambda x: (x - [103, 9], np.eye(2)), [0, 0], jac=True, constraints=rows)
+    assert result.success and result.x == pytest.approx([103, 9], rel=1e-5)
+
+
 def test_constraints_that_cannot_be_met():
     never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1, jac=lambda x: 2 * x)
     assert (
