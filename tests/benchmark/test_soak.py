@@ -20,6 +20,7 @@ ONLY_IF_NAMED = [
     "values-only",
     "nonconvex-raw",
     "values-only-raw",
+    "residuals",
 ]
 
 
