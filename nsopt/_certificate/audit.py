@@ -30,8 +30,8 @@ class Grade(Enum):
 
 
 class Audit(NamedTuple):
-    """`missed` is a violation that rounding and `tol` do not excuse, and `noise` is what was
-    measured, if it exceeds the tolerance and what the user declared.
+    """`missed` is a violation that rounding and `tol` do not excuse, and `noise` is what
+    was measured, if it exceeds the tolerance and what the user declared.
     """
 
     contradiction: float = 0.0
@@ -91,4 +91,6 @@ def audit(
     noise = max(options.noise, yardstick.noise)  # declared, or measured
     gap = min((gap if grade else proven) + noise, above_f_lower)
     measured = noise if noise > max(options.noise, yardstick.requested) else 0.0
-    return found._replace(grade=grade, gap=gap, multipliers_converged=converged, noise=measured)
+    return found._replace(
+        grade=grade, gap=gap, multipliers_converged=converged, noise=measured
+    )

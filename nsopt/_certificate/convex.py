@@ -55,7 +55,7 @@ class ConvexTest(StoppingTest):
         self._pause -= 1
         if evidence.confirms(yardstick.requested):
             return True
-        # Momentum can overshoot, and then promises nothing on a step that is still long.
+        # An accelerated method can overshoot, and then promises nothing on a long step.
         promised = max(standings.best.fun - step.model, step.proximal)
         if not min(promised, evidence.gap) <= yardstick.tolerance:
             # Judged here, as the last steps gather cuts whether f has kinks or not.
@@ -81,7 +81,9 @@ class ConvexTest(StoppingTest):
         outcome = None
         if search.few or evidence.estimated:
             openings = search.openings(step, calls=self._attempts >= _PATIENT_ATTEMPTS)
-            outcome = yield from probe(state, openings, self._misses(), search.depth, state.standings.best)
+            outcome = yield from probe(
+                state, openings, self._misses(), search.depth, state.standings.best
+            )
             survived = outcome is Outcome.SURVIVED and not search.must_prove
             stands = survived or outcome is Outcome.ESCAPED
             if stands and evidence.estimated and not evidence.proven:

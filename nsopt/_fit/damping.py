@@ -13,10 +13,10 @@ from .model import FitModel
 _FIRST, _SAFE = 1e-2, 1e-12
 # It goes lower by this factor to look for a valley of linear residuals, and to follow one.
 _DEEPER = 1e-4
+_HELD = 0.1  # of a step's promise: if it cost more in damping, that is what ended it
 # Among many variables some are near 0 by chance. So the share of them whose sizes matter
 # least count as larger, by at most this factor.
 _SMALLEST, _LIFT = 0.1, 30.0
-_HELD = 0.1  # of a step's promise: if it cost more in damping, that is what ended it
 # A column that collapses would let its variable run away, so it fades slowly, after Moré.
 _FADING = 0.5
 # Shares of its promise: a step that gains more was too short, and one below too long.
@@ -39,9 +39,8 @@ class Damping:
         self._columns = self._origin = self._largest = self.sizes = np.zeros(len(guessed))
         if origin is not None:
             self._origin, self._largest = origin, guessed
-        self.mu = self._stake = self._unit = self._spread = self._widest = (
-            self._over_sizes
-        ) = 0.0
+        self.mu = self._unit = self._stake = self._over_sizes = 0.0
+        self._spread = self._widest = 0.0
         self._floor, self._linear, self._failures = _SAFE, True, 0
 
     def follow(self, model: FitModel, size: float, spread: float, aim: float) -> None:

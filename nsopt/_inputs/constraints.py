@@ -19,7 +19,7 @@ class Constraints(NamedTuple):
     functions.
 
     The user's rows are numbered through all constraints, which have `sizes` rows each.
-    `places` holds the numbers of the linear ones. Those with `keep_feasible` are also `kept`.
+    `places` holds the numbers of the linear ones. Any with `keep_feasible` is `kept`.
     """
 
     linear: Bands
@@ -70,7 +70,9 @@ def read_constraints(
             lower, upper = limit_pair(item.lb, item.ub, matrix.shape[0], name)
             rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
             kept = np.zeros(len(lower), dtype=bool) | item.keep_feasible
-            function = ConstraintFunction(name, matrix.dot, None, (), lower, upper, kept, first)
+            function = ConstraintFunction(
+                name, matrix.dot, None, (), lower, upper, kept, first
+            )
             matrix, shift = matrix[rows, :], np.zeros(len(rows))
         else:
             function = _read_function(item, name, first, x)

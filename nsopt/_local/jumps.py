@@ -15,7 +15,8 @@ _RECURRING = 3  # calls
 def with_jump(state: State, calls: Calls[Result]) -> Calls[tuple[Result, float]]:
     """The result of the `calls`, and the size of the jump that they keep meeting, or 0."""
     _, standings, yardstick, _, geometry = state
-    jumps, point = [], None
+    jumps: list[float] = []
+    point = None
     while True:
         try:
             wish = calls.send(point)
@@ -24,6 +25,10 @@ def with_jump(state: State, calls: Calls[Result]) -> Calls[tuple[Result, float]]
         best = standings.incumbent
         if (point := (yield wish)) is not None:
             slopes = geometry.frame.slopes_in(np.array([best.jac, point.jac]))
-            allowed = np.linalg.norm(slopes, axis=1).max() * geometry.distance(point.x - best.x)
-            if (rise := point.fun - best.fun) > _UNEXPLAINED * (allowed + yardstick.tolerance):
+            allowed = np.linalg.norm(slopes, axis=1).max() * geometry.distance(
+                point.x - best.x
+            )
+            if (rise := point.fun - best.fun) > _UNEXPLAINED * (
+                allowed + yardstick.tolerance
+            ):
                 jumps.append(rise)

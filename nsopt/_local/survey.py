@@ -76,7 +76,9 @@ def ladder(
         furthest = whole * (reach if change else _IDLE_REACH)
         if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
             break
-        scale *= min(max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING)
+        scale *= min(
+            max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING
+        )
         if not below[0] < scale < above:
             scale = math.sqrt(below[0] * above)
         scale = min(scale, max(furthest, 1.0))
@@ -92,21 +94,27 @@ def _has_values(found: Ladder, scale: float) -> bool:
 def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], float]]:
     """The larger change: 0 if within rounding and noise, infinite outside the domain."""
     model, standings, yardstick, _, geometry = state
-    ends, change, last = [], 0.0, centre.x
+    ends: list[Point] = []
+    change, last, outside = 0.0, centre.x, False
     for side in move, -move:
         # From a bound, the variables that cannot go outwards go inwards.
         stuck = 10 * np.abs(model.known.clip(centre.x + side) - centre.x) < np.abs(side)
-        inside = model.project(centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side))
+        inside = model.project(
+            centre.x + np.where(stuck & ~stuck[side != 0].all(), -side, side)
+        )
         if inside.miss or (inside.x == centre.x).all() or (inside.x == last).all():
             continue
         if (point := (yield Glance(last := inside.x))) is None:
-            return ends, math.inf
+            if not model.fenced:  # a wall that is known only takes this side away
+                return ends, math.inf
+            outside = True
+            continue
         ends.append(point)
         terms = abs(standings.merit(point)) + np.abs(centre.jac).dot(np.abs(point.x))
         blur = floor(terms, any(model.single)) + yardstick.noise
         step = abs(standings.merit(point) - standings.merit(centre))
         change = max(change, step if step > blur else 0.0)
-    return ends, change
+    return ends, math.inf if outside and not ends else change
 
 
 class Survey:
@@ -117,6 +125,7 @@ class Survey:
         self.idle = np.zeros(len(state.geometry.lengths), dtype=bool)
         self.tops: set[Top] = set()
         self.ends: list[Point] = []
+        self.level = False  # whether a ladder since has found a plateau
         self.valleys = 0  # taken into the geometry since f last fell
         self._place: Array | None = None
         self._rise, self._first_rise = math.nan, 0.0
@@ -127,7 +136,7 @@ class Survey:
         return self.at_first_slope()
 
     def at_first_slope(self) -> Calls[None]:
-        """Only along axes whose first slope shows that a variable's size is not its unit."""
+        """Only where an axis' first slope shows that a variable's size is not its unit."""
         _, standings, _, _, geometry = self._state
         centre, frame = standings.incumbent, geometry.frame
         doubtful, factors = self._doubtful()
@@ -135,7 +144,9 @@ class Survey:
         most = np.where(factors < 1, 1.0, math.inf)
         for axes in self._groups(doubtful):
             move = frame.move(_along(axes, len(factors)) * factors) / RUNGS_PER_UNIT
-            factors[axes] *= (yield from ladder(self._state, centre, move, self._first_rise)).scale
+            factors[axes] *= (
+                yield from ladder(self._state, centre, move, self._first_rise)
+            ).scale
         if len(doubtful):
             geometry.adopt(frame.scaled(np.minimum(factors, most), centre.x))
 
@@ -160,11 +171,16 @@ class Survey:
         sharp = self._silent & (worth > _SHARP * self._first_rise / _FIRST_RISE)
         faint = self._silent & (worth > 0) & (worth < _FAINT * worth.max())
         # From the short side, so that the ladder stops where f first levels off.
-        return np.flatnonzero(sharp | faint), np.where(sharp, self._first_rise / (worth + TINY), 1.0)
+        return np.flatnonzero(sharp | faint), np.where(
+            sharp, self._first_rise / (worth + TINY), 1.0
+        )
 
     def is_fresh(self) -> bool:
         _, standings, _, _, geometry = self._state
-        if self._place is None or not 1 / _NEAR_ENOUGH < rise_of(self._state) / self._rise < _NEAR_ENOUGH:
+        if (
+            self._place is None
+            or not 1 / _NEAR_ENOUGH < rise_of(self._state) / self._rise < _NEAR_ENOUGH
+        ):
             return False
         return geometry.distance(standings.incumbent.x - self._place) * RUNGS_PER_UNIT < 1
 
@@ -177,6 +193,10 @@ class Survey:
             top, factors[axes], ends = yield from ladder(self._state, centre, move, rise)
             self.idle[axes], self.ends = top is Top.IDLE, self.ends + ends
             self.tops.add(top)
+        self.level = any(
+            standings.merit(end) - standings.f_best <= self._state.yardstick.tolerance
+            for end in self.ends
+        )
         self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))

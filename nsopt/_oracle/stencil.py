@@ -40,18 +40,23 @@ class Stencil:
         return np.where(np.abs(behind) > 2 * np.abs(ahead), behind, ahead)
 
     def either_side(self, frame: Frame, x: Array, values: Array, steps: Array) -> Sides:
-        """Along each axis, to the side of `steps` unless the other has the room or a value."""
+        """To the side of `steps`, unless only the other has the room or a value."""
         if frame.basis is None:
             steps = frame.moves_in(self.within(x, frame.move(steps)))
         elif self._box is not None:
             moves = (frame.basis.columns * steps).T
-            ahead, behind = (frame.moves_in(self.clipped(x + m) - x).diagonal() for m in (moves, -moves))
+            ahead, behind = (
+                frame.moves_in(self.clipped(x + m) - x).diagonal() for m in (moves, -moves)
+            )
             steps = np.where(np.abs(behind) > 2 * np.abs(ahead), -steps, steps)
         first = self.one_side(frame, x, values, steps)
         if not (missing := np.isnan(first.changes[0])).any():
             return first
         second = self.one_side(frame, x, values, -steps * missing)
-        first.moves[missing], first.changes[:, missing] = second.moves[missing], second.changes[:, missing]
+        first.moves[missing], first.changes[:, missing] = (
+            second.moves[missing],
+            second.changes[:, missing],
+        )
         return first
 
     def one_side(self, frame: Frame, x: Array, values: Array, steps: Array) -> Sides:
@@ -59,14 +64,16 @@ class Stencil:
         if frame.basis is None:
             ends = self.clipped(x + frame.move(steps))
             moves, axes = frame.moves_in(ends - x), np.flatnonzero(ends != x)
-            points: Iterable[Array] = (_moved(x, k, ends[k]) for k in axes)
+            points: Iterable[Array] = (_moved(x, int(k), ends[k]) for k in axes)
         else:
             ends = self.clipped(x + (frame.basis.columns * steps).T)
             moves, axes = frame.moves_in(ends - x), np.flatnonzero((ends != x).any(axis=1))
             points = ends[axes]
         changes = np.zeros((len(values), n))
         for k, answer in zip(axes, self.evaluate(points), strict=True):
-            changes[:, k] = np.nan if (change := change_to(answer, values)) is None else change
+            changes[:, k] = (
+                np.nan if (change := change_to(answer, values)) is None else change
+            )
         return Sides(moves, changes)
 
 

@@ -40,6 +40,14 @@ def test_a_saddle_that_bends_down_far_less_than_up():
     assert result.success and result.fun == pytest.approx(1.75)
 
 
+def test_a_saddle_whose_way_down_is_a_curved_kink():
+    def valley(x):
+        return [100 * (x[1] - x[0] ** 2), 2 - x[1]], [[-200 * x[0], 100], [0, -1]]
+
+    result = fit(valley, [0, 0], jac=True)
+    assert result.success and result.x[1] == pytest.approx(2)
+
+
 def test_two_equal_decays_are_told_apart():
     y = np.exp(-TIMES / 200) + np.exp(-TIMES / 1500)
 
@@ -57,8 +65,9 @@ def test_a_residuals_own_kink_does_not_pass_for_the_losss():
     def censored(x):
         return [max(x[0], 0), 0.5 * (x[0] + 4)], [[1.0 * (x[0] >= 0)], [0.5]]
 
-    result = fit(censored, [3], jac=True)
-    assert result.success and result.x == pytest.approx([-4])
+    for start in 3, 0:
+        result = fit(censored, [start], jac=True)
+        assert result.success and result.x == pytest.approx([-4])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -116,7 +125,7 @@ def test_the_size_of_an_outlier_does_not_matter(jac):
 
 
 def test_one_heavy_residual_does_not_freeze_the_rest():
-    design = np.array([[1e10, -1e10], [1, 0], [0, 1]])
+    design = np.array([[1e12, -1e12], [1, 0], [0, 1]])
     result = linear_fit(design, np.array([0, 2, 4]), "squares")
     assert result.success and result.x == pytest.approx([3, 3], rel=1e-4)
 
