@@ -23,7 +23,12 @@ from .verdict import Cause, Ending
 
 class Stepper:
     def __init__(
-        self, problem: Problem, method: str, options: Options, ledger: Ledger, domain: Domain
+        self,
+        problem: Problem,
+        method: str,
+        options: Options,
+        ledger: Ledger,
+        domain: Domain,
     ) -> None:
         self._problem, self._method, self._options = problem, method, options
         self._ledger, self.domain = ledger, domain
