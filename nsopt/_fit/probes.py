@@ -28,6 +28,7 @@ _CLEAR_GAIN = 0.3  # tolerances
 _BLIND = 0.1  # the nonlinearity beyond which the model says little about a kick
 # Of a residual's change: a kink of its own takes more off it, and differences err by less.
 _KINK = 0.02
+_ALONG = 1e4  # times a kick's rise: the cost of going as far along it again
 _SHRINKS = 20
 
 
@@ -115,13 +116,15 @@ class Probes:
         return blind
 
     def _step_from(self, point: Point) -> Requests[None]:
-        """A kick mostly lands on a valley's wall. A step about as long finds its floor."""
+        """A kick mostly lands on a valley's wall. A step across it finds the floor."""
         if self._refuted():
             return
         descent, height = self._descent, self._rise(point)
-        reach = descent.damping.length(point.x - self._x) * self._ranges
-        restraint = descent.restraint((abs(height) + self._tolerance) / reach**2)
-        step = descent.model_at(point).step(restraint)
+        kick = (point.x - self._x) / self._ranges
+        restraint = descent.restraint(self._tolerance / kick.dot(kick) / self._ranges**2)
+        stiffness = math.sqrt(_ALONG * (abs(height) + self._tolerance)) / kick.dot(kick)
+        along = stiffness * kick / self._ranges
+        step = descent.model_at(point).step(restraint._replace(curvature=along[None]))
         if step.promised > height + _CLEAR_GAIN * self._tolerance:
             yield from self._call(step.x - self._x)
 

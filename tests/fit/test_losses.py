@@ -20,6 +20,7 @@ WAYS = {
     "callable": (residuals, jacobian),
     "sparse": (residuals, lambda p, y: sparse.coo_matrix(jacobian(p))),
     "values": (residuals, "2-point"),
+    "central": (residuals, "3-point"),
 }
 
 

@@ -61,6 +61,7 @@ def test_a_penalty_still_falls_where_the_residuals_vanish():
     assert result.success and result.x == pytest.approx(
         np.linalg.pinv(design) @ y, rel=1e-5
     )
+    assert result.nfev < 15
 
 
 @pytest.mark.parametrize("jac", [lambda x: 2 * x, "2-point"], ids=["jac", "differences"])
@@ -142,6 +143,12 @@ def test_a_limit_keeps_the_residuals_and_a_warm_start_goes_on(limit, jac):
     assert first.status == 1 and first.residuals.tolist() == residuals(first.x).tolist()
     result = fit(jac=jac, options={"warm_start": pickle.loads(pickle.dumps(first))})
     assert result.success and result.fun == pytest.approx(fit().fun, rel=1e-6)
+
+
+def test_x_scale_bounds_the_first_step():
+    result = fit(options={"x_scale": [10, 1e-5, 1], "maxiter": 1})
+    assert (np.abs(result.x - START) < [100, 1e-4, 10]).all()
+    assert fit(options={"x_scale": [10, 1e-5, 1]}).fun == pytest.approx(fit().fun)
 
 
 def test_a_warm_start_refuses_another_loss():
