@@ -61,7 +61,7 @@ def test_a_penalty_still_falls_where_the_residuals_vanish():
     assert result.success and result.x == pytest.approx(
         np.linalg.pinv(design) @ y, rel=1e-5
     )
-    assert result.nfev < 15
+    assert result.history.gap[0] > 1e-6 * result.fun  # the start did not look stationary
 
 
 @pytest.mark.parametrize("jac", [lambda x: 2 * x, "2-point"], ids=["jac", "differences"])

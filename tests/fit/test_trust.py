@@ -125,7 +125,7 @@ def test_the_size_of_an_outlier_does_not_matter(jac):
 
 
 def test_one_heavy_residual_does_not_freeze_the_rest():
-    design = np.array([[1e12, -1e12], [1, 0], [0, 1]])
+    design = np.array([[1e13, -1e13], [1, 0], [0, 1]])
     result = linear_fit(design, np.array([0, 2, 4]), "squares")
     assert result.success and result.x == pytest.approx([3, 3], rel=1e-4)
 
