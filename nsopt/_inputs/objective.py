@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._values import FeasibilityCut
+from .loss import Loss, read_loss
 
 HOW_TO_SUPPLY = (
     "Either give one, by returning (f, g) or passing a callable jac (automatic "
@@ -17,7 +18,8 @@ HOW_TO_SUPPLY = (
 class Objective(NamedTuple):
     """Functions that return ``(f, g)``, or values only; `listed` if each is one piece.
 
-    Differences of the values are `central` if the user asked for that.
+    Differences of the values are `central` if the user asked for that. With a `loss`
+    there is one function, which returns residuals. Their `jacobian` may come apart.
     """
 
     functions: list[Callable[..., Any]]
@@ -25,6 +27,8 @@ class Objective(NamedTuple):
     combine: str | None
     listed: bool
     central: bool = False
+    loss: Loss | None = None
+    jacobian: Callable[..., Any] | None = None
 
 
 def value_outside_domain(answer: Any) -> float | None:
@@ -74,7 +78,18 @@ def gives_values_only(jac: Any) -> bool:
     return not jac
 
 
-def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
+def _require_residual_function(fun: Any, combine: Any) -> None:
+    if combine is not None:
+        raise ValueError(
+            "Pass loss or combine, not both: loss already says how the residuals combine."
+        )
+    if not callable(fun):
+        raise TypeError("With loss, the function must be one callable for all residuals.")
+
+
+def read_objective(
+    fun: Any, args: Any, jac: Any, combine: Any, loss: Any = None
+) -> Objective:
     if combine is not None and not (isinstance(combine, str) and combine in ("sum", "max")):
         raise ValueError(f"combine must be 'sum', 'max' or None, not {combine!r}.")
     if _is_scipy_cache(fun, jac):
@@ -82,6 +97,10 @@ def read_objective(fun: Any, args: Any, jac: Any, combine: Any) -> Objective:
         fun, jac = fun.fun, True
     extra = args if isinstance(args, tuple) else (args,)
     central = isinstance(jac, str) and jac == "3-point"
+    if loss is not None:
+        _require_residual_function(fun, combine)
+        jacobian = jac if callable(jac) else None
+        return Objective([fun], extra, None, False, central, read_loss(loss), jacobian)
     if callable(fun):
         function: Any = _WithJac(fun, jac) if callable(jac) else fun
         return Objective([function], extra, combine, listed=False, central=central)

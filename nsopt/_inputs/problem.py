@@ -35,7 +35,8 @@ class Problem(NamedTuple):
 
     def with_bent(self, bent: AffineRows) -> "Problem":
         constraints = self.constraints.with_bent(bent)
-        sparse = self.sparse and kept_sparse(constraints.linear, self.penalty.bands)
+        fit = self.objective.loss is not None
+        sparse = self.sparse and kept_sparse(constraints.linear, self.penalty.bands, fit)
         return self._replace(constraints=constraints, sparse=sparse)
 
 
@@ -60,7 +61,7 @@ def read_problem(
             "Use nsopt.L1, nsopt.Ridge, bounds or constraints, or add it to the function."
         )
     checked = read_constraints(listed, inside, box, convex)
-    sparse = kept_sparse(checked.linear, terms.bands)
+    sparse = kept_sparse(checked.linear, terms.bands, objective.loss is not None)
     notify = _read_callback(callback)
     bounded = bounds is not None
     return Problem(objective, x, box, checked, terms, notify, bounded, sparse, values_only)

@@ -12,6 +12,7 @@ from .._methods import METHODS
 from .._model.fixed import FixedPart
 from .._model.opening import first_geometry
 from .._oracle.constraints import Bent, Separator
+from .._oracle.fit import FitOracle
 from .._oracle.gateway import Gateway
 from .._oracle.objective import Oracle
 from .._oracle.prox import ForeignPenalty
@@ -33,7 +34,7 @@ from .verdict import Cause, Ending
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
     while not isinstance(target, Ending):
-        wanted = ledger.is_lowest if target.role is Role.GLANCE else None
+        wanted = ledger.slope_test(target)
         try:
             answer = None if target.x is None else gateway.evaluate(target.x, wanted)
         except (OutOfTime, OutOfValues):
@@ -80,7 +81,8 @@ class Run:
             fixed = FixedPart(problem, self._foreign, options)
             learns, deadline = METHODS[method].learns_scaling, self._limits.effort.deadline
             self._geometry = first_geometry(x0, fixed, options, learns)
-            self._oracle = Oracle(problem, options, self._geometry, groups, deadline)
+            kind = Oracle if problem.objective.loss is None else FitOracle
+            self._oracle = kind(problem, options, self._geometry, groups, deadline)
             self._display = Display(method, len(x0)) if options.disp else None
             self._legs = [self._new_leg(problem, fixed, saved)]
 
@@ -155,7 +157,7 @@ class Run:
         gateway = Gateway(self._oracle, Separator(constraints, options.convex), errors)
         ledger = Ledger(fixed, geometry, options, saved, gateway, limits.effort)
         domain = Domain(x0, fixed, geometry, ledger, limits.effort)
-        stepper = Stepper(method, options, ledger, domain)
+        stepper = Stepper(problem, method, options, ledger, domain)
         reporter = Reporter(
             problem, fixed, method, options, limits, ledger, stepper, errors, self._display
         )

@@ -15,7 +15,9 @@ from .._model.opening import first_state
 from .._model.point import NO_CUTS, NO_WALLS, Point, Walls, joined
 from .._model.sizing import for_local_run
 from .._model.state import State
-from .._oracle.gateway import Answer, Gateway
+from .._oracle.fit import FitOracle
+from .._oracle.gateway import Answer, Gateway, Wanted
+from .._oracle.objective import Evaluation
 from .._oracle.separation import Separation
 from .._oracle.values_only import ValuesOnly
 from .._report import warm_start
@@ -60,7 +62,8 @@ class Ledger:
         point, state = self._point_of(answer), self.state
         if point is None and not answer.separation.way_in.sources:
             self.unusable, self.unusable_point = answer, self.points
-        if point is not None and math.isnan(point.jac.item(0)):
+        bare = point is not None and math.isnan(point.jac.item(0))
+        if point is not None and bare and point.fit is None:
             return Call(target, answer, point)  # a bare value, which is no iteration
 
         iterated = state is not None and target.role is not Role.LAST
@@ -76,10 +79,8 @@ class Ledger:
             self.early_walls = joined([self.early_walls, answer.walls]).first(
                 _MAX_EARLY_WALLS
             )
-        elif not (
-            target.role is Role.GLANCE
-            and point
-            and not self.is_lowest(point.x, answer.separation, point.loss)
+        elif not bare and not (
+            target.role is Role.GLANCE and point and not state.standings.would_lead(point)
         ):
             self._absorb(state, answer, point, predicted)
             self.state = state
@@ -89,15 +90,23 @@ class Ledger:
             )
         return Call(target, answer, point, iterated)
 
-    def is_lowest(self, x: Array, separation: Separation, loss: float) -> bool:
-        assert self.state is not None
-        return self.state.standings.would_lead(self._point(x, loss, x, separation))
+    def slope_test(self, target: Target) -> Wanted | None:
+        """Whether the value at `target` needs a slope, if that depends on the value."""
+        test = target.trial and target.trial.sloped
+        if target.role is Role.GLANCE and self.state is not None:
+            test = self.state.standings.would_lead
+        return (lambda *answer: test(self._evaluated(*answer))) if test else None
 
     def _point_of(self, answer: Answer) -> Point | None:
         x, evaluation, separation, _, fault = answer
         if evaluation is None or fault:
             return None
+        return self._evaluated(x, separation, evaluation)
+
+    def _evaluated(self, x: Array, separation: Separation, evaluation: Evaluation) -> Point:
         point = self._point(x, evaluation.fun, evaluation.jac, separation)
+        if evaluation.fit is not None:
+            point = point._replace(fit=evaluation.fit._replace(sides=separation.sides))
         if self._options.convex:
             return point
         return as_centre(
@@ -128,10 +137,10 @@ class Ledger:
 
     def counts(self) -> tuple[int, int]:
         """Of the objective's values, and of its slopes."""
-        values_only, calls = self._gateway.oracle.values_only, len(self.history)
-        return (
-            (calls, calls) if values_only is None else (values_only.nfev, values_only.njev)
-        )
+        oracle, calls = self._gateway.oracle, len(self.history)
+        if oracle.values_only is not None:
+            return oracle.values_only.nfev, oracle.values_only.njev
+        return calls, oracle.njev if isinstance(oracle, FitOracle) else calls
 
     def foreseen(self) -> bool:
         """Whether the model gave the last value, up to rounding, or had no say in it."""
@@ -149,8 +158,9 @@ class Ledger:
         """`point`, or a better one whose value came without a slope."""
         if (spare := self._gateway.spare()) is None:
             return point
-        x, loss, separation = spare
+        x, loss, separation, fit = spare
         other = self._point(x, loss, np.full(len(x), math.nan), separation)
+        other = other._replace(fit=fit)
         lower = other.feasible and (other.fun < point.fun or not point.feasible)
         return other if lower or math.isnan(point.fun) else point
 
@@ -236,7 +246,8 @@ class Ledger:
                 separation = self._gateway.separate(inside)
                 state.model.cuts.next_call()
                 self._fence(state, inside, separation.walls, separation)
-        if saved["best"] is not None:
+        # A fit could not step from that point, as its residuals are not stored.
+        if saved["best"] is not None and state.standings.best.fit is None:
             x, loss, jac = saved["best"]
             heights = saved["best_heights"] if saved["points"] is not None else loss
             known = self._options.convex or np.size(heights) == state.model.sizing.groups

@@ -6,7 +6,9 @@ from functools import cached_property
 from .._certificate.convex import ConvexTest
 from .._certificate.probing import Calls, Glance
 from .._certificate.stopping import StoppingTest
+from .._fit.run import Fit
 from .._inputs.options import Options
+from .._inputs.problem import Problem
 from .._local.stationarity import Drowned, Flat, LocalTest
 from .._master.problem import OutOfTime
 from .._methods import METHODS
@@ -21,11 +23,17 @@ from .verdict import Cause, Ending
 
 class Stepper:
     def __init__(
-        self, method: str, options: Options, ledger: Ledger, domain: Domain
+        self,
+        problem: Problem,
+        method: str,
+        options: Options,
+        ledger: Ledger,
+        domain: Domain,
     ) -> None:
-        self._method, self._options = method, options
+        self._problem, self._method, self._options = problem, method, options
         self._ledger, self.domain = ledger, domain
         self.memory: Memory = {}
+        self.fit: Fit | None = None
         self._targets = self._run()
 
     def after(self, call: Call | None) -> Target | Ending:
@@ -44,7 +52,10 @@ class Stepper:
 
     def _run(self) -> Targets[None]:
         state = yield from self.domain.enter()
-        if (
+        if self._problem.objective.loss is not None:
+            self.fit = Fit(self._problem, state, self._options, self._ledger.values_only)
+            yield from self._fit_steps(state)
+        elif (
             self._ledger.saved is None
             and self._options.x_scale is None
             and METHODS[self._method].surveys
@@ -55,6 +66,7 @@ class Stepper:
         trial = next(steps)
         while True:
             before, frame = state.standings.incumbent, state.geometry.frame
+            yield from self._fit_steps(state)
             if self.test.is_due(trial.step) and (yield from self._examine(trial)):
                 yield from self._finish(state, trial)
             # To the method, a probe that has descended is the outcome of its step.
@@ -63,6 +75,29 @@ class Stepper:
             elif state.geometry.frame is not frame:
                 trial = steps.send(None)
             trial = steps.send((yield from self.domain.reach(state, trial)))
+
+    def _fit_steps(self, state: State) -> Targets[None]:
+        """A fit takes its own steps while it can. If they fail, the method goes on."""
+        if self.fit is None or not self.fit.is_due():
+            return
+        assert isinstance(self.test, LocalTest)
+        requests, point = self.fit.run(), None
+        while True:
+            try:
+                trial, probing = requests.send(point)
+            except StopIteration:
+                break
+            self.test.take_from_fit(self.fit.gap, met=False)
+            if probing:
+                target = Target(trial.step.x, Role.PROBE, trial)
+                point = (yield from self.domain.call(target)).point
+            else:
+                point = yield from self.domain.reach(state, trial)
+        self.test.take_from_fit(self.fit.gap, self.fit.met)
+        if self.fit.met:
+            yield from self._finish(state, None)
+        if self.fit.jump:
+            raise Ending(Cause.NOISY, self.fit.jump)
 
     def _examine(self, trial: Trial) -> Targets[bool]:
         try:
@@ -86,7 +121,7 @@ class Stepper:
             )
             point = (yield from self.domain.call(target)).point
 
-    def _finish(self, state: State, trial: Trial) -> Targets[None]:
+    def _finish(self, state: State, trial: Trial | None) -> Targets[None]:
         if not (best := state.standings.best).feasible:
             raise Ending(Cause.LOCALLY_INFEASIBLE, best.violation)
         with suppress(OutOfTime):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._geometry.frame import Frame
 from .._types import Array
+from .linearisation import Linearisation
 from .primal import Sources
 
 
@@ -18,6 +19,11 @@ class SlopeError(NamedTuple):
 
     def by_axis(self, moves: Array) -> Array:
         return np.abs(self.frame.moves_in(moves)) * self.sizes
+
+    def by_variable(self) -> Array:
+        if self.frame.basis is None:
+            return self.sizes / self.frame.lengths
+        return np.abs(self.frame.basis.dual).dot(self.sizes)
 
     def over(self, moves: Array) -> Array:
         """How much it can add up to over each of the `moves`."""
@@ -45,6 +51,7 @@ class Point(NamedTuple):
     heights: Array | float = 0.0
     outward: Array | None = None
     slope_error: SlopeError | None = None
+    fit: Linearisation | None = None
 
 
 class Cuts(NamedTuple):

@@ -15,6 +15,7 @@ from .._inputs.warn import warn_user
 from .._master.problem import OutOfTime
 from .._types import Array
 from .answers import Values, call_for_values, call_piece, call_pieces
+from .residuals import residuals_alone
 
 Evaluator = Callable[[Array], list[Any]]
 # A map gets so many points at once: enough to keep a cluster busy, and few to hold.
@@ -31,7 +32,7 @@ class Batches(NamedTuple):
 def value_evaluator(
     objective: Objective, n: int, workers: Any, deadline: float
 ) -> AbstractContextManager[Batches]:
-    at_point = partial(call_for_values, objective)
+    at_point = partial(residuals_alone if objective.loss else call_for_values, objective)
     if callable(workers):
         by_map = partial(_values_by_map, workers, at_point, deadline)
         return nullcontext(Batches(_MAP_BATCH, by_map))

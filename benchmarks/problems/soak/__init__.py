@@ -29,6 +29,7 @@ from . import (
     penalties,
     raw,
     raw_prox,
+    residuals,
     sparse_rows,
     sparse_units,
     stretched,
@@ -75,6 +76,7 @@ FAMILIES = {
     "two-stage": Family(two_stage.build, 0),
     "nonconvex": Family(nonconvex.build, 0, adaptive_only=True),
     "values-only": Family(values_only.build, 0, adaptive_only=True),
+    "residuals": Family(residuals.build, 0, adaptive_only=True),
     "nonconvex-raw": Family(raw.build_with_slopes, 0, adaptive_only=True),
     "values-only-raw": Family(raw.build_from_values, 0, adaptive_only=True),
 }
