@@ -46,8 +46,7 @@ class Search:
 
     @property
     def depth(self) -> float:
-        """The least fall that a probe can tell."""
-        return max(self._state.yardstick.tolerance, self._state.yardstick.noise, TINY)
+        return self._state.yardstick.resolution
 
     def for_bound(self) -> None:
         self._state.geometry.review_units()

@@ -22,7 +22,7 @@ _VALLEY = 10.0  # a direction that is this much longer than the axes
 _REACH = 1e3  # of the variables' sizes: beyond it, a valley has to show a slope first
 # Tolerances. Well below one, as a ladder covers little of a valley that it has found.
 _CLEAR_GAIN = 0.3
-_LEVEL = 1e-3  # of the rise: a floor that is no higher may be a valley's
+_LEVEL = 1e-3  # of the axes' slope: a floor that is no steeper may be a valley's
 _FLAT = 1e-4  # of a slope's length
 _MOST_MISSES, _MOST_CALLS = 16, 24  # in search of the floor, to each side
 _SAME = 1e-3  # radians
@@ -36,7 +36,8 @@ def escape(
     standings, centre, frame = state.standings, locality.centre, state.geometry.frame
 
     def gained() -> bool:
-        return standings.merit(centre) - standings.f_best > _CLEAR_GAIN * tolerance
+        gain = standings.merit(centre) - standings.f_best
+        return gain > max(_CLEAR_GAIN * tolerance, state.yardstick.noise)
 
     for way in _directions(state, locality, survey):
         move = frame.move(way) / (RUNGS_PER_UNIT * np.linalg.norm(way))
@@ -46,16 +47,31 @@ def escape(
             if gained() or (point := (yield end.x)) is None:
                 continue
             floor = yield from _floor(state, centre, way, point, number == 0, tolerance)
-            # Slopes may be too coarse to show a valley that values do.
-            height = standings.merit(floor) - standings.merit(centre)
-            level = floor is not point and 0 <= height < _LEVEL * rise_of(state)
-            if (
-                level
-                and (yield from _climb(state, centre, floor.x - centre.x, survey)) is None
+            if floor is not point and (
+                yield from _follow(state, centre, floor, survey, tolerance)
             ):
                 return True
         if gained():
             return True
+    return False
+
+
+def _follow(
+    state: State, centre: Point, floor: Point, survey: Survey, tolerance: float
+) -> Calls[bool]:
+    """Whether a level `floor` leads on into a valley, which slopes were too coarse to show."""
+    standings, geometry, reached = state.standings, state.geometry, 0.0
+    while (distance := geometry.distance(move := floor.x - centre.x)) > 2 * reached:
+        height, reached = standings.merit(floor) - standings.merit(centre), distance
+        if not 0 <= height < _LEVEL * rise_of(state) * RUNGS_PER_UNIT * distance:
+            break
+        if (ends := (yield from _climb(state, centre, move, survey))) is None:
+            return True
+        if not ends or distance > _VALLEY or (end := (yield ends[0].x)) is None:
+            break
+        floor = yield from _floor(
+            state, centre, geometry.frame.moves_in(move), end, False, tolerance
+        )
     return False
 
 

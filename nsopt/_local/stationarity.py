@@ -18,7 +18,6 @@ from .._model.locality import NEAR
 from .._model.point import Point
 from .._model.state import State
 from .._oracle.values_only import ValuesOnly
-from .._types import TINY
 from .escape import escape
 from .jumps import with_jump
 from .survey import Survey, Top
@@ -27,6 +26,7 @@ _PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen
 _STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
 # Steps without a gain after which the test is due anyway, and where noise hides the gain.
 _QUIET_STEPS, _NOISY_STEPS = 100, 8
+_REPEATED = 1e-3  # of a step's length
 _MOST_MISSES = 110
 # If so many calls do not cancel the slope, it need only be harmless over this share.
 _SHORT_REACH = 0.01
@@ -48,7 +48,7 @@ class LocalTest(StoppingTest):
         assert state.solver.locality is not None
         self._locality, self._values_only = state.solver.locality, values_only
         self._survey = Survey(state)
-        self._gap, self._last = math.inf, np.empty(0)
+        self._gap, self._last = math.inf, self._locality.centre.x
         self._waited, self._patience = 0, _PATIENT_STEPS
         self._quiet, self._level, self._jump = 0, math.inf, 0.0
 
@@ -68,8 +68,12 @@ class LocalTest(StoppingTest):
         centre = self._locality.centre
         tolerance = self._tolerance(centre)
         self._weigh(step)
-        # A step that repeats gets no call, and a blurred cut can leave it its promise.
-        stuck, self._last = np.array_equal(step.x, self._last), step.x
+        # A blurred cut can leave a step its promise, which is then made again and again.
+        distance, last = self._state.geometry.distance, self._last
+        stuck, self._last = (
+            distance(step.x - last) <= _REPEATED * distance(step.x - centre.x),
+            step.x,
+        )
         hopeful = stuck or self._state.standings.merit(centre) - step.model <= tolerance
         self._waited += hopeful
         if (value := self._state.standings.f_best) < self._level - tolerance:
@@ -90,7 +94,11 @@ class LocalTest(StoppingTest):
             yield from self._survey.at_first_slope()
             return False
         _, standings, yardstick, solver, _ = self._state
-        before, centre = standings.incumbent, self._locality.centre
+        before, centre, valleys = (
+            standings.incumbent,
+            self._locality.centre,
+            self._survey.valleys,
+        )
         self._waited, self._quiet, self._jump = 0, 0, 0.0
         if (yield from self._confirm()):
             return True
@@ -99,6 +107,7 @@ class LocalTest(StoppingTest):
         gained = standings.merit(before) - standings.f_best > max(
             self._tolerance(centre), noise
         )
+        gained |= self._survey.valleys > valleys
         self._patience = _PATIENT_STEPS if gained else 2 * self._patience
         if noise and self._patience > 2 * _PATIENT_STEPS:
             raise Drowned(noise)
@@ -178,7 +187,7 @@ class LocalTest(StoppingTest):
         """A penalty on constraints need only be stationary to a share of itself."""
         _, standings, yardstick, _, _ = self._state
         penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
-        return max(yardstick.tolerance, yardstick.noise, TINY) + NEAR**2 * penalty
+        return yardstick.resolution + NEAR**2 * penalty
 
     def _weigh(self, step: Step, reach: float = 1.0) -> None:
         centre = self._locality.centre

@@ -25,6 +25,7 @@ _POWER = 1.5  # of the length, by which f is taken to change: between a kink and
 _LEVELLING = 0.5
 _IDLE_REACH = 10.0  # of a variable's size: as far as calls go while f does not change
 _MOST_LADDERS = 16  # where a call gives a whole slope, further axes share them
+_ONWARDS = 4.0  # the factor by which a way down is lengthened
 _CONFIRMED = 3.0  # a frame that is right to within this factor stays
 _BLOCKED = 1e-3  # of the first length: a ladder that had to go below it is against a wall
 # At the start, a variable's size is no unit if over it f changes by so many times itself,
@@ -117,6 +118,18 @@ def _rung(state: State, centre: Point, move: Array) -> Calls[tuple[list[Point], 
     return ends, math.inf if outside and not ends else change
 
 
+def _onwards(state: State, centre: Point) -> Calls[None]:
+    """If ladders found a way down that slopes had missed, follow it while f falls."""
+    model, standings, yardstick, _, _ = state
+    level = standings.merit(centre)
+    for _ in range(_RUNGS):
+        if standings.f_best >= level - yardstick.resolution:
+            return
+        level, move = standings.f_best, standings.incumbent.x - centre.x
+        if not (inside := model.project(centre.x + _ONWARDS * move)).miss:
+            yield Glance(inside.x)
+
+
 class Survey:
     """The last one: which axes were `idle`, and the `tops` and `ends` of its ladders."""
 
@@ -137,7 +150,7 @@ class Survey:
 
     def at_first_slope(self) -> Calls[None]:
         """Only where an axis' first slope shows that a variable's size is not its unit."""
-        _, standings, _, _, geometry = self._state
+        _, standings, yardstick, _, geometry = self._state
         centre, frame = standings.incumbent, geometry.frame
         doubtful, factors = self._doubtful()
         self._silent &= centre.jac == 0
@@ -149,6 +162,7 @@ class Survey:
             ).scale
         if len(doubtful):
             geometry.adopt(frame.scaled(np.minimum(factors, most), centre.x))
+            yardstick.sizes = geometry.lengths
 
     def has_woken(self) -> bool:
         """Whether a variable that had no slope so far calls for `at_first_slope`."""
@@ -197,6 +211,7 @@ class Survey:
             # Short of a jump, the ladder's ends are too near to tell.
             if top is not Top.LEVELLED or factors[axes].min() >= 1:
                 self.level |= any(standings.merit(end) <= level for end in ends)
+        yield from _onwards(self._state, centre)
         self._place, self._rise, self._silent[:] = centre.x, rise, False
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))

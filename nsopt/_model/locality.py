@@ -53,10 +53,7 @@ class Locality:
 
     def near(self) -> float:
         """The units over which f may bend by the tolerance, unseen by any cut."""
-        return (
-            _NEAR_RISE
-            * (max(self._yardstick.tolerance, TINY) / self._yardstick.rise) ** 0.5
-        )
+        return _NEAR_RISE * (self._yardstick.resolution / self._yardstick.rise) ** 0.5
 
     def overreach(self, x: Array) -> float:
         """Above 1 if `x` is so far from the centre that it may be in another basin."""
@@ -109,17 +106,17 @@ class Locality:
         if (move := self._distrusted) is not None:
             move = frame.moves_in(move)
             back = frame.moves_in(away).dot(move) / move.dot(move)
-            errors += (np.abs(back) > 0.5) * self._yardstick.tolerance / NEAR**2
+            errors += (np.abs(back) > 0.5) * self._yardstick.resolution / NEAR**2
         if strict:
             remoteness = np.mean((frame.moves_in(away) / self.near()) ** 2, axis=1)
-            errors += self._yardstick.tolerance / cuts.groups * remoteness
+            errors += self._yardstick.resolution / cuts.groups * remoteness
             if error is not None:
                 drift += (
                     _LEAST_WAY
                     * self.near()
                     * error.over(frame.move(np.ones(len(centre.x))))
                 )
-            errors += np.maximum(drift - _DRIFT * self._yardstick.tolerance, 0.0)
+            errors += np.maximum(drift - _DRIFT * self._yardstick.resolution, 0.0)
         else:
             slopes += eta[:, None] * pull
         rows = Rows(rows.slopes.copy(), rows.offsets.copy(), rows.norms.copy(), *rows[3:])

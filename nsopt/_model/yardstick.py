@@ -39,11 +39,17 @@ class Yardstick:
             np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0
         )
         self.reach = self.first_radius  # the distance travelled
+        self.sizes = geometry.lengths if self._local else np.abs(origin.x)  # at the start
         self.variation = self.requested = self.rounding = self.tolerance = 0.0
         self._measured, self._frame = origin, geometry.frame
         self._radius: float | None = None
         self._reframe()
         self._measure(single=False)
+
+    @property
+    def resolution(self) -> float:
+        """The least fall that a call can tell."""
+        return max(self.tolerance, self.noise, TINY)
 
     @property
     def least_rise(self) -> float:
@@ -93,16 +99,19 @@ class Yardstick:
 
     def _hinted(self, fall: float) -> float:
         """A little of the range that the first call suggests, for a start near the end."""
-        sizes = self._geometry.lengths if self._local else np.abs(self.origin.x)
-        if hinted := _HINT * float(self._steepness.dot(sizes)):
+        hinted = _HINT * float(self._steepness.dot(self.sizes))
+        if hinted and not self._local:
             return hinted
-        return min(self._guessed, _MOST_GUESSED * fall or math.inf)
+        guessed = min(
+            self._guessed, _MOST_GUESSED * fall if fall > self.rounding else math.inf
+        )
+        return max(hinted, guessed)
 
     @cached_property
     def _guessed(self) -> float:
-        """For a start without a size, or in a local run without a slope."""
+        """For a start without a size. That of a local run may have no slope."""
         sloped, size = self._steepness[self._steepness > 0], abs(self.origin.fun)
-        if not len(sloped):
+        if self._local or not len(sloped):
             return self._local * _HINT * (size or 1.0)
         flat = np.partition(sloped, len(sloped) // 10)[len(sloped) // 10]
         return _HINT * min(_HINT * float(flat), size or math.inf)

@@ -142,6 +142,8 @@ class Differences:
         lengths = self.lengths
         self.planned(x, magnitude)
         way = self.nudged(x, self._smooth_over(x, magnitude)) - x
+        if not way.any():
+            return
 
         def values_at(spacing: float, multiples: Array) -> Array | None:
             # Whole roundings of x, so that the points lie exactly on the line.
@@ -155,9 +157,9 @@ class Differences:
             return np.array([self._total(answer.values)[0] for answer in answers])
 
         of_x = likely(lengths.terms(x), lengths.single)
-        assumed = likely(magnitude, lengths.single) + of_x
-        if (seen := noise_along(values_at, _CLEAR * assumed)) is not None:
-            lengths.noise = seen * (seen > _CLEAR * assumed)
+        of_value = likely(magnitude, lengths.single)
+        if (seen := noise_along(values_at, _CLEAR * (of_value + of_x))) is not None:
+            lengths.noise = seen * (seen > _CLEAR * of_value)
             lengths.cancelling = min(seen / of_x, 1.0) if of_x else 1.0
         self._measured_at, self._measured_x = magnitude, of_x
         self._measurements += 1

@@ -153,12 +153,13 @@ def test_inexact_values_are_recognised(fun):
     assert distance(result.x) < 1e-3
 
 
-def test_rounding_inside_f_does_not_excuse_a_wide_gap():
+def test_rounding_inside_f_shows_in_the_gap_and_the_message():
     def far_out(x):
         return np.float32(distance(x.astype(np.float32) - np.float32(1000)) + 0.1)
 
     result = solve(far_out, ZERO + 1010.3, options={"maxfev": 600})
-    assert not result.success or result.gap < 1e-5
+    assert result.fun - 0.1 <= min(10 * result.gap, 1e-3)
+    assert "noise of about" in result.message
 
 
 def test_noise_lengthens_the_differences():
@@ -166,14 +167,14 @@ def test_noise_lengthens_the_differences():
     assert distance(result.x) < 1e-2
 
 
-@pytest.mark.parametrize(
-    "fun",
-    [lambda x: np.sum(x < TARGET), lambda x: round(distance(x), 2)],
-    ids=["count", "rounded"],
-)
-def test_a_flat_function_is_no_success(fun):
-    result = solve(fun, [0.1, 0.2, 0.3])
+def test_a_flat_function_is_no_success():
+    result = solve(lambda x: np.sum(x < TARGET), [0.1, 0.2, 0.3])
     assert result.status == 4 and "flat" in result.message
+
+
+def test_values_rounded_to_two_decimals_lead_to_within_a_few_roundings():
+    result = solve(lambda x: round(distance(x), 2), [0.1, 0.2, 0.3])
+    assert distance(result.x) <= 0.1 and "noise of about" in result.message
 
 
 def test_a_plateau_with_a_step_down_nearby_is_no_minimum():
