@@ -87,11 +87,12 @@ def _climb(
     if top is Top.IDLE or not (may_turn and geometry.distance(unit) > _VALLEY):
         return ends
     survey.valleys += 1
-    if error := centre.slope_error:  # which differences leave along the valley
+    best = state.standings.incumbent.x
+    geometry.adopt(frame.stretched(frame.moves_in(move), geometry.distance(unit), best))
+    if error := centre.slope_error:  # differences have not resolved the slope along it
         for x in np.unique(cuts.points[cuts.of_oracle()], axis=0):
             cuts.lower_cuts_from(x, float(error.over(unit)))
-    anchor = state.standings.incumbent.x
-    geometry.adopt(frame.stretched(frame.moves_in(move), geometry.distance(unit), anchor))
+        yield best
     return None
 
 
