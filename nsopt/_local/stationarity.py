@@ -101,6 +101,13 @@ class LocalTest(StoppingTest):
         )
         self._waited, self._quiet, self._jump = 0, 0, 0.0
         if (yield from self._confirm()):
+            # Differences of noisy values can cancel by chance, which only the user can allow.
+            allowed = (
+                self._options.tol * (1 + abs(standings.best.fun)) + self._options.noise
+            )
+            if yardstick.noise > allowed:
+                self._vouched = math.inf
+                raise Drowned(yardstick.noise)
             return True
         solver.centre_on(centre)
         noise = max(yardstick.noise * self._noisy(), self._jump)

@@ -15,6 +15,7 @@ _STATIONS = np.array([0, 100, 162, 249, 311, 400, 527, 603, 689])
 # only while values repeat.
 _SPACINGS = 1e-8, 3e-7, 1e-5, 1e-4, 1e-3
 _DISTINCT = 6
+_MOST_ROUNDINGS = 1e3  # that a line can span, if a shorter one had values that repeat
 # In spacings. Kinks gather around the run's points, and the second line is far from them.
 _OFFSETS, _FURTHEST = (2e3, 3e5), 0.05
 _BOUND = 4.0  # times the middle one of the differences: about three standard deviations
@@ -36,6 +37,8 @@ def noise_along(
             if len(np.unique(values)) < _DISTINCT:
                 break
             bounds.append(_BOUND * _middle_difference(values - values[0]))
+            if spacing > _SPACINGS[0] and _MOST_ROUNDINGS * bounds[-1] < np.ptp(values):
+                return None  # they repeated on a plateau, and this is the bend beyond it
             if bounds[-1] <= expected or len(bounds) == len(_OFFSETS):
                 return min(bounds)
     return None

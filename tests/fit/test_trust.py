@@ -155,7 +155,7 @@ def test_an_unbounded_maximum():
 
 
 def test_residuals_that_are_flat_from_values():
-    assert fit(lambda x: np.floor(x) - [3, 5], [0.5, 0.5], jac=None).status == 4
+    assert fit(lambda x: np.floor(x / 1e3) - [3, 5], [50, 50], jac=None).status == 4
 
 
 def test_float32_residuals():

@@ -153,13 +153,13 @@ def test_inexact_values_are_recognised(fun):
     assert distance(result.x) < 1e-3
 
 
-def test_rounding_inside_f_shows_in_the_gap_and_the_message():
+def test_rounding_inside_f_is_reported_as_noise():
     def far_out(x):
         return np.float32(distance(x.astype(np.float32) - np.float32(1000)) + 0.1)
 
     result = solve(far_out, ZERO + 1010.3, options={"maxfev": 600})
-    assert result.fun - 0.1 <= min(10 * result.gap, 1e-3)
-    assert "noise of about" in result.message
+    assert result.fun - 0.1 <= 1e-3
+    assert result.status == 4 and "noise of about" in result.message
 
 
 def test_noise_lengthens_the_differences():
