@@ -59,7 +59,7 @@ def escape(
 def _follow(
     state: State, centre: Point, floor: Point, survey: Survey, tolerance: float
 ) -> Calls[bool]:
-    """Whether a level `floor` leads on into a valley, which slopes were too coarse to show."""
+    """Whether a level `floor` leads into a valley that slopes were too coarse to show."""
     standings, geometry, reached = state.standings, state.geometry, 0.0
     while (distance := geometry.distance(move := floor.x - centre.x)) > 2 * reached:
         height, reached = standings.merit(floor) - standings.merit(centre), distance

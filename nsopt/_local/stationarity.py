@@ -101,7 +101,7 @@ class LocalTest(StoppingTest):
         )
         self._waited, self._quiet, self._jump = 0, 0, 0.0
         if (yield from self._confirm()):
-            # Differences of noisy values can cancel by chance, which only the user can allow.
+            # Noisy differences can cancel by chance, which only the user can accept.
             allowed = (
                 self._options.tol * (1 + abs(standings.best.fun)) + self._options.noise
             )
