@@ -29,7 +29,7 @@ _ONWARDS = 4.0  # the factor by which a way down is lengthened
 _CONFIRMED = 3.0  # a frame that is right to within this factor stays
 _BLOCKED = 1e-3  # of the first length: a ladder that had to go below it is against a wall
 # At the start, a variable's size is no unit if over it f changes by so many times itself,
-# or by this share of what it does over another's.
+# or by this share of what it may vary.
 _SHARP, _FAINT = 10.0, 1e-4
 _FIRST_RISE = 0.1  # of what f may vary
 
@@ -182,8 +182,9 @@ class Survey:
         if not self._first_rise:
             rise = _FIRST_RISE * min(abs(centre.fun) or math.inf, worth.max())
             self._first_rise = max(rise, yardstick.least_rise)
-        sharp = self._silent & (worth > _SHARP * self._first_rise / _FIRST_RISE)
-        faint = self._silent & (worth > 0) & (worth < _FAINT * worth.max())
+        variation = self._first_rise / _FIRST_RISE
+        sharp = self._silent & (worth > _SHARP * variation)
+        faint = self._silent & (worth > 0) & (worth < _FAINT * variation)
         # From the short side, so that the ladder stops where f first levels off.
         return np.flatnonzero(sharp | faint), np.where(
             sharp, self._first_rise / (worth + TINY), 1.0

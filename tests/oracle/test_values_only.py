@@ -157,7 +157,7 @@ def test_rounding_inside_f_is_reported_as_noise():
     def far_out(x):
         return np.float32(distance(x.astype(np.float32) - np.float32(1000)) + 0.1)
 
-    result = solve(far_out, ZERO + 1010.3, options={"maxfev": 600})
+    result = solve(far_out, ZERO + 1010.3)
     assert result.fun - 0.1 <= 1e-3
     assert result.status == 4 and "noise of about" in result.message
 
