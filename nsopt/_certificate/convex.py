@@ -84,7 +84,9 @@ class ConvexTest(StoppingTest):
             outcome = yield from probe(
                 state, openings, self._misses(), search.depth, state.standings.best
             )
-            survived = outcome is Outcome.SURVIVED and not search.must_prove
+            survived = outcome is Outcome.SURVIVED and not (
+                search.must_prove or search.is_blind
+            )
             stands = survived or outcome is Outcome.ESCAPED
             if stands and evidence.estimated and not evidence.proven:
                 self._vouched = evidence.estimate

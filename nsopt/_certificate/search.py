@@ -28,6 +28,7 @@ _FAR_SIGHT = 1e6
 _SHORTEST, _LONGEST = 1e2, 1e22
 _STAGE = 10.0  # a longer jump changes more rows in use than it saves passes
 _SAMPLE_ENTRIES = 2**21  # bounds the memory of the cuts that set the first step size
+_UNSEEN = 1e8  # units apart: the square is beyond what a master problem resolves
 _PASSES_IF_FEW = 100
 _SHARE = 0.06  # of the passes of the run so far, for one search among many variables
 
@@ -47,6 +48,13 @@ class Search:
     @property
     def depth(self) -> float:
         return self._state.yardstick.resolution
+
+    @property
+    def is_blind(self) -> bool:
+        """A prox is taken in the user's units, so no step can follow a far gentler one."""
+        lengths, foreign = self._state.geometry.lengths, self._state.model.known.foreign
+        uneven = lengths.max() > _UNSEEN * lengths.min()
+        return bool(foreign is not None and uneven and not self._evidence.vanished)
 
     def for_bound(self) -> None:
         self._state.geometry.review_units()

@@ -286,6 +286,20 @@ def test_raw_time_gives_no_false_bound_and_no_false_success(spacing, weight):
     assert_right_or_unfinished(result, least, 1e-5 * least)
 
 
+@pytest.mark.parametrize("method", ["adaptive", "fla"])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_estimate_stands_beside_a_prox_that_hides_a_valley(method, seed):
+    """The penalty is tiny, so the fit in ticks gives the minimum."""
+    ticks = np.arange(20.0)
+    y = 3 + 0.5 * ticks + np.random.default_rng(seed).normal(size=20)
+    least = minimum([Absolute(np.c_[np.ones(20), ticks], y).as_penalty()], 2)
+    raw, options = Absolute(np.c_[np.ones(20), 1.7e9 + ticks], y), {"maxfev": 16}
+    result = minimize_nonsmooth(
+        raw, [0, 0], method=method, penalty=OneNorm(1e-14), options=options
+    )
+    assert_right_or_unfinished(result, least, 1e-4 * least)
+
+
 def test_a_prox_step_that_rounds_away_proves_nothing():
     """At 1e9, a step of 1e-12 leaves x as it is, as if the penalty were level."""
     options = {"mu": 1e12, "maxfev": 60}
