@@ -157,6 +157,11 @@ def probe(
         gained = standings.merit(start) - standings.merit(point) if point else -math.inf
         start = point if point and gained > 0 else start
 
+        # Along exactly collinear columns, gains are rounding and would carry x far off.
+        if reined and opening.promised < opening.doubt and gained < tolerance:
+            stride.escapes += 1
+            continue
+
         # Go further where f falls as foreseen or is level, and else come closer.
         miss, visible = promised - gained, promised > yardstick.rounding
         if 2 * miss <= promised and visible:

@@ -66,3 +66,18 @@ def test_a_cubic_in_years_is_solved_among_many_columns(n):
         options={"maxfev": 1500, "f_target": least * (1 + 1e-5)},
     )
     assert result.fun == pytest.approx(least, rel=2e-5)
+
+
+def test_probes_do_not_chase_rounding_along_a_full_set_of_dummies():
+    """With the intercept they are exactly collinear, so x could go anywhere."""
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        years, dummies = rng.uniform(1980, 2020, 60), np.eye(4)[rng.integers(4, size=60)]
+        X = np.c_[np.vander(years, 2 + seed % 3), dummies]
+        y = rng.normal(size=60) + dummies @ rng.normal(size=4)
+
+        def squares(b, X=X, y=y):
+            return ((X @ b - y) ** 2).sum(), 2 * (X @ b - y) @ X
+
+        result = minimize_nonsmooth(squares, np.zeros(X.shape[1]))
+        assert result.success and np.abs(result.x).max() < 1e9
