@@ -150,17 +150,13 @@ def probe(
             if share == 1
             else model.known.clip(start.x + share * (opening.x - start.x))
         )
-        if _repeats(x, start.x, last):  # so only rounding slopes that way
+        # Where only rounding slopes, as along collinear columns, x would drift far off.
+        if _repeats(x, start.x, last) or (reined and opening.promised < opening.doubt):
             stride.escapes += reined * _MAX_ESCAPES
             break
         point = yield (last := x)
         gained = standings.merit(start) - standings.merit(point) if point else -math.inf
         start = point if point and gained > 0 else start
-
-        # Along exactly collinear columns, gains are rounding and would carry x far off.
-        if reined and opening.promised < opening.doubt and gained < tolerance:
-            stride.escapes += 1
-            continue
 
         # Go further where f falls as foreseen or is level, and else come closer.
         miss, visible = promised - gained, promised > yardstick.rounding

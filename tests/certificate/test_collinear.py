@@ -80,4 +80,6 @@ def test_probes_do_not_chase_rounding_along_a_full_set_of_dummies():
             return ((X @ b - y) ** 2).sum(), 2 * (X @ b - y) @ X
 
         result = minimize_nonsmooth(squares, np.zeros(X.shape[1]))
-        assert result.success and np.abs(result.x).max() < 1e9
+        centred = np.c_[np.vander(years - 2000, 2 + seed % 3)[:, :-1], dummies]
+        least = np.linalg.lstsq(centred, y, rcond=None)[1][0]
+        assert result.success and result.fun == pytest.approx(least, rel=1e-4)
