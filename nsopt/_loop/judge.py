@@ -163,7 +163,10 @@ class Judge:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
         if not (self._options.convex or state.standings.best.feasible):
-            return Ending(Cause.LOCALLY_INFEASIBLE, state.standings.best.violation)
+            # At a minimum of the violation, the multipliers drive the penalty all the way up.
+            stuck = state.standings.penalty_is_highest
+            cause = Cause.LOCALLY_INFEASIBLE if stuck else Cause.STILL_INFEASIBLE
+            return Ending(cause, state.standings.best.violation)
         if not self._options.convex:
             return Ending(Cause.ROUGH if self._values_only else Cause.NOT_STATIONARY)
         if stall is Stall.SETTLED:

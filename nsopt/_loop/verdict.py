@@ -85,6 +85,9 @@ class Cause(Enum):
     MISSED_ROWS = Status.STALLED, (
         "No further progress: rounding leaves the constraints violated by {:.1e}. Check "
         "that they are consistent, and rescale them.")
+    STILL_INFEASIBLE = Status.STALLED, (
+        "No further progress, and the constraints are still violated by {:.3g}, though a "
+        "feasible point may be near. Start again from x, or from elsewhere.")
     BELOW_F_LOWER = Status.STALLED, (
         "The oracle returned {:.10g}, below f_lower={:.10g}, so f_lower is no lower "
         "bound. Lower it or leave it out.")

@@ -57,9 +57,13 @@ class Standings:
             self.incumbent = self.best
         self.f_best = self.merit(self.incumbent)
 
+    @property
+    def penalty_is_highest(self) -> bool:
+        return self.penalty_parameter >= self._highest
+
     def scale_penalty(self, factor: float) -> bool:
         """False if it is already as high as is of any use."""
-        if factor > 1 and self.penalty_parameter >= self._highest:
+        if factor > 1 and self.penalty_is_highest:
             return False
         self.penalty_parameter *= factor
         self.incumbent = min(self.best, self.incumbent, key=self.merit)

@@ -41,6 +41,7 @@ class Yardstick:
         self.reach = self.first_radius  # the distance travelled
         self.sizes = geometry.lengths if self._local else np.abs(origin.x)  # at the start
         self.variation = self.requested = self.rounding = self.tolerance = 0.0
+        self._noiseless = 0.0  # the part of the `rounding` that stays if the noise falls
         self._measured, self._frame = origin, geometry.frame
         self._radius: float | None = None
         self._reframe()
@@ -69,8 +70,8 @@ class Yardstick:
 
     def allow_for(self, rounding: float, noise: float) -> None:
         """What differences resolve, and the `noise` that they have met."""
-        self.noise = noise
-        self.resolve(max(self.rounding, rounding + noise))
+        self.noise, self._noiseless = noise, max(self._noiseless, rounding)
+        self.resolve(self._noiseless + noise)
 
     def _reframe(self) -> None:
         self._frame, self._radius = self._geometry.frame, None
@@ -95,17 +96,15 @@ class Yardstick:
         if self._local:  # which weighs no cuts to learn of the rounding of x
             of_x = floor(np.abs(best.jac).dot(np.abs(best.x)))
             rounding += min(self._tol * (1 + abs(best.fun)), of_x)
+        self._noiseless = rounding
         self.resolve(rounding)
 
     def _hinted(self, fall: float) -> float:
         """A little of the range that the first call suggests, for a start near the end."""
-        hinted = _HINT * float(self._steepness.dot(self.sizes))
-        if hinted and not self._local:
+        hinted, fell = _HINT * float(self._steepness.dot(self.sizes)), fall > self.rounding
+        if hinted and (fell or not self._local):
             return hinted
-        guessed = min(
-            self._guessed, _MOST_GUESSED * fall if fall > self.rounding else math.inf
-        )
-        return max(hinted, guessed)
+        return max(hinted, min(self._guessed, _MOST_GUESSED * fall if fell else math.inf))
 
     @cached_property
     def _guessed(self) -> float:
