@@ -59,3 +59,12 @@ def test_the_trail_lags_by_about_a_third_of_the_calls():
     for call in range(1, 2000):
         trail.observe(_point(call, -call, np.ones(1)))
         assert call < 50 or 0.55 * call <= trail.earlier.x[0] <= 0.75 * call
+
+
+def test_the_tolerance_falls_again_if_the_noise_proves_smaller():
+    yardstick = _after([3.0, 1.0], np.ones(2))
+    requested = yardstick.tolerance
+    yardstick.allow_for(0.0, 0.5)
+    assert yardstick.tolerance == pytest.approx(0.5)
+    yardstick.allow_for(0.0, 0.0)
+    assert yardstick.tolerance == requested
