@@ -95,3 +95,16 @@ def test_a_minimum_on_a_wall_of_infinite_values_is_approached():
     least = 80 * (1 + np.log(waits.mean() - waits.min()))
     result = solve(surprise, [1, 1], "2-point")
     assert result.fun - least <= (1e-3 if result.success else 1)
+
+
+def test_a_stall_short_of_a_curve_is_not_called_infeasible():
+    """The violation has no local minimum: moving x[1] always lowers it."""
+    curve = NonlinearConstraint(
+        lambda x: x[1] - x[0] ** 2 + 0.3 * np.sin(3 * x[0]),
+        0,
+        0,
+        lambda x: np.array([0.9 * np.cos(3 * x[0]) - 2 * x[0], 1]),
+    )
+    starts = [2 * np.random.default_rng(seed).normal(size=2) for seed in range(20)]
+    statuses = [solve(Distance(0, 0), x0, True, constraints=curve).status for x0 in starts]
+    assert 2 not in statuses and statuses.count(0) >= 15
