@@ -118,7 +118,10 @@ class ConvexTest(StoppingTest):
         n = len(self._evidence.flat)
         if self._search.few:
             return 10 * n + 30 if self.must_prove else n + 3
-        return min(len(self._slopes), _CHEAP_CALLS) if self._cheap else 1
+        # Beyond the size of a frame searches are dear, so only raw units earn a long look.
+        geometry = self._state.geometry
+        cheap = self._cheap and (geometry.turns or np.ptp(geometry.lengths) > 0)
+        return min(len(self._slopes), _CHEAP_CALLS) if cheap else 1
 
     def _rest(self, failed: bool) -> None:
         """Searches cost time, so a pause grows with their failures and with the gap."""

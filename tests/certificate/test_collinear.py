@@ -68,6 +68,18 @@ def test_a_cubic_in_years_is_solved_among_many_columns(n):
     assert result.fun == pytest.approx(least, rel=2e-5)
 
 
+def test_a_timestamp_among_too_many_bounded_columns_for_a_frame_is_no_false_success():
+    oracle, least = _timestamp_fit(400, 3600, rows=1200)
+    result = minimize_nonsmooth(
+        oracle,
+        np.zeros(400),
+        bounds=[(-1e12, 1e12)] * 400,
+        tol=1e-3,
+        options={"maxfev": 90},
+    )
+    assert_right_or_unfinished(result, least, 0.01 * least)
+
+
 def test_probes_do_not_chase_rounding_along_a_full_set_of_dummies():
     """With the intercept they are exactly collinear, so x could go anywhere."""
     for seed in range(20):
