@@ -163,7 +163,7 @@ class Judge:
             cause = Cause.SHUT_OUT if ledger.unusable.walls.sources else Cause.BLOCKED
             return Ending(cause, ledger.unusable.described_fault())
         if not (self._options.convex or state.standings.best.feasible):
-            # At a minimum of the violation, the multipliers drive the penalty all the way up.
+            # At a minimum of the violation, the multipliers drive the penalty to its top.
             stuck = state.standings.penalty_is_highest
             cause = Cause.LOCALLY_INFEASIBLE if stuck else Cause.STILL_INFEASIBLE
             return Ending(cause, state.standings.best.violation)
