@@ -90,6 +90,11 @@ class Search:
             last = self.for_proof(
                 sight * stride * self.depth, first.pop() if first else None
             )
+            raw = self._plain and np.ptp(self._state.geometry.lengths) > 0
+            if raw and last and last.model > standings.best.fun + self.depth:
+                # So long a step was beyond the master problem, and shows no minimum.
+                self._stretch /= _FAR_SIGHT
+                last = self.for_proof(stride * self.depth)
             due = (calls or evidence.estimated) and (at_floor or not evidence.proven)
             vanished = evidence.vanished and evidence.estimated and not self.few
             if vanished or not (due and last and last.feasible):
