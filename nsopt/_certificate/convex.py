@@ -84,7 +84,7 @@ class ConvexTest(StoppingTest):
             outcome = yield from probe(
                 state, openings, self._misses(), search.depth, state.standings.best
             )
-            survived = outcome is Outcome.SURVIVED and not (
+            survived = self._survived(outcome) and not (
                 search.must_prove or search.is_blind
             )
             stands = survived or outcome is Outcome.ESCAPED
@@ -104,6 +104,13 @@ class ConvexTest(StoppingTest):
     def last_point(self, foreseen: bool) -> Array | None:
         x = super().last_point(foreseen)
         return x if x is not None or foreseen else telling_point(self._state)
+
+    def _survived(self, outcome: Outcome) -> bool:
+        """In raw units, a smooth slope that stays is a valley's until cuts surround x."""
+        model, _, _, _, geometry = self._state
+        raw = self._cheap and geometry.turns and np.ptp(geometry.lengths) > 0
+        suspect = raw and model.cuts.count <= len(geometry.lengths)
+        return outcome is Outcome.SURVIVED or (outcome is Outcome.GAVE_UP and not suspect)
 
     def _gaining(self, step: Step) -> bool:
         """Whether the method is taking digits off a smooth slope, and cheaply."""

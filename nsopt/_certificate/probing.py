@@ -60,6 +60,7 @@ Openings = Callable[[float, Point], Opening | None]
 class Outcome(Enum):
     SURVIVED = "no call was lower by the tolerance"
     ESCAPED = "f keeps falling, by next to nothing, however far the calls go"
+    GAVE_UP = "no call was lower, but the model stayed open for as long as patience lasted"
     OPEN = "f is level far beyond where the estimate holds, and the calls gave out there"
     REFUTED = "a call was lower by the tolerance"
 
@@ -74,9 +75,10 @@ class _Patience:
         self._misses, self._left, self._calls = misses, misses, calls
         self._slope, self._miss, self._level = math.inf, math.inf, 0.0
 
-    @property
-    def ended_far_out(self) -> bool:
-        return self._left <= 0 and self._level > _FAR_OUT
+    def outcome(self) -> Outcome:
+        if self._left > 0:
+            return Outcome.SURVIVED
+        return Outcome.OPEN if self._level > _FAR_OUT else Outcome.GAVE_UP
 
     def allows(self, opening: Opening) -> bool:
         self._calls -= 1
@@ -178,7 +180,7 @@ def probe(
         return Outcome.REFUTED
     if stride.escapes >= _MAX_ESCAPES:
         return Outcome.ESCAPED
-    return Outcome.OPEN if patience.ended_far_out else Outcome.SURVIVED
+    return patience.outcome()
 
 
 def _repeats(x: Array, start: Array, last: Array) -> bool:
