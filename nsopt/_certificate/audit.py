@@ -25,6 +25,7 @@ class Grade(Enum):
     PROVEN = "the bound is within the tolerance"
     AT_F_LOWER = "the user's bound is"
     ESTIMATED = "an estimate that survived its probes is"
+    EASED = "f has settled among kinks, and a gap is within twice the tolerance"
     WITHIN_NOISE = "the gap is within the noise"
     AT_ROUNDING = "the gap is within the inexactness"
 
@@ -79,10 +80,13 @@ def audit(
     )
     floored = yardstick.rounding > yardstick.requested > 0 or not options.tol
     grade = None
-    if gap <= yardstick.tolerance and not floored:
-        grade = Grade.PROVEN if proven <= yardstick.tolerance else Grade.ESTIMATED
+    strict = max(yardstick.requested, yardstick.rounding)
+    if gap <= strict and not floored:
+        grade = Grade.PROVEN if proven <= strict else Grade.ESTIMATED
     elif above_f_lower <= yardstick.requested:
         grade = Grade.AT_F_LOWER
+    elif strict < gap <= yardstick.tolerance:
+        grade = Grade.EASED
     elif gap < options.noise:
         grade = Grade.WITHIN_NOISE
     elif min(evidence.proven_gap, estimate) <= inexactness:

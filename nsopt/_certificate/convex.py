@@ -30,6 +30,8 @@ _PATIENT_ATTEMPTS = 2
 _SHORT_PAUSE, _LONG_PAUSE = 1 / 3, 8
 # A digit of the slope is cheap if it takes at most so many calls, and this share of all.
 _CHEAP_CALLS, _CHEAP_SHARE = 30, 0.3
+_FALLING = 3.0  # half a digit within that share still beats long steps among sparse rows
+_SLACK = 0.999  # of its weight: an interior-point multiplier never quite reaches that
 _PROBING_SHARE = 0.05  # of the passes so far: each probe among many kinks takes a search
 _MIXED_STEPS = 3  # of so many, one mostly overshoots
 _SMOOTH_CUTS = 3  # a quasi-Newton step rests on no more
@@ -54,6 +56,9 @@ class ConvexTest(StoppingTest):
             return False
         if len(self._slopes) % _WEIGHED_STEPS == _WEIGHED_STEPS - 1:
             evidence.weigh(step)
+        if yardstick.large:
+            kinks = self._cuts_in_use(step), self._rows_at_kinks(step)
+            yardstick.note_kinks(*kinks, self._slope_falls())
         evidence.glance(step)
         self._slopes.append(evidence.slope)
         self._pause -= 1
@@ -63,7 +68,7 @@ class ConvexTest(StoppingTest):
         promised = max(standings.best.fun - step.model, step.proximal)
         if not min(promised, evidence.gap) <= yardstick.tolerance:
             # Judged here, as the last steps gather cuts whether f has kinks or not.
-            smooth = evidence.cuts_in_use(step) <= FEW_KINKS
+            smooth = self._cuts_in_use(step) <= FEW_KINKS
             self._cheap = model.known.allows_basis and smooth
             return False
         rested = self._pause < 0 and not yardstick.awaits_settling
@@ -104,7 +109,7 @@ class ConvexTest(StoppingTest):
                 return True
 
         # Rounding shrinks with the slope, so it excuses a gap only once f stays put.
-        if evidence.proven and evidence.proven_gap > state.yardstick.requested:
+        if state.yardstick.requested < evidence.proven_gap <= state.yardstick.rounding:
             openings = search.openings(step, calls=True, at_floor=True)
             yield from probe(
                 state,
@@ -118,6 +123,22 @@ class ConvexTest(StoppingTest):
     def last_point(self, foreseen: bool) -> Array | None:
         x = super().last_point(foreseen)
         return x if x is not None or foreseen else telling_point(self._state)
+
+    def _cuts_in_use(self, step: Step) -> int:
+        """For each piece."""
+        cuts = self._state.model.cuts
+        return int(np.count_nonzero(step.weights[cuts.fixed :])) // cuts.groups
+
+    def _rows_at_kinks(self, step: Step) -> int:
+        if (bands := self._state.model.known.bands) is None or step.pulls is None:
+            return 0
+        costly = bands.weights < math.inf
+        return int(np.count_nonzero(costly & (np.abs(step.pulls) < _SLACK * bands.weights)))
+
+    def _slope_falls(self) -> bool:
+        """Whether the method's own steps are flattening it fast."""
+        slopes = self._slopes or [0.0]
+        return _FALLING * slopes[-1] < slopes[-1 - int(_CHEAP_SHARE * len(slopes))]
 
     def _allowance(self) -> Callable[[], bool]:
         """Whether probes are still affordable. Among many kinks they get a share."""

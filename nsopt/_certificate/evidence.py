@@ -20,7 +20,6 @@ _HIDDEN_TOLERANCES = 10.0
 # Against the slopes around the best point, a smaller one is beyond what a master problem
 # resolves, and the estimate takes it for none.
 _VANISHED = 1e-12
-_SLACK = 0.999  # of its weight: an interior-point multiplier never quite reaches that
 
 
 class Evidence:
@@ -67,20 +66,7 @@ class Evidence:
 
     def glance(self, step: Step) -> None:
         """Take the estimate that a step claims for itself, at no cost."""
-        if (yardstick := self._state.yardstick).large:
-            yardstick.note_kinks(self.cuts_in_use(step), self._rows_at_kinks(step))
         self.estimate, self._t = self._within_radius(step.floor, step.slope, step.x), step.t
-
-    def cuts_in_use(self, step: Step) -> int:
-        """For each piece."""
-        cuts = self._state.model.cuts
-        return int(np.count_nonzero(step.weights[cuts.fixed :])) // cuts.groups
-
-    def _rows_at_kinks(self, step: Step) -> int:
-        if (bands := self._state.model.known.bands) is None or step.pulls is None:
-            return 0
-        costly = bands.weights < math.inf
-        return int(np.count_nonzero(costly & (np.abs(step.pulls) < _SLACK * bands.weights)))
 
     def weigh_anew(self, step: Step) -> None:
         self.estimate = math.inf
@@ -182,8 +168,7 @@ class Evidence:
         self.vanished = (
             self.slope < _VANISHED and steepness < _VANISHED * self._slopes_around()
         )
-        parts = max(error, 0.0), steepness * radius
-        estimate = max(parts) if yardstick.lenient else sum(parts)
+        estimate = max(error, 0.0) + steepness * radius
         return min(estimate, max(error, yardstick.tolerance)) if self.vanished else estimate
 
     def _slopes_around(self) -> float:

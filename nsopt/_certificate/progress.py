@@ -4,14 +4,13 @@ import math
 from enum import Enum
 
 from .._model.state import State
-from .._model.yardstick import CALLS_PER_KINK
 
 _FUTILE_STEPS = 30
 _PATIENCE, _LOCAL_PATIENCE = 1000, 300
 # A value has settled if all but the first fifth of the run gained less than the tolerance.
 _SETTLED_AFTER = 5
 _LEAST_SETTLED_STEPS = 300
-_TURNOVERS = 2 * CALLS_PER_KINK  # of the bundle, so that the stopping test has its chance
+_TURNOVERS = 6  # of the bundle, so that the stopping test has its chance
 
 
 class Stall(Enum):

@@ -134,13 +134,13 @@ class Search:
         if term is not None:
             free = int(np.count_nonzero((step.x != term.ends).all(axis=0)))
         size = model.cuts.size * len(step.x) + 2e5  # the overhead of a pass, in entries
-        spent = (self._effort.passes + model.cuts.count) * size
+        spent = (self._effort.passes + model.cuts.count // model.cuts.groups) * size
         return bool(used * free * min(used, free) <= spent / 10)
 
     def _steps(self, step: Step | None, metric: Array | Basis) -> Iterator[Step]:
         model, standings, yardstick, solver, _ = self._state
         effort, weights = self._effort, model.cuts.starting_weights(far=step is None)
-        work = max(effort.passes, model.cuts.count)
+        work = max(effort.passes, model.cuts.count // model.cuts.groups)
         passes = _PASSES_IF_FEW if self.few else _LEAST_PASSES + int(_SHARE * work)
         unit = max(yardstick.tolerance, 1e-280) / self._steepness(weights, metric)
         stretch, factor = self._stretch / _STAGE, _STAGE

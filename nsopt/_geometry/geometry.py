@@ -101,7 +101,9 @@ class Geometry:
         self._units.observe(slope)
         self._unexamined += 1
 
-    def learn(self, slope: Array, promised: float, missed: float, smooth: bool) -> None:
+    def learn(
+        self, slope: Array, promised: float, missed: float, smooth: bool, cuts_in_use: int
+    ) -> None:
         """From a step that `missed` so much of what it `promised`, and ended at `slope`."""
         change, self._last_slope = slope - self._last_slope, slope
         if smooth:
@@ -109,7 +111,7 @@ class Geometry:
         self.review_units()
         # New units would turn the valleys learnt. A smooth slope vanishes in any units.
         turned, dilation = isinstance(self.metric, Basis), self._dilation
-        if not turned and self._units.learn(change if smooth else slope):
+        if not turned and self._units.learn(change if smooth else slope, cuts_in_use):
             self.frame = self.frame if self._local else self._within()  # measured ones stay
             self._update()
         if dilation is None:

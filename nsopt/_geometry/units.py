@@ -24,8 +24,8 @@ _FORGETTING = 0.995
 _CHANCE_VARIANCE = 2.0
 # Of a squared length: in all, and beyond what the variable's largest share has shown.
 _LARGEST_LOG, _BEYOND_SHOWN = 20.0, 2.0
-# A new metric costs a new Gram matrix, so smaller changes wait.
-_WORTH_APPLYING = 0.1
+# A new metric costs a new Gram matrix, and upsets the cuts in use, so smaller changes wait.
+_WORTH_APPLYING, _WORTH_PER_CUT = 0.1, 0.005
 
 
 class Units:
@@ -83,7 +83,7 @@ class Units:
         self.begin_at(lengths)
         return True
 
-    def learn(self, slope: Array) -> bool:
+    def learn(self, slope: Array, cuts_in_use: int = 1) -> bool:
         """Whether that changed the `diagonal`."""
         n, nonzero = len(slope), int(np.count_nonzero(slope))
         shares = slope * slope * np.exp(self._logs) * self.coarse
@@ -105,7 +105,8 @@ class Units:
         self._logs = logs = np.minimum(np.maximum(logs, self._range[0]), self._range[1])
         logs = logs * (1 - _CHANCE_VARIANCE / max(variance, _CHANCE_VARIANCE))
         change = logs - self._applied
-        if not change.dot(change) > n * _WORTH_APPLYING**2:
+        least = max(_WORTH_APPLYING, _WORTH_PER_CUT * cuts_in_use)
+        if not change.dot(change) > n * least * least:
             return False
         self._applied, self.diagonal = logs, np.exp(logs) * self.coarse
         return True

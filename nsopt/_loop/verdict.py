@@ -26,6 +26,9 @@ class Cause(Enum):
     PROVEN = Status.SUCCESS, "Converged: the lower bound proves it." + _IF_CONVEX
     ESTIMATED = Status.SUCCESS, (
         "Converged: the estimated gap is within the tolerance." + _IF_CONVEX)
+    EASED = Status.SUCCESS, (
+        "Converged: f has settled among many kinks, and the estimated gap is within twice "
+        "the tolerance." + _IF_CONVEX)
     AT_F_LOWER = Status.SUCCESS, "Converged: f is within the tolerance of f_lower."
     WITHIN_NOISE = Status.SUCCESS, "Converged to within the noise." + _IF_CONVEX
     AT_ROUNDING = Status.SUCCESS, (
@@ -61,7 +64,7 @@ class Cause(Enum):
         "probably good, but unconfirmed. To confirm it, resume with max_cuts above the "
         "number of variables.")
     AMONG_KINKS = Status.STALLED, (
-        "The value has settled among hundreds of kinks, so x is probably good, but "
+        "The value has settled among many kinks, so x is probably good, but "
         "unconfirmed. A looser tol is easier to confirm.")
     TOO_FEW_CUTS = Status.STALLED, (
         "No further progress: {} cuts are too few for {} variables, and x is unconfirmed. "

@@ -12,7 +12,7 @@ from .basis import Basis
 from .data import Accuracy, Bands, Rows
 from .dual.factor import Factor
 from .dual.gram import Gram
-from .dual.images import Image
+from .dual.images import Aggregate, Image
 from .terms.foreign import Foreign
 from .terms.separable import Separable
 
@@ -101,7 +101,7 @@ class Workspace:
 
     def __init__(self, effort: Effort) -> None:
         self.effort, self.gram = effort, Gram()
-        self.at_centre, self.along_step = Image(), Image()
+        self.at_centre, self.along_step, self.aggregate = Image(), Image(), Aggregate()
         self._turned: _Turned | None = None
 
     @cached_property
@@ -113,7 +113,8 @@ class Workspace:
         return RoughStart()
 
     def forget(self, rows: Array) -> None:
-        for kept in (self.gram, self.factor, self.at_centre, self.along_step):
+        products = self.at_centre, self.along_step, self.aggregate
+        for kept in (self.gram, self.factor, *products):
             kept.forget(rows)
         if self._turned is not None:
             self._turned.known[rows[rows < len(self._turned.known)]] = False

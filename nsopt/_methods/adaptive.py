@@ -33,7 +33,9 @@ def adaptive(state: State, options: Options, memory: Memory) -> Steps:
         curvature.observe(forecast, outcome)
         rule.follow(forecast, outcome)
         slope = state.standings.slope(y)
-        state.geometry.learn(slope, outcome.promised, outcome.missed, forecast.curved)
+        state.geometry.learn(
+            slope, outcome.promised, outcome.missed, forecast.curved, outcome.active
+        )
         if outcome.among_kinks and state.geometry.valleys_are_due:
             state.stretch_valleys()
 

@@ -23,16 +23,9 @@ from .._model.state import State
 from .._sizes import FEW_VARIABLES
 from .._types import TINY
 from .forecast import Forecast, Outcome
+from .long_steps import LongSteps
 from .protocol import Memory
-from .step_size import (
-    ACCURACY,
-    MAX_GROWTH,
-    first_local_t,
-    first_t,
-    lengthening,
-    too_short,
-    within_range,
-)
+from .step_size import ACCURACY, MAX_GROWTH, first_local_t, first_t, within_range
 
 # These were chosen together, for the fewest calls over all the benchmark's families.
 _SHARE_PER_CUT = 2.75
@@ -44,7 +37,6 @@ _STRETCH_AFTER_NULL = 0.65
 _SHRINK = 0.32
 _DECAY = 0.6
 
-_CRUISING = 30.0  # tolerances: a step that promises more is not yet near the end
 _HORIZON = 0.7  # of the step size that would make the run's recent move in one step
 _LOOKING_AHEAD = 0.2  # the power with which t nears that: a jump would change all the cuts
 _LEAST_SHARE = 0.1  # nearer calls would only repeat the centre's cut
@@ -60,7 +52,7 @@ class StepRule:
         self._t, self._share = first_t(state, options, memory), 1.0
         self._null_steps = memory.get("null_steps", 0)
         self._frame, self._accuracy = state.geometry.frame, ACCURACY
-        self._ending = self._whole_is_due = False
+        self._long_steps = LongSteps(state)
         # In a local run null steps bend the model, which shortens the steps enough.
         n = len(state.standings.best.x)
         self._many = 0.0 if state.solver.locality else max(1 - FEW_VARIABLES / n, 0.0)
@@ -78,15 +70,9 @@ class StepRule:
             self._t /= max(excess, 2.0)
 
     def share_to_take(self, forecast: Forecast) -> float:
-        """At the end short strides alternate with whole steps, for the proof's cuts."""
-        cruising = forecast.below_best > _CRUISING * self._state.yardstick.tolerance
-        if cruising:  # the long last steps would not suit a changed problem
+        if self._long_steps.is_cruising(forecast):  # long steps would not suit a restart
             self._memory["t"] = self._t * self._share
-        # Long steps gain little, and certify fast only if f is well within the tolerance.
-        self._ending &= not cruising
-        if not self._state.yardstick.awaits_settling:
-            self._ending |= too_short(self._state, forecast.below_best)
-        whole = forecast.curved or (self._ending and self._whole_is_due)
+        whole = self._long_steps.takes_whole(forecast) or forecast.curved
         return 1.0 if whole or not forecast.step.feasible else self._share
 
     def follow(self, forecast: Forecast, outcome: Outcome) -> None:
@@ -95,16 +81,13 @@ class StepRule:
             _ERROR_PER_CUT * (outcome.active - 1), _ROUGHEST
         )
         ahead = self._many * (outcome.active > 1)
+        self._long_steps.observe(outcome, self._many > 0)
         if (forced := self._forced(forecast, outcome)) is None:
             t = max(stride, self._looking_ahead(forecast, outcome, ahead))
         else:
             t = self._t * forced
         self._t = within_range(self._state, t)
         self._share = min(max(stride / self._t, _LEAST_SHARE), 1.0) if ahead else 1.0
-        # In a crowded bundle, the cuts of whole steps would drive out those in use, which
-        # matters no more once f has settled.
-        roomy = 2 * outcome.active < self._state.model.sizing.capacity
-        self._whole_is_due = outcome.taken < 1 and (roomy or self._state.yardstick.lenient)
 
     def _factor(self, forecast: Forecast, outcome: Outcome) -> float:
         """On the stride."""
@@ -125,26 +108,12 @@ class StepRule:
 
     def _forced(self, forecast: Forecast, outcome: Outcome) -> float | None:
         """The factor on t where something else than the stride decides it."""
-        step, below_best, yardstick = (
-            forecast.step,
-            forecast.below_best,
-            self._state.yardstick,
-        )
+        step, tolerance = forecast.step, self._state.yardstick.tolerance
         if outcome.point.fraction < 1 or forecast.curved:  # t had no part in a curved step
             return outcome.point.fraction
-        if step.model - step.floor > max(0.5 * abs(below_best), yardstick.tolerance):
+        if step.model - step.floor > max(0.5 * abs(forecast.below_best), tolerance):
             return _UNSOLVED
-        if not (self._ending and below_best < yardstick.tolerance):
-            return None
-        # Short steps that keep descending flatten the slope faster than long ones.
-        clear = outcome.promised - yardstick.rounding > 0.5 * step.proximal
-        if (clear and not self._null_steps) or _at_vertex(step, outcome.point):
-            return None
-        # A proof wants the longest step that still promises under the tolerance.
-        if too_short(self._state, below_best):
-            promised = max(step.proximal, below_best - yardstick.rounding)
-            return lengthening(self._state, promised)
-        return 2.0 if below_best < 0.9 * yardstick.tolerance else 1.0
+        return self._long_steps.factor(forecast, outcome)
 
     def _looking_ahead(self, forecast: Forecast, outcome: Outcome, weight: float) -> float:
         """The least t. It grows only while steps promise less than the run has gained."""
@@ -186,8 +155,3 @@ def _remoteness(centre: Point, outcome: Outcome) -> float:
     y = outcome.point
     error = centre.loss - y.loss - float(y.jac.dot(centre.x - y.x))
     return min(max(error / (outcome.taken * outcome.promised), 0.0), 1.0)
-
-
-def _at_vertex(step: Step, point: Point) -> bool:
-    """Whether the cuts' slopes cancel so well that no larger t would move the step."""
-    return bool(step.slope.dot(step.slope) < 1e-20 * point.jac.dot(point.jac))

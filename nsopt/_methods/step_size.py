@@ -11,6 +11,7 @@ _RANGE = 1e60
 # Of a unit along each axis, on average: a long one would leave the basin of the start.
 _FIRST_LOCAL_STEP = 0.07
 MAX_GROWTH = 10.0  # in one step
+TOO_SHORT = 0.2  # of the tolerance
 ACCURACY = 1e-3  # of the master problems of `adaptive`, against what they promise
 
 
@@ -41,9 +42,9 @@ def within_range(state: State, t: float) -> float:
     return min(max(t, natural / _RANGE), natural * _RANGE)
 
 
-def too_short(state: State, promised: float) -> bool:
+def too_short(state: State, promised: float, share: float = TOO_SHORT) -> bool:
     """Whether a step that `promised` this decrease tells nothing at this tolerance."""
-    least = max(0.2 * state.yardstick.tolerance, state.yardstick.rounding)
+    least = max(share * state.yardstick.tolerance, state.yardstick.rounding)
     return state.standings.incumbent.feasible and promised < least
 
 

@@ -16,12 +16,11 @@ from .trail import Trail
 # The minimiser is taken to lie within this multiple of the distance travelled.
 _RADIUS_FACTOR = 3.0
 _FINE = 1e-6  # of the first slope: what counts as vanished, whatever the `tol`
-# On the `tol`. Much more would end runs on the plateaus of chains and valleys, whose slope
-# no call can tell from what is left of the kinks'.
-_LENIENCY = 3.0
+# On the tolerance, once f has settled among kinks. The cuts that a proof takes grow as the
+# room between f and the tolerance shrinks. Much more would pass the plateaus of chains and
+# valleys, whose slope no call can tell from what is left of the kinks'.
+_LENIENCY = 2.0
 FEW_KINKS = 20  # a smooth function's steps rest on fewer cuts
-_MANY_KINKS = 150  # a step on more costs several times what the rest of a call does
-CALLS_PER_KINK = 3  # with fewer, the run is still finding them
 _HINT = 0.01
 RISE, _CLEAR = 0.01, 30.0  # of the variation, and times what cannot be told
 # Once f has fallen, a guess at its variation counts for at most this multiple of the fall.
@@ -31,7 +30,10 @@ _NATURAL_SIZE = 30.0
 
 
 class Yardstick:
-    """The `tolerance` is the `requested` share of f's `variation`, or its `rounding`."""
+    """The `tolerance` is the `requested` share of f's `variation`, or its `rounding`.
+
+    It is wider while the run is `lenient`.
+    """
 
     def __init__(
         self, options: Options, origin: Point, steepness: Array, geometry: Geometry
@@ -41,8 +43,7 @@ class Yardstick:
         self.origin, self.trail, self.noise = origin, Trail(origin), options.noise
         self.large = len(origin.x) > MAX_SUSPICIOUS
         # Long steps among the kinks of sparse rows are dear, so none is tried before then.
-        self.awaits_settling = False
-        self._flat = min(self._tol, _FINE)  # of the first slope: what counts as vanished
+        self.awaits_settling = self.lenient = False
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
         self.first_slope = float(
             np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0
@@ -70,11 +71,6 @@ class Yardstick:
     def rise(self) -> float:
         """The change of f by which a local run measures its geometry."""
         return max(RISE * self.variation, _CLEAR * self.tolerance, self.least_rise, TINY)
-
-    @property
-    def lenient(self) -> bool:
-        """Whether the slope is held to a looser `tol`, and so is judged on its own."""
-        return self._flat > self._tol
 
     def observe(self, best: Point, single: bool) -> None:
         self.trail.observe(best)
@@ -129,21 +125,18 @@ class Yardstick:
         flat = np.partition(sloped, len(sloped) // 10)[len(sloped) // 10]
         return _HINT * min(_HINT * float(flat), size or math.inf)
 
-    def note_kinks(self, learnt: int, known: int) -> None:
+    def note_kinks(self, learnt: int, known: int, slope_falls: bool) -> None:
         """So many hold the last step: cuts, and rows that the solver was given.
 
         Among k kinks a slope vanishes only after k calls, whose steps cost k^3 each. So
-        once f has settled, the slope is held to the `tol` itself, and among hundreds to a
-        few times that. Not so while most calls find a new kink, as they do along a chain.
+        the run is lenient once the last third of its calls has gained next to nothing.
         """
-        flat, kinks = min(self._tol, _FINE), learnt + known
-        settled = self.trail.late_change <= self.tolerance
-        self.awaits_settling = known > FEW_KINKS and not settled
-        if kinks > FEW_KINKS and settled:
-            met = self.trail.calls >= CALLS_PER_KINK * max(learnt, FEW_KINKS)
-            flat = self._tol * (_LENIENCY if met and kinks > _MANY_KINKS else 1.0)
-        if flat != self._flat:
-            self._flat, self._radius = flat, None
+        gain = abs(self.trail.earlier.fun - self._measured.fun)
+        settled = gain <= _LENIENCY * self.requested
+        self.awaits_settling = known > FEW_KINKS and (slope_falls or not settled)
+        if (lenient := settled and learnt + known > FEW_KINKS) != self.lenient:
+            self.lenient, self._radius = lenient, None
+            self.resolve(self.rounding)
 
     def extent(self, x: Array) -> float:
         """How large `x` is, for the rounding of f."""
@@ -152,21 +145,24 @@ class Yardstick:
     def resolve(self, rounding: float) -> None:
         """Floor the tolerance at the `rounding` of some cuts near the best point."""
         self.rounding = rounding
-        self.tolerance = max(self.requested, rounding)
+        leniency = _LENIENCY if self.lenient else 1.0
+        self.tolerance = max(leniency * self.requested, rounding)
 
     def radius(self) -> float:
         """How far off a minimiser may be, in the geometry's norm.
 
         After a short journey, it is so long that the slope must have nearly vanished.
-        So it is under a loose `tol`, which would hide more valleys, until f has settled.
+        So it is under a loose `tol`, which would hide more valleys, unless it is lenient.
         """
         geometry = self._geometry
         if geometry.frame is not self._frame:
             self._reframe()
         if self._radius is None:
-            slope = max(self._flat, 1e-9) * self.weighed_slope
-            least = self.tolerance / slope if slope else self.first_radius
+            flat = self._tol if self.lenient else min(self._tol, _FINE)
+            slope = max(flat, 1e-9) * self.weighed_slope
+            fall = max(self.requested, self.rounding)
+            least = fall / slope if slope else self.first_radius
             least = min(least, 1e3 * self.reach / geometry.lengths.min())
-            journey = geometry.distance(self._moved) * min(self._tol / self._flat, 1.0)
-            self._radius = max(_RADIUS_FACTOR * journey, least)
+            journeys = 1.0 if self.lenient else _RADIUS_FACTOR
+            self._radius = max(journeys * geometry.distance(self._moved), least)
         return self._radius

@@ -11,15 +11,20 @@ from nsopt._certificate.progress import ProgressWatch, Stall
 from ..oracles import assert_right_or_unfinished
 
 
-def test_a_run_that_stalls_among_hundreds_of_kinks_says_so(monkeypatch):
+def test_a_run_that_stalls_among_kinks_says_so(monkeypatch):
     def out_of_patience(_, state):
         return Stall.PATIENCE if state.yardstick.lenient else None
 
     monkeypatch.setattr(ProgressWatch, "stall", out_of_patience)
+    result = build("ev_charging").solve()
+    assert result.status == 4 and "among many kinks" in result.message
+
+
+def test_an_eased_success_says_so_and_reports_its_whole_gap():
     problem = build("ev_charging")
-    result = problem.solve(options={"maxfev": 2500})
-    assert result.status == 4 and "hundreds of kinks" in result.message
-    assert problem.error(result.fun) <= 2e-6
+    result = problem.solve(options={"maxfev": 1400})
+    assert result.success and "within twice the tolerance" in result.message
+    assert result.fun - problem.f_star <= result.gap <= 2e-6 * (1 + abs(result.fun))
 
 
 def test_a_loose_tol_succeeds_where_the_bundle_is_too_small_for_the_kinks():

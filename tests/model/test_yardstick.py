@@ -48,28 +48,35 @@ def test_a_loose_tol_widens_the_radius_until_f_has_settled_among_kinks(
 ):
     values = [200.0] + [100.0] * 50 + [100.0 - late_fall]
     loose, fine = (_after(values, np.ones(300), tol) for tol in (1e-3, 1e-6))
-    loose.note_kinks(kinks, 0)
+    loose.note_kinks(kinks, 0, slope_falls=False)
     ratio = loose.radius() / fine.radius()
-    assert ratio == pytest.approx(1.0) if narrows else ratio > 100
+    assert ratio == pytest.approx(1 / 3) if narrows else ratio > 100
 
 
 @pytest.mark.parametrize(
-    ("learnt", "known", "shrinks"),
-    [(100, 0, 1), (200, 0, 3), (250, 0, 1), (3, 900, 3)],
+    ("late_fall", "learnt", "known", "factor"),
+    [(0.0, 100, 0, 2), (0.0, 3, 900, 2), (0.0, 5, 0, 1), (1e-3, 100, 0, 1)],
 )
-def test_a_settled_radius_shrinks_among_many_kinks_unless_most_calls_find_one(
-    learnt, known, shrinks
+def test_the_tolerance_doubles_while_f_is_settled_among_kinks(
+    late_fall, learnt, known, factor
 ):
-    yardstick = _after([200.0] + [100.0] * 700, np.ones(600), tol=1e-6)
-    before = yardstick.radius()
-    yardstick.note_kinks(learnt, known)
-    assert before / yardstick.radius() == pytest.approx(shrinks)
+    yardstick = _after([200.0] + [100.0] * 99 + [100.0 - late_fall], np.ones(600), 1e-6)
+    yardstick.note_kinks(learnt, known, slope_falls=False)
+    assert yardstick.tolerance == factor * yardstick.requested
+    yardstick.note_kinks(1, 0, slope_falls=False)
+    assert yardstick.tolerance == yardstick.requested
 
 
-def test_a_few_calls_on_sparse_kinks_do_not_shrink_the_radius():
-    yardstick = _after([200.0] + [100.0] * 20, np.ones(300), tol=1e-6)
-    yardstick.note_kinks(2, 900)
-    assert not yardstick.lenient and not yardstick.awaits_settling
+@pytest.mark.parametrize(
+    ("late_fall", "known", "slope_falls", "waits"),
+    [(0, 90, False, False), (1, 90, False, True), (0, 90, True, True), (1, 0, True, False)],
+)
+def test_long_steps_among_sparse_kinks_wait_until_short_ones_gain_nothing(
+    late_fall, known, slope_falls, waits
+):
+    yardstick = _after([200.0] + [100.0] * 20 + [100.0 - late_fall], np.ones(300), 1e-6)
+    yardstick.note_kinks(2, known, slope_falls)
+    assert yardstick.awaits_settling == waits
 
 
 def test_the_trail_lags_by_about_a_third_of_the_calls():

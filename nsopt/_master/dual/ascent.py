@@ -95,7 +95,7 @@ class _Dual:
         self._term, self._shape, self._size = term, shape, size
 
         self._base = rows.offsets + workspace.at_centre.of(rows.slopes, centre)
-        slope, self._weights = rows.combined(weights), weights
+        slope, self._weights = workspace.aggregate.of(rows, weights), weights
         self._raw = slope * self._response if term is None else term.unclipped(slope)
         stride, self._shortest = 0.0, metric.min()
         if rows.constrained:

@@ -1,4 +1,4 @@
-"""The rows' products with a vector that comes back, so that only new rows are read.
+"""Products with the rows that come back, so that only new rows are read.
 
 With wide rows a step's time goes to reading them. A null step keeps its centre, and any
 step starts from the last one's multipliers, which mostly means from a multiple of it.
@@ -7,6 +7,7 @@ step starts from the last one's multipliers, which mostly means from a multiple 
 import numpy as np
 
 from ..._types import TINY, Array
+from ..data import Rows
 
 _PAYS_FROM_ENTRIES = 100_000
 SAME_STEP = 1e-10  # as a slack: far below any accuracy asked for, unless there are walls
@@ -43,3 +44,22 @@ class Image:
         factor = float(vector.dot(last) / (last.dot(last) + TINY))
         rest = vector - factor * last
         return factor if rest.dot(rest) < slack * slack * vector.dot(vector) else None
+
+
+class Aggregate:
+    """``weights @ slopes``, remembered for the last weights."""
+
+    _slope: Array | None = None
+    _weights = np.empty(0)
+
+    def forget(self, rows: Array) -> None:
+        if self._weights[rows[rows < len(self._weights)]].any():
+            self._slope = None
+
+    def of(self, rows: Rows, weights: Array) -> Array:
+        if rows.slopes.size < _PAYS_FROM_ENTRIES:
+            return rows.combined(weights)
+        old, new = weights[: len(self._weights)], weights[len(self._weights) :]
+        if self._slope is None or new.any() or not np.array_equal(old, self._weights):
+            self._weights, self._slope = weights, rows.combined(weights)
+        return self._slope

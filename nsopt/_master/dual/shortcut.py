@@ -1,7 +1,7 @@
 """The master problem with one piece and no walls.
 
 Most of its time would go to calling NumPy, not to arithmetic, so this takes the Newton
-steps of `ascend` with none of its safeguards. It applies the same test of optimality, and
+steps of `ascend` with few of its safeguards. It applies the same test of optimality, and
 gives up when a pass does not raise the dual. For a `level`, the multipliers' sum is free
 and scales `t`, which saves the search for it.
 """
@@ -19,8 +19,10 @@ from ..terms.separable import Clipping
 from .images import SAME_STEP
 from .simplex import walk_on_simplex
 
-_PASSES = 4
-_SPARE_ROWS = 5
+# Among many rows a pass of `ascend` costs several of these, so they get more.
+_PASSES, _PASSES_IF_MANY = 4, 12
+# Rows that may enter in the first pass: so many, and one for so many in use.
+_SPARE_ROWS, _USED_PER_SPARE = 5, 25
 # quadprog is the quicker on so many rows, and the only one to take a level.
 _FEW_ROWS, _MAX_LEVEL_ROWS = 24, 56
 _RIDGE = 1e-11
@@ -38,10 +40,12 @@ def shortcut(
     if pieces != 1 or constrained or accuracy.baseline is None:
         return None, weights
     base = offsets + workspace.at_centre.of(slopes, centre)
-    best, highest, spare = weights, -math.inf, _SPARE_ROWS
+    used = int(np.count_nonzero(weights))
+    spare, many = _SPARE_ROWS + used // _USED_PER_SPARE, used > _FEW_ROWS and level is None
+    best, highest, before = weights, -math.inf, None
     term, cost, miss, sums = None, 0.0, 0.0, (0.0, 0.0)
-    for passes_left in range(_PASSES, -1, -1):
-        slope = rows.combined(weights)
+    for passes_left in range(_PASSES_IF_MANY if many else _PASSES, -1, -1):
+        slope = combined = workspace.aggregate.of(rows, weights)
         if known.separable is None:
             back = slope * (metric * t)  # the step, negated
         else:
@@ -62,11 +66,15 @@ def shortcut(
             heights = model + cost, floor + cost
             return Step(x, *heights, slope, proximal, t, weights, True), weights
 
-        used = int(np.count_nonzero(weights))
         if level is None:
-            if not (dual := floor + cost + proximal / 2) > highest:
+            if (dual := floor + cost + proximal / 2) > highest:
+                best, highest, before = weights, dual, (combined, values)
+            elif many and term is not None and before is not None:
+                weights, before = _drawn_back(term, best, *before, weights, combined), None
+                continue
+            else:
                 break
-            best, highest = weights, dual
+        used = int(np.count_nonzero(weights))
         if not passes_left or (level is not None and used + spare > _MAX_LEVEL_ROWS):
             break
         workspace.effort.spend()
@@ -81,14 +89,15 @@ def shortcut(
             first = gradient[:-used].searchsorted(0.0)
             working, gradient = working[first:], gradient[first:]
         hessian = workspace.gram.among(slopes, working, shape)
-        hessian *= size
         diagonal, idle = hessian.ravel()[:: len(working) + 1], slice(len(working) - used)
+        # All is in units of the step's `size`, which spares scaling the Hessian.
         diagonal *= 1 + _RIDGE
-        diagonal += _DAMPING * error
-        diagonal[idle] += _SPARE_DAMPING * (error - gradient[idle])
+        diagonal += _DAMPING / size * error
+        diagonal[idle] += _SPARE_DAMPING / size * (error - gradient[idle])
         if level is not None:
             gradient += floor - level.value
             sums = level.stretch_range(t, _MAX_STRETCH)
+        gradient /= size
         if few:
             moved = solve_on_simplex(hessian, gradient, weights[working], *sums)
         else:
@@ -102,3 +111,18 @@ def shortcut(
             t = level.clamped(t * total)
         spare *= 2
     return None, best
+
+
+def _drawn_back(
+    term: Clipping, start: Array, slope: Array, values: Array, end: Array, end_slope: Array
+) -> Array:
+    """The best multipliers between `start`, which gave `slope` and `values`, and `end`.
+
+    A Newton step overshoots where it frees variables that a bound or a kink had held.
+    """
+    change, push = end - start, end_slope - slope
+    ascent = float(change.dot(values - start.dot(values)))
+    if not ascent > 0:
+        return start
+    fraction = term.fraction(term.unclipped(slope), -term.curvature * push, push, ascent)
+    return start + fraction * change

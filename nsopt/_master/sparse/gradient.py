@@ -17,6 +17,8 @@ ROUGH = 0.2  # the duality gap, against the decrease that the step promises
 _ITERATIONS_PER_CUT = 150  # as each dense cut slows the interior-point solver too
 _CHECK_EVERY = 5
 _RIDGE = 1e-9
+# Each block takes a share of its own step. The bands' is the slow one, and so gets most.
+_BANDS_SHARE = 0.8
 
 
 def rough_answer(
@@ -36,8 +38,8 @@ def rough_answer(
     matrix, transposed, lowest = bands.matrix, bands.matrix.T.tocsr(), -bands.weights
     base, apart = rows.offsets[working] + slopes.dot(centre), matrix @ centre - bands.lower
     clipping = Clipping(term, centre, t, metric)
-    curvature, turns = 2 * clipping.curvature, slopes - w.dot(slopes)
-    hessian = (turns * curvature).dot(turns.T)
+    curvature, turns = clipping.curvature / _BANDS_SHARE, slopes - w.dot(slopes)
+    hessian = (turns * clipping.curvature).dot(turns.T) / (1 - _BANDS_SHARE)
     hessian += np.eye(len(w)) * (_RIDGE * hessian.trace() + TINY)
     diagonal = abs(matrix) @ (curvature * (abs(transposed) @ np.ones(len(p)))) + TINY
 

@@ -20,7 +20,7 @@ from .gradient import ROUGH, rough_answer
 from .program import answer, formulation, program, scale
 
 _ACCURACY = 1e-10
-_RECENT_CUTS = 6
+_RECENT_CUTS, _CUTS_OF_A_LONG_STEP = 6, 40
 _MAX_ROUNDS, _MAX_ROUGH_ROUNDS = 4, 8
 _DEAR_ENTRIES = 5000  # on fewer, the interior-point solver takes a few milliseconds
 _LOOSE = 1e-3  # the paper's methods ask for more, as their estimates assume exact steps
@@ -37,6 +37,7 @@ def solve_sparse(master: Master, weights: Array, workspace: Workspace) -> Step:
         step = _roughly(master, weights, working, start, workspace.effort)
         if step is None:
             start.too_long = master.t / 2
+            working[_most_violated(rows, base, _CUTS_OF_A_LONG_STEP)] = True
     step = step or _exactly(master, weights, working, workspace.effort)
     start.pulls = step.pulls
     return step
