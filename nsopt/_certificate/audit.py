@@ -80,7 +80,7 @@ def audit(
     )
     floored = yardstick.rounding > yardstick.requested > 0 or not options.tol
     grade = None
-    strict = max(yardstick.requested, yardstick.rounding)
+    strict = yardstick.strict_tolerance
     if gap <= strict and not floored:
         grade = Grade.PROVEN if proven <= strict else Grade.ESTIMATED
     elif above_f_lower <= yardstick.requested:

@@ -39,10 +39,13 @@ class ConvexityWatch:
 
     def review(self, thorough: bool) -> None:
         """Hold all cuts against the best value and, if `thorough`, the recent ones."""
-        seen, best = slice(self._calls * thorough), self._state.standings.best
-        points = np.concatenate([best.x[None], self._points[seen]])
-        values = np.append(_oracle_value(best), self._values[seen])
-        excesses = self._state.model.cuts.rows().model(points) - values
+        model, best = self._state.model, self._state.standings.best
+        value = _oracle_value(best)
+        self._record(model.of_rows(best.x) - value, best.x, value)
+        if not thorough:
+            return
+        points, values = self._points[: self._calls], self._values[: self._calls]
+        excesses = model.cuts.rows().model(points) - values
         for k in np.flatnonzero(excesses > self._allowed):
             self._record(excesses[k], points[k], values[k])
 
@@ -71,6 +74,8 @@ class ConvexityWatch:
 
     def contradiction(self, tolerance: float) -> float:
         """The size of the worst one, or 0 if none matters at `tolerance`."""
+        if not max(self._worst.values()) > tolerance:
+            return 0.0
         single = self._may_be_single or looks_single(self._state.standings.best.jac)
         return self._worst[single] if self._worst[single] > tolerance else 0.0
 

@@ -66,7 +66,7 @@ class ProgressWatch:
         value, gain = self._values[-1], self.recent_gain()[0]
         decrease = yardstick.origin.fun - value
         if not gain <= max(
-            yardstick.tolerance, min(self._tol * (1 + abs(value)), 1e-3 * decrease)
+            yardstick.strict_tolerance, min(self._tol * (1 + abs(value)), 1e-3 * decrease)
         ):
             return False
         # At the pace of the last third, the gap would not close in as many steps again.

@@ -24,6 +24,7 @@ from .whitening import along_valleys, whitened
 _PROGRESS = 26.0
 _UNEVEN = 10.0  # units that are closer differ by chance, or by how often a variable is used
 _SURPRISE = 0.05  # of the promised decrease: a step that missed less was not too long
+_FEWEST_NEW_SLOPES = 6  # even the smallest look for valleys costs a third of a step
 # Of a stored run's memory. The last two are of a low-rank metric, and are passed over.
 STORED_KEYS = frozenset(
     f"metric{key}"
@@ -71,7 +72,8 @@ class Geometry:
     @property
     def valleys_are_due(self) -> bool:
         """A look costs n^3, and so n^2 a call if it waits for n / 2 new slopes."""
-        return self.turns and 2 * self._unexamined >= len(self.lengths)
+        wanted = max(len(self.lengths) / 2, _FEWEST_NEW_SLOPES)
+        return self.turns and self._unexamined >= wanted
 
     def distance(self, move: Array) -> float:
         """In the norm of the `frame`."""

@@ -26,10 +26,13 @@ class Rows(NamedTuple):
 
     def model(self, points: Array) -> Array:
         """The model's value at a point, or at each row of `points`."""
-        values = points.dot(self.slopes.T) + self.offsets
+        return self.total(points.dot(self.slopes.T) + self.offsets)
+
+    def total(self, values: Array) -> Array:
+        """The same, from the `values` of the rows."""
         if self.pieces == 1 and not self.constrained:
             return values.max(axis=-1)
-        tops = np.full((self.pieces + 1, *points.shape[:-1]), -np.inf)
+        tops = np.full((self.pieces + 1, *values.shape[:-1]), -np.inf)
         np.maximum.at(tops, self.owner, values.T)
         return tops[:-1].sum(axis=0)
 

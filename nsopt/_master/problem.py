@@ -12,7 +12,7 @@ from .basis import Basis
 from .data import Accuracy, Bands, Rows
 from .dual.factor import Factor
 from .dual.gram import Gram
-from .dual.images import Aggregate, Image
+from .dual.images import SAME_STEP, Aggregate, Image
 from .terms.foreign import Foreign
 from .terms.separable import Separable
 
@@ -119,6 +119,16 @@ class Workspace:
         if self._turned is not None:
             self._turned.known[rows[rows < len(self._turned.known)]] = False
             self._turned.workspace.forget(rows)
+
+    def products(self, slopes: Array, x: Array) -> Array:
+        """``slopes @ x``, which takes no reading of wide rows on the last step's line."""
+        if (centre := self.at_centre.vector) is not None:
+            along: Array | float | None = 0.0
+            if x is not centre:
+                along = self.along_step.recalled(slopes, x - centre, SAME_STEP)
+            if along is not None:
+                return self.at_centre.of(slopes, centre) + along
+        return slopes.dot(x)
 
     def release(self) -> None:
         """Free the copy of the rows in a basis."""

@@ -51,6 +51,8 @@ class Curvature:
         elif lesson is Lesson.CURVATURE:
             self._latest = np.array([[y.x - centre.x, y.jac - centre.jac]])
             self._append(_conjugated(self._latest[0], self._pairs[1 - self._room :]))
+        elif outcome.missed < PARABOLIC * outcome.promised:
+            self._latest = self._none  # f is straight here, so plain steps must grow
         self._memory["metric_pairs"] = self._pairs if self._smoothness.holds else self._none
 
     def _append(self, pair: Array) -> None:

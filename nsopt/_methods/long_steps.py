@@ -20,17 +20,19 @@ _START_AMONG_KINKS = 0.3
 # The share of its miss that steering makes up in a step: a rough master errs by chance.
 _STEERING = 0.25
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.5, 2.0
-# The higher f still is, the more cuts a proof takes. If they fill this share of the bundle,
-# short steps go on until they promise so many times less.
-_CROWDED, _POSTPONED = 0.9, 4.0
+# The higher f still is, the more cuts a proof takes. If t has not doubled within this share
+# of the run, short steps get as long again to lower f.
+_PATIENCE = 0.15
 
 
 class LongSteps:
     """They have `begun` once a step promises next to nothing."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._start = state, _START_AMONG_KINKS
+        self._state = state
         self.begun = self._among_kinks = self._whole_is_due = False
+        self._steps = self._doubled_at = 0
+        self._doubled_to = self._rests_until = 0.0
 
     def is_cruising(self, forecast: Forecast) -> bool:
         return forecast.below_best > _CRUISING * self._state.yardstick.tolerance
@@ -38,19 +40,22 @@ class LongSteps:
     def takes_whole(self, forecast: Forecast) -> bool:
         """Among few kinks short strides alternate with them, and go on lowering f."""
         self.begun &= not self.is_cruising(forecast)
-        if not self._state.yardstick.awaits_settling:
-            start = self._start if self._among_kinks else TOO_SHORT
+        if self._steps >= self._rests_until and not self._state.yardstick.awaits_settling:
+            start = _START_AMONG_KINKS if self._among_kinks else TOO_SHORT
             self.begun |= too_short(self._state, forecast.below_best, start)
         return self.begun and (self._whole_is_due or self._among_kinks)
 
-    def observe(self, outcome: Outcome, many_variables: bool) -> None:
-        capacity = self._state.model.sizing.capacity
+    def observe(self, forecast: Forecast, outcome: Outcome, many_variables: bool) -> None:
+        roomy = 2 * outcome.active < self._state.model.sizing.capacity
+        self._whole_is_due = outcome.taken < 1 and roomy
         self._among_kinks = many_variables and outcome.active > MAX_PROVEN
-        self._whole_is_due = outcome.taken < 1 and 2 * outcome.active < capacity
-        if self.begun and self._among_kinks:
-            crowded = outcome.active > _CROWDED * capacity
-            self._start /= _POSTPONED if crowded else 1.0
-            self.begun = not (crowded or outcome.serious)  # a descent shows more to gain
+        self._steps, steered = self._steps + 1, self.begun and self._among_kinks
+        if not steered or forecast.step.t > 2 * self._doubled_to:
+            self._doubled_to, self._doubled_at = forecast.step.t, self._steps
+        if self._steps - self._doubled_at > _PATIENCE * self._steps:
+            self.begun, self._rests_until = False, (1 + _PATIENCE) * self._steps
+        elif steered and outcome.serious:  # which shows that there is more to gain
+            self.begun = False
 
     def factor(self, forecast: Forecast, outcome: Outcome) -> float | None:
         """On t, or None to leave that to the stride."""

@@ -62,25 +62,33 @@ class ProxGradient:
 
     def step(self, centre: Point) -> Step | None:
         """None if f is not smooth, or if walls might be in the way."""
-        model, standings, _, solver, _ = self._state
+        model, standings, _, _, _ = self._state
         if not self._smoothness.holds or model.cuts.constrained:
             return None
         rows = model.cuts.rows()
         weights = np.zeros(len(rows.offsets))
         heights = rows.offsets + model.workspace.at_centre.of(rows.slopes, centre.x)
-        weights[rows.highest(heights, np.arange(len(weights)))] = 1.0
-        self._cuts_slope = rows.combined(weights)
+        tops = rows.highest(heights, np.arange(len(weights)))
+        weights[tops], self._cuts_slope = 1.0, np.add.reduce(rows.slopes[tops])
         mixed = self._mixed()
         for factor in (1.0,) * (mixed is not None) + _RETRIES:
             self._t *= factor
             (x, slope), mixed = (centre.x, centre.jac) if mixed is None else mixed, None
-            # The master problem goes down the cuts' slope, so its centre makes up for that.
-            start = x + self._t * (self._cuts_slope - slope)
-            step = solver.explore(start, self._t, solver.euclidean, 1.0, weights, passes=0)
+            step = self._prox_step(x - self._t * slope, weights)
             if step.model < standings.merit(centre):
                 model.cuts.keep_weights(weights, None)
                 return step
         return None
+
+    def _prox_step(self, origin: Array, weights: Array) -> Step:
+        """To the proximal point of `origin`, as a step on the cuts with these `weights`."""
+        model, t = self._state.model, self._t
+        assert model.known.foreign is not None
+        x, cost = model.known.foreign.prox(origin, t)
+        rows, slope = model.cuts.rows(), self._cuts_slope + (origin - x) / t
+        values = rows.offsets + rows.slopes.dot(x)
+        heights = float(rows.total(values)) + cost, float(weights.dot(values)) + cost
+        return Step(x, *heights, slope, t * float(slope.dot(slope)), t, weights, True)
 
     def _mixed(self) -> Array | None:
         """The quadratic's lowest point, and f's slope there."""

@@ -81,7 +81,7 @@ class StepRule:
             _ERROR_PER_CUT * (outcome.active - 1), _ROUGHEST
         )
         ahead = self._many * (outcome.active > 1)
-        self._long_steps.observe(outcome, self._many > 0)
+        self._long_steps.observe(forecast, outcome, self._many > 0)
         if (forced := self._forced(forecast, outcome)) is None:
             t = max(stride, self._looking_ahead(forecast, outcome, ahead))
         else:

@@ -237,16 +237,19 @@ class CutStore:
         if self._limit < min(end, self._most):
             recent = max(_RECENT_CALLS, self.count // (_RECENT_SHARE * self.groups))
             stale = self.last_used[self.fixed : self.size] < self._clock - recent
-            self._limit = min(max(end - int(stale.sum()), self._limit), self._most)
+            needed = end - int(np.count_nonzero(stale))
+            self._limit = min(max(needed, self._limit), self._most)
         if end > len(self.offsets):
             self._reserve(min(end, self._limit))
         if end <= self._limit:
             return range(self.size, end)
-        cuts = np.arange(self.fixed, self.size)
-        idle = cuts[(self.weights[cuts] == 0) & (self.last_used[cuts] < self._clock)]
-        idle = idle[self.last_used[idle].argsort(kind="stable")]
-        slots = [*range(self.size, self._limit), *idle[:count].tolist()][:count]
+        own = slice(self.fixed, self.size)
+        ages = (self._clock - self.last_used[own]) * (self.weights[own] == 0)
+        oldest = [int(ages.argmax())] if count == 1 else (-ages).argsort(kind="stable")
+        idle = [self.fixed + int(k) for k in oldest[:count] if ages[k] > 0]
+        slots = [*range(self.size, self._limit), *idle][:count]
         while len(slots) < count:
+            cuts = np.arange(self.fixed, self.size)
             slots.append(self._freed(np.setdiff1d(cuts, slots, assume_unique=True)))
         reused = np.array(slots)
         self.far_weights[reused] = 0.0

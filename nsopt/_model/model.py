@@ -62,7 +62,12 @@ class Model:
 
     def at(self, x: Array) -> float:
         """The model's value, without `f_lower`."""
-        return float(self.cuts.rows().model(x)) + self.known.value(x)
+        return self.of_rows(x) + self.known.value(x)
+
+    def of_rows(self, x: Array) -> float:
+        """The same, without the `known` terms."""
+        rows = self.cuts.rows()
+        return float(rows.total(rows.offsets + self.workspace.products(rows.slopes, x)))
 
     def region(self) -> Region:
         return self.fixed.region._replace(walls=self.cuts.rows().walls())

@@ -64,7 +64,8 @@ class StepSolver:
 
     def cut_error(self, step: Step, centre: Point) -> float:
         """The error at `centre` of the oracle's cuts, combined as in the last `step`."""
-        rows, workspace = self._last
+        own = self._model.cuts.rows(), self._model.workspace
+        rows, workspace = self._last if self.locality else own
         values = rows.offsets + workspace.at_centre.of(rows.slopes, centre.x)
         weights = step.weights * (rows.owner < self._model.cuts.groups)
         return centre.loss - float(weights.dot(values))

@@ -58,6 +58,11 @@ class Yardstick:
         self._measure(single=False)
 
     @property
+    def strict_tolerance(self) -> float:
+        """Without any leniency."""
+        return max(self.requested, self.rounding)
+
+    @property
     def resolution(self) -> float:
         """The least fall that a call can tell."""
         return max(self.tolerance, self.noise, TINY)
@@ -160,8 +165,7 @@ class Yardstick:
         if self._radius is None:
             flat = self._tol if self.lenient else min(self._tol, _FINE)
             slope = max(flat, 1e-9) * self.weighed_slope
-            fall = max(self.requested, self.rounding)
-            least = fall / slope if slope else self.first_radius
+            least = self.strict_tolerance / slope if slope else self.first_radius
             least = min(least, 1e3 * self.reach / geometry.lengths.min())
             journeys = 1.0 if self.lenient else _RADIUS_FACTOR
             self._radius = max(journeys * geometry.distance(self._moved), least)

@@ -50,32 +50,37 @@ class Gram:
     _shape: Array | None = None
 
     def forget(self, rows: Array) -> None:
-        self._known[rows[rows < len(self._known)]] = False
+        if len(self._known):
+            self._known[rows[rows < len(self._known)]] = False
 
     def current(self, slopes: Array, weight: Array) -> Array:
-        size, n = slopes.shape
+        size = len(slopes)
         if size > len(self._known):
             growth = size + 32 - len(self._known)
             self._matrix = np.pad(self._matrix, (0, growth))
             self._known = np.pad(self._known, (0, growth))
         matrix, known = self._matrix[:size, :size], self._known[:size]
-        first = len(self._weight) == 0
-        changed = np.arange(n) if first else np.flatnonzero(weight != self._weight)
+        if weight is not self._weight:
+            self._reweigh(slopes, weight)
+        if len(new := (~known).nonzero()[0]):
+            products = (slopes[new] * weight) @ slopes.T
+            matrix[new], matrix[:, new], known[new] = products, products.T, True
+        return self._matrix
+
+    def _reweigh(self, slopes: Array, weight: Array) -> None:
+        size, n = slopes.shape
+        matrix, first = self._matrix[:size, :size], len(self._weight) == 0
+        changed = np.arange(n) if first else (weight != self._weight).nonzero()[0]
         self._patched += len(changed)
         used = np.count_nonzero(weight)
         # Patches subtract, so their rounding is cleared now and then.
         if 2 * len(changed) > used or self._patched > 4 * n:
             matrix[:] = _weighted_products(slopes, np.flatnonzero(weight), weight)
-            known[:] = True
+            self._known[:size] = True
             self._patched = 0
         elif len(changed):
             matrix += _weighted_products(slopes, changed, weight - self._weight)
         self._weight = weight
-        new = np.flatnonzero(~known)
-        if len(new):
-            products = (slopes[new] * weight) @ slopes.T
-            matrix[new], matrix[:, new], known[new] = products, products.T, True
-        return self._matrix
 
     def steadied(self, term: Clipping, entries: int) -> tuple[Array, float]:
         """The term's shape and size, or the last shape while a Hessian can do with that.
@@ -93,8 +98,8 @@ class Gram:
     def _lasts(self, weight: Array, share: float) -> bool:
         """Whether patching all rows for `weight` beats computing this `share` of them."""
         before, self._asked = self._asked, weight
-        if before is None:
-            return False
+        if before is None or before is weight:
+            return before is weight
         return bool(4 * np.count_nonzero(weight != before) < share * share * len(weight))
 
     def _pays(self, slopes: Array, count: int, weight: Array) -> bool:
