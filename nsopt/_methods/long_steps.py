@@ -21,8 +21,8 @@ _START_AMONG_KINKS = 0.3
 _STEERING = 0.25
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.5, 2.0
 # The higher f still is, the more cuts a proof takes. If t has not doubled within this share
-# of the run, short steps get as long again to lower f.
-_PATIENCE = 0.15
+# of the run's passes, short steps get as long again to lower f.
+_PATIENCE = 0.25
 
 
 class LongSteps:
@@ -31,29 +31,31 @@ class LongSteps:
     def __init__(self, state: State) -> None:
         self._state = state
         self.begun = self._among_kinks = self._whole_is_due = False
-        self._steps = self._doubled_at = 0
+        self._effort, self._doubled_at = state.model.workspace.effort, 0
         self._doubled_to = self._rests_until = 0.0
 
     def is_cruising(self, forecast: Forecast) -> bool:
         return forecast.below_best > _CRUISING * self._state.yardstick.tolerance
 
     def takes_whole(self, forecast: Forecast) -> bool:
-        """Among few kinks short strides alternate with them, and go on lowering f."""
         self.begun &= not self.is_cruising(forecast)
-        if self._steps >= self._rests_until and not self._state.yardstick.awaits_settling:
+        rested = self._effort.passes >= self._rests_until
+        if rested and not self._state.yardstick.awaits_settling:
             start = _START_AMONG_KINKS if self._among_kinks else TOO_SHORT
             self.begun |= too_short(self._state, forecast.below_best, start)
-        return self.begun and (self._whole_is_due or self._among_kinks)
+        return self.begun and self._whole_is_due
 
     def observe(self, forecast: Forecast, outcome: Outcome, many_variables: bool) -> None:
-        roomy = 2 * outcome.active < self._state.model.sizing.capacity
-        self._whole_is_due = outcome.taken < 1 and roomy
         self._among_kinks = many_variables and outcome.active > MAX_PROVEN
-        self._steps, steered = self._steps + 1, self.begun and self._among_kinks
+        # Short strides in between go on lowering f, but among kinks they cost pivots. That
+        # is worth it only if the bundle may prove too small for a proof from this height.
+        roomy = self._state.model.sizing.capacity > len(outcome.point.x)
+        self._whole_is_due = outcome.taken < 1 or (self._among_kinks and roomy)
+        passes, steered = self._effort.passes, self.begun and self._among_kinks
         if not steered or forecast.step.t > 2 * self._doubled_to:
-            self._doubled_to, self._doubled_at = forecast.step.t, self._steps
-        if self._steps - self._doubled_at > _PATIENCE * self._steps:
-            self.begun, self._rests_until = False, (1 + _PATIENCE) * self._steps
+            self._doubled_to, self._doubled_at = forecast.step.t, passes
+        if passes - self._doubled_at > _PATIENCE * passes:
+            self.begun, self._rests_until = False, (1 + _PATIENCE) * passes
         elif steered and outcome.serious:  # which shows that there is more to gain
             self.begun = False
 
