@@ -97,10 +97,11 @@ def minimize_nonsmooth(
         ``f - f*`` is at most ``tol * (1 + |f|)``, or within `noise` or rounding. A convex
         run with up to 50 variables nearly always proves that. With more, a small
         ``max_cuts``, large sparse rows or a penalty known only by its prox, it may only be
-        estimated, and the message says so. The estimate is weaker with over 250 variables
-        and over 150 kinks at the minimum. A local run estimates it near `x`. The test is
-        tighter where `f` is tiny or includes a large constant. `tol` also bounds the
-        violation of nonlinear constraints. The default is 1e-6.
+        estimated, and the message says so. With over 250 variables, a run whose value has
+        settled among many kinks may end within twice that, and says so too. A local run
+        estimates it near `x`. The test is tighter where `f` is tiny or includes a large
+        constant. `tol` also bounds the violation of nonlinear constraints. The default is
+        1e-6.
     callback : callable, optional
         Called after each iteration as ``callback(xk)`` with the best point, or, if its
         one parameter is named so, as ``callback(intermediate_result)`` with the fields

@@ -34,7 +34,7 @@ _FALLING = 3.0  # half a digit within that share still beats long steps among sp
 _SLACK = 0.999  # of its weight: an interior-point multiplier never quite reaches that
 _PROBING_SHARE = 0.05  # of the passes so far: each probe among many kinks takes a search
 _MIXED_STEPS = 3  # of so many, one mostly overshoots
-_SMOOTH_CUTS = 3  # a quasi-Newton step rests on no more
+_QUASI_NEWTON_CUTS = 3  # such a step rests on no more
 
 
 class ConvexTest(StoppingTest):
@@ -159,7 +159,7 @@ class ConvexTest(StoppingTest):
         """Whether the method is taking digits off a smooth slope, and cheaply."""
         slopes, (model, _, yardstick, _, _) = self._slopes, self._state
         earlier = slopes[-1 - min(int(_CHEAP_SHARE * len(slopes)), _CHEAP_CALLS)]
-        smooth = np.count_nonzero(step.weights) < _SMOOTH_CUTS + model.cuts.pieces
+        smooth = np.count_nonzero(step.weights) < _QUASI_NEWTON_CUTS + model.cuts.pieces
         visible = step.proximal > yardstick.rounding and not self._evidence.vanished
         # Beside a prox they are taken only for an estimate, and not by every step.
         by_prox = model.known.foreign is not None and not self._evidence.estimated

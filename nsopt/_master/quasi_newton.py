@@ -27,8 +27,6 @@ def free_shift(
     pairs: Array, first_guess: Callable[[Array], Array], slope: Array
 ) -> Array | None:
     """By the two-loop recursion, whose loops are triangular systems."""
-    if not len(pairs):
-        return np.zeros(len(slope))
     moves, changes = pairs[:, 0], pairs[:, 1]
     products = moves @ changes.T
     first = solve_upper(products, moves @ slope)

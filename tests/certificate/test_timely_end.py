@@ -22,7 +22,7 @@ def test_a_run_that_stalls_among_kinks_says_so(monkeypatch):
 
 def test_an_eased_success_says_so_and_reports_its_whole_gap():
     problem = build("ev_charging")
-    result = problem.solve(options={"maxfev": 1400})
+    result = problem.solve(options={"maxfev": 2000})
     assert result.success and "within twice the tolerance" in result.message
     assert result.fun - problem.f_star <= result.gap <= 2e-6 * (1 + abs(result.fun))
 

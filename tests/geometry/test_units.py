@@ -52,6 +52,15 @@ def test_finer_units_are_learnt_whatever_the_lengths_of_the_slopes():
     assert_allclose(wild.diagonal, even.diagonal, rtol=1e-6)
 
 
+def test_units_change_less_often_while_many_cuts_are_in_use():
+    steepness = np.geomspace(1, 1e3, 50)
+    slopes = np.random.default_rng(0).normal(size=(600, 50)) * steepness
+    few, many = Units(np.ones(50)), Units(np.ones(50))
+    changes = np.sum([(few.learn(slope, 1), many.learn(slope, 200)) for slope in slopes], 0)
+    assert 0 < 10 * changes[1] < changes[0]
+    assert np.ptp(np.log10(np.sqrt(many.diagonal) * steepness)) < 1.5
+
+
 def test_the_front_of_a_chain_is_not_taken_for_variables_in_tiny_units():
     """Each slope reaches one more variable, by a thousandth of the last."""
     n, units = 40, Units(np.ones(40))

@@ -7,9 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 
+from nsopt._master.data import walls_only
 from nsopt._master.dual.factor import Factor
 from nsopt._master.dual.gram import Directions, Gram
-from nsopt._master.dual.images import Image
+from nsopt._master.dual.images import Aggregate, Image
+from nsopt._master.problem import Effort, Workspace
 
 
 def test_the_gram_cache_follows_rows_and_weights():
@@ -96,6 +98,31 @@ def test_an_image_follows_rows_and_multiples_of_its_vector():
         rows = slopes[:size]
         assert_allclose(image.of(rows, vector, slack=1e-10), rows @ vector, rtol=1e-9)
         assert_allclose(image.of(rows, vector), rows @ vector, rtol=1e-9)
+
+
+def test_an_aggregate_follows_its_weights_and_the_rows_that_have_any():
+    rng, aggregate = np.random.default_rng(0), Aggregate()
+    slopes, weights = rng.normal(size=(60, 5000)), np.zeros(60)
+    weights[:20:2] = 0.1
+    for size in range(25, 60):
+        replaced = rng.integers(20, size=1)
+        slopes[replaced] = rng.normal(size=5000)
+        aggregate.forget(replaced)
+        weights[size - 1] = size % 5 == 0
+        rows = walls_only(slopes[:size], np.zeros(size))
+        assert_allclose(aggregate.of(rows, weights[:size].copy()), weights @ slopes)
+
+
+def test_products_on_and_off_the_last_step_are_those_of_the_rows():
+    rng, workspace = np.random.default_rng(0), Workspace(Effort())
+    slopes, (centre, step, other) = rng.normal(size=(40, 5000)), rng.normal(size=(3, 5000))
+    workspace.at_centre.of(slopes[:30], centre)
+    workspace.along_step.of(slopes[:30], step)
+    slopes[3] = 1.0
+    workspace.forget(np.array([3]))
+    for x in centre, centre + 0.3 * step, other:
+        assert_allclose(workspace.products(slopes, x), slopes @ x, atol=1e-9)
+    assert workspace.along_step.vector is step
 
 
 def test_a_shape_that_barely_changes_is_kept():

@@ -169,6 +169,29 @@ def test_the_shortcut_is_right_or_gives_up(to_level):
     assert answered >= 5
 
 
+def _many_rows_in_a_box(seed, n=80, m=90):
+    """A long step from a corner, so that Newton steps free and hold many variables."""
+    rng = np.random.default_rng(seed)
+    slopes, offsets = rng.normal(size=(m, n)), -rng.random(m)
+    rows = Rows(slopes, offsets, np.linalg.norm(slopes, axis=1), np.zeros(m, int), 1, False)
+    term = Separable(n, Box(np.zeros(n), np.full(n, np.inf)))
+    master = Master(rows, Known(term), np.ones(n), np.zeros(n), 1.0, Accuracy(1e-6, 0.0))
+    return master, (np.arange(m) < 30) / 30
+
+
+def test_the_shortcut_draws_back_from_newton_steps_that_free_variables():
+    """Without that, it gives up on nearly all of them."""
+    answered = 0
+    for seed in range(20):
+        master, start = _many_rows_in_a_box(seed)
+        if (step := shortcut(master, start, Workspace(Effort()))[0]) is not None:
+            expected, solved = ascend(master, start, Workspace(Effort()), MAX_PASSES)
+            assert solved
+            assert_allclose(step.x, expected.x, atol=1e-3)
+            answered += 1
+    assert answered >= 15
+
+
 def _crowded(seed):
     """Tangents of a parabola, hundreds of which are above the first one's step."""
     case = _case(seed, shape=(5, 1 + seed % 3, 400))

@@ -9,6 +9,7 @@ from benchmarks.problems.field.large import duals, smooth
 from benchmarks.problems.field.large.instances import correlated
 from benchmarks.problems.field.large.penalised import with_l1, with_ridge
 from benchmarks.problems.problem import Problem
+from nsopt import minimize_nonsmooth
 from nsopt._master.quasi_newton import free_shift, shift_beside
 from nsopt._master.terms.separable import Separable
 from nsopt._methods import step_rule
@@ -118,6 +119,23 @@ def test_a_smooth_slope_against_an_l1_term_does_not_mislead_the_units():
 def test_kinks_that_look_smooth_from_afar_are_left_to_the_cuts():
     workload = build("set_cover")
     assert _calls_to(workload, workload.f_star * (1 - 1e-2), 100) <= 100
+
+
+def test_quasi_newton_steps_do_not_creep_along_a_straight_valley():
+    """The bowl's curvature makes each step along the last variable equally short."""
+
+    def bowl_and_ramp(x):
+        bowl, ramp = x[:-1] - 1, x[-1] - 300
+        return bowl @ bowl / 2 + 3e-4 * abs(ramp), np.append(bowl, 3e-4 * np.sign(ramp))
+
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(300, 300)))[0]
+
+    def oracle(x):
+        value, slope = bowl_and_ramp(turn @ x)
+        return value + 150, slope @ turn
+
+    result = minimize_nonsmooth(oracle, np.zeros(300), options={"maxfev": 150})
+    assert result.success and result.fun - 150 <= 1.5e-4
 
 
 def test_the_pairs_survive_a_warm_start():
