@@ -38,7 +38,8 @@ class Units:
         self.shares, self._steepest = np.zeros((2, len(lengths)))
         self._slopes, self._total = 0, 0.0
         self._news = self._smooth = False
-        self._reached = np.zeros(len(lengths), dtype=bool)
+        self._reached, self._late = np.zeros((2, len(lengths)), dtype=bool)
+        self._on_chain = self._misled = False
         self.begin_at(lengths)
 
     def begin_at(self, lengths: Array) -> None:
@@ -57,8 +58,21 @@ class Units:
             self._total = max(total, self._total * self._smooth)
             shares = np.maximum(self.shares, self._steepest / self._total)
             steady = shares < _GROWING * self.shares if self._slopes > 1 else shares > 0
+            self._watch_late_variables(shares)
             self.shares, self._reached, self._range = shares, self._reached | steady, None
             self._steepest[:], self._smooth, self._news = 0.0, False, True
+
+    def _watch_late_variables(self, shares: Array) -> None:
+        """Those without a first slope may be the front of a chain, where slopes start tiny.
+
+        One that was stretched and then proves far steeper shows that, for all of them.
+        """
+        if self._slopes == 1:
+            self._late = shares == 0
+        elif not self._on_chain and self._late.any():
+            stretched = self._late & (self.coarse > _FAR_APART**2 * self.coarse.min())
+            leapt = self._shown() & (shares > _FAR_APART * self.shares)
+            self._on_chain = self._misled = bool((stretched & leapt).any())
 
     def note_smooth_step(self) -> None:
         """Quasi-Newton steps keep it converged, so the last window's total still holds."""
@@ -71,12 +85,14 @@ class Units:
             return False
         seen = self._shown()
         scaled = (shares * shares * self.coarse)[seen]
-        if not scaled.max(initial=0.0) > _FAR_APART**2 * scaled.min(initial=math.inf):
+        uneven = scaled.max(initial=0.0) > _FAR_APART**2 * scaled.min(initial=math.inf)
+        misled, self._misled = self._misled and seen.any(), False
+        if not (uneven or misled):
             return False
         logs = np.log(shares[seen])
         logs -= np.median(logs)
         # Among many variables, some are this much flatter than the typical one by chance.
-        chance = math.log(len(logs) / 2) / 2
+        chance = math.log(max(len(logs) / 2, 1)) / 2
         logs -= np.clip(logs, -chance, chance)
         lengths = np.ones(len(shares))
         lengths[seen] = np.exp(logs.max() - logs)
@@ -125,7 +141,7 @@ class Units:
         return np.clip(ends, -_LARGEST_LOG, _LARGEST_LOG)
 
     def _shown(self) -> Array:
-        return self._reached & (self.shares > 1e-100)
+        return self._reached & (self.shares > 1e-100) & ~(self._late & self._on_chain)
 
     def saved(self) -> dict[str, Any]:
         return {

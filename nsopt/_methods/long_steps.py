@@ -47,10 +47,7 @@ class LongSteps:
 
     def observe(self, forecast: Forecast, outcome: Outcome, many_variables: bool) -> None:
         self._among_kinks = many_variables and outcome.active > MAX_PROVEN
-        # Short strides in between go on lowering f, but among kinks they cost pivots. That
-        # is worth it only if the bundle may prove too small for a proof from this height.
-        roomy = self._state.model.sizing.capacity > len(outcome.point.x)
-        self._whole_is_due = outcome.taken < 1 or (self._among_kinks and roomy)
+        self._whole_is_due = self._wants_whole_after(outcome)
         passes, steered = self._effort.passes, self.begun and self._among_kinks
         if not steered or forecast.step.t > 2 * self._doubled_to:
             self._doubled_to, self._doubled_at = forecast.step.t, passes
@@ -58,6 +55,14 @@ class LongSteps:
             self.begun, self._rests_until = False, (1 + _PATIENCE) * passes
         elif steered and outcome.serious:  # which shows that there is more to gain
             self.begun = False
+
+    def _wants_whole_after(self, outcome: Outcome) -> bool:
+        """Short strides in between go on lowering f, so that a proof takes fewer cuts."""
+        capacity, was_short = self._state.model.sizing.capacity, outcome.taken < 1
+        if self._among_kinks:  # they cost pivots, so only a small bundle gets them
+            return was_short or capacity > len(outcome.point.x)
+        # In a tiny one, the cuts of whole steps would drive out those in use.
+        return was_short and 2 * outcome.active < capacity
 
     def factor(self, forecast: Forecast, outcome: Outcome) -> float | None:
         """On t, or None to leave that to the stride."""

@@ -1,6 +1,7 @@
 """Units are read off windows of slopes, so a variable that has converged keeps its own."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from nsopt._geometry.units import Units
@@ -69,6 +70,18 @@ def test_the_front_of_a_chain_is_not_taken_for_variables_in_tiny_units():
             1e-3 ** np.maximum(np.arange(n) - reached / 2, 0) * (np.arange(n) < reached)
         )
         assert not units.jump()
+
+
+@pytest.mark.parametrize(("first", "trusted"), [(0.0, False), (1e-9, True)])
+def test_a_late_variable_that_proves_steep_discredits_the_other_late_ones(first, trusted):
+    """Two variables are tiny for long. Once both are stretched, one is like the rest."""
+    units = Units(np.ones(4))
+    slopes = [[1, 1, first, first]] + [[1, 1, 1e-9, 1e-9]] * 7 + [[1, 1, 1, 1e-9]] * 8
+    for slope in slopes:
+        units.observe(np.array(slope, dtype=float))
+        units.jump()
+    lengths = np.sqrt(units.diagonal / units.diagonal[0])
+    assert lengths[2] == pytest.approx(1) and (lengths[3] > 1e8) == trusted
 
 
 def test_a_variable_that_was_steep_is_not_stretched_far_once_it_has_converged():

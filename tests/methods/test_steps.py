@@ -125,17 +125,12 @@ def test_quasi_newton_steps_do_not_creep_along_a_straight_valley():
     """The bowl's curvature makes each step along the last variable equally short."""
 
     def bowl_and_ramp(x):
-        bowl, ramp = x[:-1] - 1, x[-1] - 300
-        return bowl @ bowl / 2 + 3e-4 * abs(ramp), np.append(bowl, 3e-4 * np.sign(ramp))
+        bowl, ramp = x[:-1] - 1, x[-1] - 3000
+        slope = np.append(bowl / 100, 3e-6 * np.sign(ramp))
+        return bowl @ bowl / 200 + 3e-6 * abs(ramp), slope
 
-    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(300, 300)))[0]
-
-    def oracle(x):
-        value, slope = bowl_and_ramp(turn @ x)
-        return value + 150, slope @ turn
-
-    result = minimize_nonsmooth(oracle, np.zeros(300), options={"maxfev": 150})
-    assert result.success and result.fun - 150 <= 1.5e-4
+    result = minimize_nonsmooth(bowl_and_ramp, np.zeros(300), options={"maxfev": 150})
+    assert result.success and result.fun <= 1e-6
 
 
 def test_the_pairs_survive_a_warm_start():
