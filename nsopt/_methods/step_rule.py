@@ -75,7 +75,7 @@ class StepRule:
             excess = solver.overreach(step)
             if not (excess > 1 and self._t > within_range(self._state, 0.0)):
                 return step
-            self._t /= max(excess, 2.0)
+            self._t /= 2 * excess  # well inside: on the edge, rounding would decide
 
     def share_to_take(self, forecast: Forecast) -> float:
         """At the end short strides alternate with whole steps, for the proof's cuts."""
