@@ -30,6 +30,9 @@ from .reporter import Reporter
 from .stepper import Stepper
 from .verdict import Cause, Ending
 
+# In a local run these prove nothing while some rows are only taken for affine.
+_BY_ROWS = Cause.EMPTY, Cause.EMPTY_DOMAIN, Cause.UNRESOLVED_ROWS
+
 
 def _iterate(stepper: Stepper, gateway: Gateway, ledger: Ledger, judge: Judge) -> Ending:
     target = stepper.after(None)
@@ -130,7 +133,11 @@ class Run:
                 # point those of an equality may all be rounding.
                 if bend is not None:
                     gateway.separate(bend)
-                return _iterate(stepper, gateway, ledger, judge)
+                ending = _iterate(stepper, gateway, ledger, judge)
+                affine = () if self._options.convex else problem.constraints.affine
+                if not (affine and ending.cause in _BY_ROWS):
+                    return ending
+                problem, bend = problem.with_bent(affine[0]), self._x0
             except Bent as bent:
                 problem, bend = problem.with_bent(bent.rows), bent.x
             saved = ledger.saved
