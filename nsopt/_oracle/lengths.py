@@ -53,6 +53,9 @@ class Lengths:
     def follow(self, frame: Frame) -> None:
         """Until a slope says more, f is taken to vary evenly over its units."""
         self.frame = frame
+        # No run tells a constraint's. Over shorter units its differences would round away.
+        if not self.tolerance and self._slope.any():
+            self.variation = min(self.variation, float((self._slope * frame.lengths).max()))
         self._steepness = self._steepest = np.zeros(len(frame.lengths))
 
     def forget(self) -> None:
