@@ -23,8 +23,10 @@ from .survey import (
     whole_of,
 )
 
-_MOST_VALLEYS = 2  # without a gain: along a kink, every direction is one
 _VALLEY = 10.0  # a direction that is this much longer than the axes
+# Along a kink every direction is one, so only so many are taken in without a gain, unless
+# they are longer than a kink makes them: by the ratio of a parabola's length to a slope's.
+_MOST_VALLEYS, _LONG = 2, 300.0
 # Tolerances. A far point that gains less may just be nearer the floor than the centre is.
 _FAR_GAIN = 2.0
 _LEVEL = 1e-3  # of the axes' slope: a floor that is no steeper may be a valley's
@@ -52,12 +54,17 @@ class Escape:
             if top is Top.IDLE:
                 survey.level = True
                 ways.pass_over(frame.moves_in(unit))
-            elif self._distance(unit) > _VALLEY and survey.valleys < _MOST_VALLEYS:
+            elif self._is_new_valley(unit):
                 self._turn(unit)
             if self._gained() or state.geometry.frame is not frame:
                 break
         state.standings.handicap = None
         return self._gained()
+
+    def _is_new_valley(self, unit: Array) -> bool:
+        length = self._distance(unit)
+        most = max(_MOST_VALLEYS, len(unit) * (length > _LONG))
+        return length > _VALLEY and self._survey.valleys < most
 
     def _trace(self, move: Array) -> Calls[tuple[Top, Array]]:
         """How the ladder from `move` ends once floors have aimed it, and a unit along it.
@@ -67,14 +74,15 @@ class Escape:
         move = move / (RUNGS_PER_UNIT * self._distance(move))
         found = yield from self._climb(move)
         ends, level, aims, walks = self._ends(found, move), True, 0, 0
+        floors: list[Point | None] = []
         while ends:
-            floor = yield from self._floor(ends.pop(0))
+            floors.append(floor := (yield from self._floor(ends.pop(0))))
             level &= floor is not None and self._is_unrisen(floor)
             if floor is not None and found.top is Top.RISE and self._is_level(floor):
                 longer = yield from self._climb(chord := floor.x - self._centre.x)
                 if aims < _MOST_AIMS and self._length(longer) > 2 * self._length(found):
                     found, move, aims = longer, chord, aims + 1
-                    ends, level = self._ends(found, move), True
+                    ends, level, floors = self._ends(found, move), True, []
                     continue
                 if longer.top is not Top.RISE:
                     found, move = longer, chord
@@ -84,9 +92,29 @@ class Escape:
                     walks += yield from self._walk(floor)
             if self._gained():
                 break
+        if len(floors) == 2 and floors[0] and floors[1] and not self._gained():
+            yield from self._between(floors[0], floors[1])
         idle = level and (found.top is Top.LEVELLED or walks == 2) and not self._gained()
         unit = min(RUNGS_PER_UNIT * found.scale, self._room(move)) * move
         return Top.IDLE if idle else found.top, unit
+
+    def _between(self, one: Point, other: Point) -> Calls[None]:
+        """To the floor at the bottom of the parabola through these two and the centre.
+
+        Only where differences are too coarse to rule out the gain that it promises.
+        """
+        centre, error = self._centre, self._centre.slope_error
+        lengths = [self._distance(floor.x - centre.x) for floor in (one, other)]
+        if error is None or min(map(self._height, (one, other))) <= 0:
+            return
+        if self._height(one) / lengths[0] ** 2 > self._height(other) / lengths[1] ** 2:
+            one, other, lengths = other, one, lengths[::-1]
+        ahead, behind = self._height(one) / lengths[0], self._height(other) / lengths[1]
+        bend = (ahead + behind) / sum(lengths)
+        bottom = (lengths[0] - ahead / bend) / 2
+        move = (one.x - centre.x) * (bottom / lengths[0])
+        if min(bend * bottom**2, float(error.over(move))) > self._tolerance:
+            yield from self._floor(centre.x + move)
 
     def _ends(self, found: Ladder, move: Array) -> list[Array]:
         """The lower first, and drawn in to the rise: beyond it a saddle may rise again."""
@@ -116,7 +144,10 @@ class Escape:
         return ladder(self._state, self._centre, move, rise_of(self._state), REACH)
 
     def _floor(self, x: Array, behind: Point | None = None) -> Calls[Point | None]:
-        """Across the way from the point `behind`, or else from the centre, to `x`."""
+        """Across the way from the point `behind`, or else from the centre, to `x`.
+
+        None if the probes slid back along it, as they do where nothing slopes across.
+        """
         state, centre = self._state, self._centre
         if (end := (yield x)) is None or not (away := x - (behind or centre).x).any():
             return None
@@ -124,7 +155,8 @@ class Escape:
         low = state.standings.f_best - max(CLEAR_GAIN * tolerance, self._handicap(end))
         floor = yield from floor_from(state, end, away, low, level, tolerance)
         state.solver.centre_on(centre)
-        return floor
+        back = self._distance(floor.x - (behind or centre).x) * NEAR_ENOUGH
+        return None if back < self._distance(away) else floor
 
     def _turn(self, unit: Array) -> None:
         _, standings, _, _, geometry = self._state

@@ -5,6 +5,7 @@ They are too rare to show along a line, but a run that converges seeks out their
 
 import numpy as np
 
+from .._model.locality import own_values
 from .._model.state import State
 from .survey import RUNGS_PER_UNIT
 
@@ -34,7 +35,7 @@ def _among_cuts(state: State) -> float:
     slots = cuts.of_oracle()
     slopes, points = cuts.slopes[slots], cuts.points[slots]
     heights = np.broadcast_to(best.heights, cuts.groups)[cuts.owner[slots]]
-    rises = cuts.stated[slots] + np.einsum("ij,ij->i", slopes, points) - heights
+    rises = own_values(cuts, slots) - heights
     distances = np.linalg.norm(frame.moves_in(points - best.x), axis=1)
     steepness = np.linalg.norm(frame.slopes_in(slopes), axis=1)
     # Of the pieces, whose slopes may cancel in their sum.

@@ -18,11 +18,12 @@ from .._model.locality import NEAR
 from .._model.point import Point
 from .._model.state import State
 from .._oracle.values_only import ValuesOnly
+from .crawl import Crawl
 from .differenced import DifferencedCuts
 from .directions import Directions
 from .escape import Escape
 from .jumps import Jumps
-from .survey import Survey, Top
+from .survey import Survey, Top, tolerance_at
 
 _PATIENT_STEPS = 3  # that promise nothing, in which the method may yet lengthen its steps
 _STAGE, _STAGES = 10.0, 8  # the factor between the step sizes tried, and how many
@@ -49,11 +50,11 @@ class LocalTest(StoppingTest):
         super().__init__(state, options)
         assert state.solver.locality is not None
         self._locality, self._values_only = state.solver.locality, values_only
-        self._survey, self._jumps = Survey(state), Jumps(state)
+        self._survey, self._jumps, self._crawl = Survey(state), Jumps(state), Crawl(state)
         self._differenced = DifferencedCuts(state, self._locality, values_only)
         self._gap, self._last = math.inf, self._locality.centre.x
         self._waited, self._patience = 0, _PATIENT_STEPS
-        self._quiet, self._level = 0, math.inf
+        self._quiet, self._level, self._leaps = 0, math.inf, False
 
     def prepare(self) -> Calls[None]:
         return self._survey.at_start()
@@ -67,9 +68,12 @@ class LocalTest(StoppingTest):
         self._gap, self._vouched, self._on_kinks = gap, gap if met else math.inf, met
 
     def is_due(self, step: Step) -> bool:
-        """Whether the method promises nothing, with a slope that is gone or stays."""
+        """Whether the method promises nothing, with a slope that is gone or stays.
+
+        Or else whether it crawls, so that a leap is due in place of the test.
+        """
         centre = self._locality.centre
-        tolerance = self._tolerance(centre)
+        tolerance = tolerance_at(self._state, centre)
         self._weigh(step)
         self._survey.rein_in()
         # A blurred cut can leave a step its promise, which is then made again and again.
@@ -87,13 +91,21 @@ class LocalTest(StoppingTest):
             _NOISY_STEPS + len(step.x) if self._noisy() else _QUIET_STEPS
         )
         ripe = self._gap <= tolerance or self._waited > self._patience
-        return self._at_f_lower() or (hopeful and ripe) or stalled
+        if self._at_f_lower() or (hopeful and ripe) or stalled:
+            self._leaps = False
+            return True
+        self._leaps = self._crawl.is_due()
+        return self._leaps
 
     def examine(self, step: Step) -> Calls[bool]:
         if self._at_f_lower():
             return True
         _, standings, yardstick, solver, _ = self._state
         before, centre = standings.incumbent, self._locality.centre
+        if self._leaps:
+            yield from self._crawl.leap()
+            solver.centre_on(centre)
+            return False
         valleys = self._survey.valleys
         self._waited = self._quiet = 0
         if self._survey.ends:  # or else nothing has measured what is near
@@ -112,7 +124,7 @@ class LocalTest(StoppingTest):
         solver.centre_on(centre)
         noise = max(yardstick.noise * self._noisy(), self._jumps.size)
         gained = standings.merit(before) - standings.f_best > max(
-            self._tolerance(centre), noise
+            tolerance_at(self._state, centre), noise
         )
         gained |= self._survey.valleys > valleys
         self._patience = _PATIENT_STEPS if gained else 2 * self._patience
@@ -130,7 +142,7 @@ class LocalTest(StoppingTest):
                 self._values_only.measure_noise(before)
                 yardstick.allow_for(0.0, self._values_only.noise)
             yield from survey.around_best()
-        tolerance = self._tolerance(before)
+        tolerance = tolerance_at(self._state, before)
         if (
             standings.merit(before) - standings.f_best > tolerance
             or Top.BLOCKED in survey.tops
@@ -147,7 +159,9 @@ class LocalTest(StoppingTest):
                 return False
             if (yield from self._escapes(tolerance)):
                 return False
-        if self._gap > self._tolerance(before):  # the calls have shown f to be finer
+        if self._gap > tolerance_at(
+            self._state, before
+        ):  # the calls have shown f to be finer
             return False
         self._vouched = self._gap
         self.on_plateau = survey.level
@@ -196,12 +210,6 @@ class LocalTest(StoppingTest):
         model, standings, yardstick, _, _ = self._state
         best = standings.best
         return best.feasible and best.fun - model.f_lower <= yardstick.requested
-
-    def _tolerance(self, centre: Point) -> float:
-        """A penalty on constraints need only be stationary to a share of itself."""
-        _, standings, yardstick, _, _ = self._state
-        penalty = 0.0 if centre.feasible else standings.merit(centre) - centre.fun
-        return yardstick.resolution + NEAR**2 * penalty
 
     def _weigh(self, step: Step, reach: float = 1.0) -> None:
         centre = self._locality.centre

@@ -12,13 +12,14 @@ import numpy as np
 
 from .._certificate.probing import Calls, Glance
 from .._inexact import floor
+from .._model.locality import NEAR, own_values
 from .._model.point import Point
 from .._model.state import State
 from .._model.yardstick import RISE
 from .._types import TINY, Array
 
 RUNGS_PER_UNIT = 30.0  # the length at the top of a ladder is this share of a unit
-_RUNGS, _SPACING = 9, 30.0  # at most so many lengths, at most this factor apart
+_RUNGS, _SPACING = 9, 30.0  # so many lengths from one that is too long; the factor apart
 NEAR_ENOUGH = 8.0  # a change within this factor of the rise gives the length
 _POWER = 1.5  # of the length, by which f is taken to change: between a kink and a bowl
 # A change that grows with less than this power of the length has levelled off.
@@ -59,6 +60,12 @@ def rise_of(state: State) -> float:
     return state.yardstick.rise + RISE * (standings.merit(centre) - centre.fun)
 
 
+def tolerance_at(state: State, centre: Point) -> float:
+    """A penalty on constraints need only be stationary to a share of itself."""
+    penalty = 0.0 if centre.feasible else state.standings.merit(centre) - centre.fun
+    return state.yardstick.resolution + NEAR**2 * penalty
+
+
 def whole_of(state: State, centre: Point, move: Array) -> float:
     """The multiple of `move` that changes some variable by its size."""
     sizes = np.maximum(np.abs(centre.x), np.maximum(state.geometry.lengths, 1.0))
@@ -72,8 +79,12 @@ def ladder(
     whole = whole_of(state, centre, move)
     scale, below, above = 1.0, (0.0, 0.0), math.inf
     found = first = Ladder(Top.IDLE, 1.0, [])
-    for _ in range(_RUNGS):
+    rungs, last = 0, found.ends
+    while rungs < _RUNGS:
         ends, change = yield from _rung(state, centre, scale * move, NEAR_ENOUGH * rise)
+        if above == math.inf and ends and _are_same(ends, last):
+            return found  # bounds or rows leave no more room
+        last = ends
         if change < math.inf:
             first = first if first.ends else Ladder(Top.IDLE, scale, ends)
             found = Ladder(Top.LEVELLED, scale, ends) if change else first
@@ -84,6 +95,7 @@ def ladder(
         if 1 / NEAR_ENOUGH <= change / rise <= NEAR_ENOUGH:
             return Ladder(Top.RISE, scale * wanted, ends)
         below, above = ((scale, change), above) if wanted > 1 else (below, scale)
+        rungs += above < math.inf  # the way out ends at the reach, however short the unit
         furthest = whole * (reach if change else _IDLE_REACH)
         if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
             break
@@ -106,7 +118,11 @@ def _terms(state: State, point: Point, move: Array) -> float:
 
 def _is_from_slopes(state: State, centre: Point, change: float) -> bool:
     """Whether slopes tell it better. f may cancel terms unseen, and so round coarsely."""
-    return centre.slope_error is None and change < state.yardstick.resolution
+    return centre.slope_error is None and change < tolerance_at(state, centre)
+
+
+def _are_same(ends: list[Point], others: list[Point]) -> bool:
+    return np.array_equal([end.x for end in ends], [end.x for end in others])
 
 
 def _has_values(found: Ladder, scale: float) -> bool:
@@ -205,23 +221,19 @@ class Survey:
         So no early ladder could measure it.
         """
         model, standings, yardstick, _, geometry = self._state
-        cuts, frame = model.cuts, geometry.frame
+        cuts, best, frame = model.cuts, standings.incumbent, geometry.frame
         if frame.basis is not None or self._first_slope is None:
             return
-        variation = max(self._variation, yardstick.origin.fun - standings.incumbent.fun)
-        slots = cuts.of_oracle()
-        slopes, points = cuts.slopes[slots], cuts.points[slots]
+        variation = max(self._variation, yardstick.origin.fun - best.fun)
         # A cut from far uphill says nothing of the slopes here.
-        values = np.abs(cuts.stated[slots] + np.einsum("ij,ij->i", slopes, points))
-        low = (
-            values + floor(cuts.sizes[slots])
-            < abs(yardstick.origin.fun) + _SHARP * variation
-        )
-        steepest = np.abs(slopes[low]).max(axis=0, initial=0.0)
-        worth = steepest * frame.lengths
-        if (sharp := (steepest > _WOKEN * self._first_slope) & (worth > variation)).any():
+        slots = self._in_use()
+        heights = np.abs(own_values(cuts, slots)) + floor(cuts.sizes[slots])
+        low = slots[heights < abs(yardstick.origin.fun) + _SHARP * variation]
+        slope = np.abs(np.vstack([cuts.slopes[low], best.jac])).max(axis=0)
+        worth = slope * frame.lengths
+        if (sharp := (slope > _WOKEN * self._first_slope) & (worth > variation)).any():
             factors = np.where(sharp, _FIRST_RISE * variation / (worth + TINY), 1.0)
-            geometry.adopt(frame.scaled(factors, standings.incumbent.x))
+            geometry.adopt(frame.scaled(factors, best.x))
 
     def is_fresh(self) -> bool:
         _, standings, _, _, geometry = self._state
@@ -237,7 +249,9 @@ class Survey:
         centre, frame, rise = standings.incumbent, geometry.frame, rise_of(self._state)
         factors, self.tops, self.ends = np.ones(len(centre.x)), set(), []
         self.level, level = False, standings.merit(centre) + self._state.yardstick.tolerance
-        kinks, reach = self._slopes_in_use(), REACH if frame.basis else math.inf
+        # At a kink, the slopes in use foretell where a ladder ends.
+        kinks = np.vstack([self._state.model.cuts.slopes[self._in_use()], centre.jac])
+        reach = REACH if frame.basis else math.inf
         for axes in self._groups(np.arange(len(factors))):
             move = frame.move(_along(axes, len(factors))) / RUNGS_PER_UNIT
             foretold = rise / (float(np.abs(kinks.dot(move)).max()) + TINY)
@@ -256,12 +270,12 @@ class Survey:
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))
 
-    def _slopes_in_use(self) -> Array:
-        """Those of the last step's cuts, which at a kink foretell where a ladder ends."""
-        model, standings, _, _, _ = self._state
-        slots = model.cuts.of_oracle()
-        used = model.cuts.slopes[slots[model.cuts.weights[slots] > 0]]
-        return np.vstack([used, standings.incumbent.jac])
+    def _in_use(self) -> Array:
+        """The slots of the last step's cuts."""
+        cuts = self._state.model.cuts
+        return np.flatnonzero(
+            cuts.weights[: cuts.size] * (cuts.owner[: cuts.size] < cuts.groups)
+        )
 
     def _groups(self, axes: Array) -> list[Array]:
         most = len(axes) if self._state.standings.best.slope_error else _MOST_LADDERS

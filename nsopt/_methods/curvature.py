@@ -50,7 +50,7 @@ class Curvature:
             self._pairs = self._latest = self._none
         elif lesson is Lesson.CURVATURE:
             self._latest = np.array([[y.x - centre.x, y.jac - centre.jac]])
-            self._append(_conjugated(self._latest[0], self._pairs[1 - self._room :]))
+            self._append(conjugated(self._latest[0], self._pairs[1 - self._room :]))
         self._memory["metric_pairs"] = self._pairs if self._smoothness.holds else self._none
 
     def _append(self, pair: Array) -> None:
@@ -96,7 +96,7 @@ class Curvature:
         return step if falls and solver.overreach(step) <= 1 else None
 
 
-def _conjugated(pair: Array, earlier: Array) -> Array:
+def conjugated(pair: Array, earlier: Array) -> Array:
     """The `pair`, less its part along the last ones that share its Hessian.
 
     BFGS forgets nothing of conjugate pairs. Exact line searches would make them so, but

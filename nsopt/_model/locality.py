@@ -104,7 +104,7 @@ class Locality:
         size = abs(centre.fun) + np.abs(centre.jac).dot(np.abs(centre.x))
         wild = likely(cuts.sizes[own]) > size + self._yardstick.variation
         wild &= owner < cuts.groups
-        errors[wild] = cuts.sizes[own][wild]
+        errors[wild], slopes[wild] = cuts.sizes[own][wild], 0.0
         needed = np.zeros(rows.pieces)
         np.maximum.at(needed, owner, (spread > 0) * -(errors + excused) / (spread + TINY))
         self._curvatures = np.maximum(self._curvatures, needed / t)
@@ -155,6 +155,12 @@ def _below_own_side(cuts: CutStore, slots: Array, errors: Array, away: Array) ->
         if side in slacks and errors[k] > 0:
             errors[k] = max(errors[k], 2 * slacks[side] - errors[k])
     return errors
+
+
+def own_values(cuts: CutStore, slots: Array) -> Array:
+    """Of these cuts, at the points that they are from."""
+    slopes, points = cuts.slopes[slots], cuts.points[slots]
+    return cuts.stated[slots] + np.einsum("ij,ij->i", slopes, points)
 
 
 def as_centre(
