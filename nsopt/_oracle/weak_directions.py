@@ -15,11 +15,13 @@ from .differences import Tangents
 from .stencil import Evaluate
 
 # Powers of the ratio of the steepest column to its error. A direction is weak with less
-# than the first, and each further difference along it is longer by the second.
+# than the first, and each further difference along it is longer by the second. So are those
+# along any with less than the second, whose error would leak into the weak ones.
 _WEAK, _LONGER = 1 / 3, 2 / 3
 _ROUNDS = 3
 _FAINT = 1e4  # roundings that a change must exceed, and the factor on one that did not
 _FURTHEST = 0.1  # of the variables' sizes
+_IDLE_REACH = 10.0  # and for a column of zeros: as far as a local run's ladders go
 
 
 def with_faint_columns(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
@@ -32,7 +34,7 @@ def with_faint_columns(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
         axis = np.arange(len(x)) == k
         length = _FAINT * abs(found.steps[k]) * found.error.frame.lengths[k]
         while length > 0 and not slopes[:, k].any():
-            furthest = _FURTHEST * max(abs(x[k]), 1.0)
+            furthest = _IDLE_REACH * max(abs(x[k]), 1.0)
             end = np.clip(x + axis * min(length, furthest), *box)
             if end[k] == x[k] or (answer := next(evaluate([end]))).outside:
                 break
@@ -58,7 +60,9 @@ def sharpened(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
     for _ in range(_ROUNDS):
         scaled = triangle(by_axis[:, used] / errors[used]) * np.sqrt(len(by_axis))
         _, strengths, ways = np.linalg.svd(scaled, full_matrices=False)
-        weak = ways[longer * strengths < strengths[0] ** _WEAK]
+        if longer * strengths[-1] >= strengths[0] ** _WEAK:
+            break
+        weak = ways[longer * strengths < strengths[0] ** _LONGER]
         longer, straight = longer * strengths[0] ** _LONGER, False
         for way in weak:
             steps = np.zeros(len(x))
