@@ -170,7 +170,6 @@ class LocalTest(StoppingTest):
     def _slopes_cancel(self, tolerance: float) -> Calls[bool]:
         """Whether the function's own slopes from near the best point do."""
         model, standings, _, _, _ = self._state
-        yield from self._differenced.renew()
         proof = yield from self._surround(tolerance)
         if proof is None or (
             not standings.incumbent.feasible and standings.scale_penalty(_STAGE)

@@ -240,9 +240,7 @@ class Survey:
         rise, place = rise_of(self._state), self._place
         if place is None or not 1 / NEAR_ENOUGH < rise / self._rise < NEAR_ENOUGH:
             return False
-        near = geometry.distance(standings.incumbent.x - place.x) * RUNGS_PER_UNIT < 1
-        # A fall as large as the rise shows that x has left, however long the units are.
-        return near and standings.merit(place) - standings.f_best < rise
+        return geometry.distance(standings.incumbent.x - place.x) * RUNGS_PER_UNIT < 1
 
     def around_best(self) -> Calls[None]:
         _, standings, _, _, geometry = self._state

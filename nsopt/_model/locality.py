@@ -30,7 +30,6 @@ _NEAR_RISE = 0.1  # the units over which a parabola rises by about the yardstick
 # The error of a differenced slope may add up to so many tolerances: on its way to the
 # centre, and over this share of what is near. Coarser slopes could cancel by chance.
 _DRIFT, _LEAST_WAY = 3.0, 0.1
-_SLIGHT = 0.03  # tolerances: a cut that is no higher than f by this may just be rounded
 _QUIET = 0.01  # of a unit: an axis along which the run has moved less has hardly sloped
 
 
@@ -99,7 +98,7 @@ class Locality:
         if centre is self.retaken[0]:
             error = self.retaken[1]
         drift = np.zeros(len(own)) if error is None else error.over(away)
-        excused += drift + _SLIGHT * self._yardstick.tolerance
+        excused += drift
         # From so far uphill that its rounding swamps f here, a cut would be a false wall.
         size = abs(centre.fun) + np.abs(centre.jac).dot(np.abs(centre.x))
         wild = likely(cuts.sizes[own]) > size + self._yardstick.variation
