@@ -12,7 +12,7 @@ import numpy as np
 
 from .._certificate.probing import Calls, Glance
 from .._inexact import floor
-from .._model.locality import NEAR, own_values
+from .._model.locality import local_tolerance, own_values
 from .._model.point import Point
 from .._model.state import State
 from .._model.yardstick import RISE
@@ -61,9 +61,7 @@ def rise_of(state: State) -> float:
 
 
 def tolerance_at(state: State, centre: Point) -> float:
-    """A penalty on constraints need only be stationary to a share of itself."""
-    penalty = 0.0 if centre.feasible else state.standings.merit(centre) - centre.fun
-    return state.yardstick.resolution + NEAR**2 * penalty
+    return local_tolerance(state.yardstick, centre, state.standings.penalty_parameter)
 
 
 def whole_of(state: State, centre: Point, move: Array) -> float:

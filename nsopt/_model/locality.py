@@ -116,13 +116,14 @@ class Locality:
             errors = _below_own_side(cuts, own, errors, away)
         errors = np.maximum(errors * weight + eta * spread, 0.0)
         slopes *= weight[:, None]
+        tolerance = local_tolerance(self._yardstick, centre, penalty_parameter)
         if (move := self._distrusted) is not None:
             move = frame.moves_in(move)
             back = frame.moves_in(away).dot(move) / move.dot(move)
-            errors += (np.abs(back) > 0.5) * self._yardstick.resolution / NEAR**2
+            errors += (np.abs(back) > 0.5) * tolerance / NEAR**2
         if strict:
             remoteness = np.mean((frame.moves_in(away) / self.near()) ** 2, axis=1)
-            errors += self._yardstick.resolution / cuts.groups * remoteness
+            errors += tolerance / cuts.groups * remoteness
             if error is not None:
                 drift += (
                     _LEAST_WAY
@@ -154,6 +155,12 @@ def _below_own_side(cuts: CutStore, slots: Array, errors: Array, away: Array) ->
         if side in slacks and errors[k] > 0:
             errors[k] = max(errors[k], 2 * slacks[side] - errors[k])
     return errors
+
+
+def local_tolerance(yardstick: Yardstick, centre: Point, penalty_parameter: float) -> float:
+    """A penalty on constraints need only be stationary to a share of itself."""
+    penalty = 0.0 if centre.feasible else penalty_parameter * centre.distance
+    return yardstick.resolution + NEAR**2 * penalty
 
 
 def own_values(cuts: CutStore, slots: Array) -> Array:
