@@ -98,7 +98,8 @@ class Locality:
         if centre is self.retaken[0]:
             error = self.retaken[1]
         drift = np.zeros(len(own)) if error is None else error.over(away)
-        excused += drift
+        weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
+        excused += drift / weight  # which is in the units of f
         # From so far uphill that its rounding swamps f here, a cut would be a false wall.
         size = abs(centre.fun) + np.abs(centre.jac).dot(np.abs(centre.x))
         wild = likely(cuts.sizes[own]) > size + self._yardstick.variation
@@ -109,7 +110,6 @@ class Locality:
         self._curvatures = np.maximum(self._curvatures, needed / t)
         curvature = self._curvatures[int(strict)]
 
-        weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
         eta = _SAFETY * t * curvature[owner] * weight
         eta += _LEAST_ETA / cuts.groups * curvature.any()
         if cuts.elastic:
