@@ -209,7 +209,7 @@ class Descent:
         def glance(x: Array) -> Requests[Point | None]:
             return (yield self._request(x, model.fall(x), lambda _: False, probing=True))
 
-        near = yield from self.jumps.bisect(model, end, glance)
+        near = yield from self.jumps.measure(model, end, glance)
         if self._state.standings.would_lead(near):
             yield from self.call(near.x, model.fall(near.x))
 

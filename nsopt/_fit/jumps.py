@@ -1,26 +1,22 @@
 """Small jumps in the residuals, such as an adaptive integrator makes. They count as noise.
 
-Steps would creep along such an edge for ever. What a tangent misses is spread over a step
-at a bend or a kink, but at a jump it stays together however often the step is halved.
+Steps would creep along such an edge for ever. They show in what a tangent misses.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from typing import Any
 
+from .._certificate.bisection import Call, bisect
 from .._model.point import Point
-from .._types import Array
 from .model import FitModel
 
 # A failed step is bisected if it was this short, in ranges, and yet this nonlinear.
 _SHORT, _NONLINEAR = 0.05, 3.0
-_HALVINGS = 6
 # Of a jump. No gain below the first can be told, and a gap below the second cannot be
 # closed, as a step across it meets several.
 _UNTOLD, _UNCLOSED = 4.0, 16.0
 # Shares of f. A larger jump is a feature of the problem, and a larger gap is no success.
 _LARGEST_JUMP, _LARGEST_GAP = 0.1, 0.01
-
-Call = Callable[[Array], Generator[Any, Any, Point | None]]
 
 
 class Jumps:
@@ -46,16 +42,12 @@ class Jumps:
         sudden = length < _SHORT and model.nonlinearity(point) > _NONLINEAR
         return small and sudden and not self.size(model)
 
-    def bisect(self, model: FitModel, end: Point, call: Call) -> Generator[Any, Any, Point]:
+    def measure(
+        self, model: FitModel, end: Point, call: Call
+    ) -> Generator[Any, Any, Point]:
         """Measure any jump on the way to the `end`, and return the last point before it."""
-        near, far, whole = model.centre, end, model.surprise(end)
-        for _ in range(_HALVINGS):
-            if (middle := (yield from call((near.x + far.x) / 2))) is None:
-                return near
-            before, here, after = map(model.surprise, (near, middle, far))
-            near, far = (near, middle) if here - before > after - here else (middle, far)
-            if (jump := max(here - before, after - here)) <= whole / 2:
-                return near
-        if far is not end:  # or else a steep kink may begin just short of it
+        least = model.surprise(end) / 2
+        near, far, jump = yield from bisect(model.centre, end, model.surprise, least, call)
+        if jump and far is not end:  # or else a steep kink may begin just short of it
             self._size, self._level = jump, model.centre.loss
         return near

@@ -78,7 +78,9 @@ class Escape:
         while ends:
             floors.append(floor := (yield from self._floor(ends.pop(0))))
             level &= floor is not None and self._is_unrisen(floor)
-            if floor is not None and found.top is Top.RISE and self._is_level(floor):
+            if floor is not None and self._is_on_plateau(floor):
+                found = found._replace(top=Top.IDLE)
+            elif floor is not None and found.top is Top.RISE and self._is_level(floor):
                 longer = yield from self._climb(chord := floor.x - self._centre.x)
                 if aims < _MOST_AIMS and self._length(longer) > 2 * self._length(found):
                     found, move, aims = longer, chord, aims + 1
@@ -86,8 +88,6 @@ class Escape:
                     continue
                 if longer.top is not Top.RISE:
                     found, move = longer, chord
-                elif self._is_on_plateau(floor):
-                    found = found._replace(top=Top.IDLE)
                 else:
                     walks += yield from self._walk(floor)
             if self._gained():
@@ -198,7 +198,8 @@ class Escape:
 
     def _is_on_plateau(self, floor: Point) -> bool:
         """The objective has no slope to follow there, however the constraints run."""
-        return floor.fun == self._centre.fun and not floor.jac.any()
+        centre = self._centre
+        return centre.feasible and floor.fun == centre.fun and not floor.jac.any()
 
     def _gained(self) -> bool:
         least = max(CLEAR_GAIN * self._tolerance, self._state.yardstick.noise)

@@ -109,9 +109,9 @@ class LocalTest(StoppingTest):
         valleys = self._survey.valleys
         self._waited = self._quiet = 0
         if self._survey.ends:  # or else nothing has measured what is near
-            self._jumps.look()
+            yield from self._jumps.look()
         confirmed = yield from self._confirm()
-        self._jumps.look()
+        yield from self._jumps.look()
         if confirmed:
             # Noisy differences can cancel by chance, which only the user can accept.
             allowed = (

@@ -222,7 +222,7 @@ class Survey:
         cuts, best, frame = model.cuts, standings.incumbent, geometry.frame
         if frame.basis is not None or self._first_slope is None:
             return
-        variation = max(self._variation, yardstick.origin.fun - best.fun)
+        variation = max(self._variation, abs(yardstick.origin.fun - best.fun))
         # A cut from far uphill says nothing of the slopes here.
         slots = self._in_use()
         heights = np.abs(own_values(cuts, slots)) + floor(cuts.sizes[slots])
