@@ -14,6 +14,7 @@ from .._certificate.probing import Calls, Opening, Outcome, probe
 from .._certificate.stopping import StoppingTest
 from .._inputs.options import Options
 from .._master.data import Step
+from .._model.elastic import eased
 from .._model.locality import NEAR
 from .._model.point import Point
 from .._model.state import State
@@ -133,7 +134,7 @@ class LocalTest(StoppingTest):
         return False
 
     def _confirm(self) -> Calls[bool]:
-        (_, standings, yardstick, _, geometry), survey = self._state, self._survey
+        (model, standings, yardstick, _, geometry), survey = self._state, self._survey
         before = standings.incumbent
 
         # Over which lengths does f change here?
@@ -142,6 +143,8 @@ class LocalTest(StoppingTest):
                 self._values_only.measure_noise(before)
                 yardstick.allow_for(0.0, self._values_only.noise)
             yield from survey.around_best()
+            if (share := survey.share_of_f()) and eased(model.cuts, standings, share):
+                yield from survey.around_best()
         tolerance = tolerance_at(self._state, before)
         if (
             standings.merit(before) - standings.f_best > tolerance

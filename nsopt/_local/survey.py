@@ -266,6 +266,15 @@ class Survey:
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))
 
+    def share_of_f(self) -> float:
+        """In the change of the merit along the ladders. 0 if they did not resolve it."""
+        _, standings, yardstick, _, _ = self._state
+        if self._place is None or not (self._place.feasible and self.ends):
+            return 0.0
+        of_f = max(abs(end.fun - self._place.fun) for end in self.ends)
+        penalty = standings.penalty_parameter * max(end.distance for end in self.ends)
+        return of_f / (of_f + penalty) if of_f > yardstick.rounding else 0.0
+
     def _in_use(self) -> Array:
         """The slots of the last step's cuts."""
         cuts = self._state.model.cuts

@@ -15,6 +15,8 @@ from .standings import Standings
 
 SATURATED = 0.9  # of the penalty: the multipliers would be larger if they could
 _RAISE = 4.0
+# Times what would do: a penalty beyond the first is brought down at once, to the second.
+_EXCESSIVE, _AMPLE = 1e3, 30.0
 
 
 def follow_multipliers(cuts: CutStore, standings: Standings) -> None:
@@ -23,6 +25,17 @@ def follow_multipliers(cuts: CutStore, standings: Standings) -> None:
     used = _share_in_use(cuts, weights)
     if used > (0.0 if weights[own].dot(cuts.norms[own]) else 0.5):
         standings.scale_penalty(towards_multipliers(used))
+
+
+def eased(cuts: CutStore, standings: Standings, share: float) -> bool:
+    """Lower it if it dwarfs the multipliers, and f, which had this `share` in a survey.
+
+    The units would be those of the penalty, and over them any slope of f looks like none.
+    """
+    if not cuts.elastic:
+        return False
+    needed = max(share, _share_in_use(cuts, cuts.weights[: cuts.size]))
+    return needed * _EXCESSIVE < 1 and standings.scale_penalty(_AMPLE * needed)
 
 
 def towards_multipliers(used: float) -> float:
