@@ -1,6 +1,6 @@
 """The directions in which the slopes met so far are flattest, in units of the frame."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,11 +19,7 @@ _GENTLE = 10.0
 class Directions:
     """A ladder may just hit a kink. Its cut then makes the next direction avoid it."""
 
-    def __init__(
-        self, state: State, locality: Locality, survey: Survey, current: Callable[[], Array]
-    ) -> None:
-        """`current` says which cuts count."""
-        self._current = current
+    def __init__(self, state: State, locality: Locality, survey: Survey) -> None:
         self._state, self._locality, self._busy = state, locality, ~survey.idle
         sloped = [end.jac for end in survey.ends if np.isfinite(end.jac).all()]
         self._beside = np.reshape(sloped, (-1, len(survey.idle)))
@@ -59,14 +55,14 @@ class Directions:
 
     def _next(self) -> tuple[Array, bool]:
         """A way that is flat for all cuts, and else the flattest along the kinks."""
-        cuts, current = self._state.model.cuts, self._current()
+        cuts = self._state.model.cuts
         owned = cuts.owner[: cuts.size] < cuts.groups
         slopes = self._evened(cuts.slopes[: cuts.size], owned)
-        every = np.vstack([slopes[current], self._evened(self._beside, True)])
+        every = np.vstack([slopes, self._evened(self._beside, True)])
         self._steep = barred = _steep_axes(every)
         if not (unexplored := self._leaves_room(barred)):
             sharp = np.linalg.norm(slopes, axis=1) > 0.5  # or else gentle, and of no kink
-            kinks = _steep_axes(slopes[current & sharp & (cuts.weights[: cuts.size] > 0)])
+            kinks = _steep_axes(slopes[sharp & (cuts.weights[: cuts.size] > 0)])
             barred = _steep_axes(np.vstack([every, kinks / FLAT]))[:-1]
         way, start = 0 * self._seeded, self._confined(self._seeded[self._busy])
         way[self._busy] = start - barred.dot(start).dot(barred)

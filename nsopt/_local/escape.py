@@ -117,10 +117,16 @@ class Escape:
             yield from self._floor(centre.x + move)
 
     def _ends(self, found: Ladder, move: Array) -> list[Array]:
-        """The lower first, and drawn in to the rise: beyond it a saddle may rise again."""
+        """The lower first, and drawn in to any rise: beyond it a saddle may rise again.
+
+        One that levels off is not: a saddle's fall may be cancelling the wall's rise.
+        """
         centre, length = self._centre.x, found.scale * self._distance(move)
         aways = [end.x - centre for end in sorted(found.ends, key=self._height)]
-        shares = [min(length / self._distance(away), 1.0) for away in aways]
+        shares = [
+            min(length / self._distance(away), 1.0) if found.top is Top.RISE else 1.0
+            for away in aways
+        ]
         clip = self._state.model.known.clip
         return [
             clip(centre + share * away) for share, away in zip(shares, aways, strict=True)

@@ -20,7 +20,6 @@ from .._model.point import Point
 from .._model.state import State
 from .._oracle.values_only import ValuesOnly
 from .crawl import Crawl
-from .differenced import DifferencedCuts
 from .directions import Directions
 from .escape import Escape
 from .jumps import Jumps
@@ -52,7 +51,6 @@ class LocalTest(StoppingTest):
         assert state.solver.locality is not None
         self._locality, self._values_only = state.solver.locality, values_only
         self._survey, self._jumps, self._crawl = Survey(state), Jumps(state), Crawl(state)
-        self._differenced = DifferencedCuts(state, self._locality, values_only)
         self._gap, self._last = math.inf, self._locality.centre.x
         self._waited, self._patience = 0, _PATIENT_STEPS
         self._quiet, self._level, self._leaps = 0, math.inf, False
@@ -178,19 +176,25 @@ class LocalTest(StoppingTest):
             not standings.incumbent.feasible and standings.scale_penalty(_STAGE)
         ):
             return False
-        if self._differenced.drop_mixed(proof):
+        if self._drop_mixed(proof):
             self._gap = math.inf
             return False
         model.cuts.keep_weights(proof.weights, proof.pulls)
         return True
 
     def _escapes(self, tolerance: float) -> Calls[bool]:
-        state, survey, differenced = self._state, self._survey, self._differenced
-        ways = Directions(state, self._locality, survey, differenced.current)
-        escape = Escape(state, self._locality.centre, survey, tolerance)
-        if gained := (yield from escape.search(ways)):
-            yield from differenced.renew()
-        return gained
+        escape = Escape(self._state, self._locality.centre, self._survey, tolerance)
+        return escape.search(Directions(self._state, self._locality, self._survey))
+
+    def _drop_mixed(self, proof: Step) -> bool:
+        """Whether it had differences across a kink, which can cancel true slopes."""
+        cuts, values = self._state.model.cuts, self._values_only
+        slots = cuts.of_oracle()
+        used = cuts.points[slots[proof.weights[slots] > 0]]
+        mixed = [x for x in used if values and values.proves_mixed(x)]
+        for x in mixed:
+            cuts.lower_cuts_from(x, self._state.yardstick.resolution / NEAR**2, slots)
+        return bool(mixed)
 
     def _noisy(self) -> bool:
         return self._state.yardstick.noise > self._state.yardstick.requested

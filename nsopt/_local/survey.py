@@ -19,7 +19,9 @@ from .._model.yardstick import RISE
 from .._types import TINY, Array
 
 RUNGS_PER_UNIT = 30.0  # the length at the top of a ladder is this share of a unit
-_RUNGS, _SPACING = 9, 30.0  # so many lengths from one that is too long; the factor apart
+# At most so many lengths after one that is too long, or beyond the variables' sizes, and
+# at most this factor apart.
+_RUNGS, _SPACING = 9, 30.0
 NEAR_ENOUGH = 8.0  # a change within this factor of the rise gives the length
 _POWER = 1.5  # of the length, by which f is taken to change: between a kink and a bowl
 # A change that grows with less than this power of the length has levelled off.
@@ -87,20 +89,22 @@ def ladder(
             first = first if first.ends else Ladder(Top.IDLE, scale, ends)
             found = Ladder(Top.LEVELLED, scale, ends) if change else first
         slow = 0 < change < below[1] * (scale / (below[0] + TINY)) ** _LEVELLING
-        if slow and not _is_from_slopes(state, centre, change):
+        # Below the tolerance that may be rounding, so a ladder with a reach goes on.
+        slight = change < tolerance_at(state, centre)
+        if slow and not (slight and (reach < math.inf or centre.slope_error is None)):
             return found._replace(scale=below[0])
         wanted = (rise / change) ** (1 / _POWER) if change else _SPACING
         if 1 / NEAR_ENOUGH <= change / rise <= NEAR_ENOUGH:
             return Ladder(Top.RISE, scale * wanted, ends)
         below, above = ((scale, change), above) if wanted > 1 else (below, scale)
-        rungs += above < math.inf  # the way out ends at the reach, however short the unit
+        rungs += above < math.inf or scale > whole  # however short the unit was
         furthest = whole * (reach if change else _IDLE_REACH)
         if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
             break
         scale *= min(
             max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING
         )
-        if not below[0] < scale < above:
+        if below[0] and above < math.inf:
             scale = math.sqrt(below[0] * above)
         scale = min(scale, max(furthest, 1.0))
     if above < _BLOCKED and not _has_values(found, above):

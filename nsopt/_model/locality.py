@@ -39,8 +39,6 @@ class Locality:
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
         self._steepest, self._frame = np.abs(centre.jac), geometry.frame
         self._distrusted: Array | None = None
-        # A point whose slope was taken again, and the error of that.
-        self.retaken: tuple[Point, SlopeError | None] = centre, centre.slope_error
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
@@ -95,8 +93,6 @@ class Locality:
         errors = heights[owner] - rows.offsets[own] - slopes.dot(centre.x)
         excused = floor(cuts.sizes[own]) + 2 * self._yardstick.noise * (owner < cuts.groups)
         frame, error = self._geometry.frame, centre.slope_error
-        if centre is self.retaken[0]:
-            error = self.retaken[1]
         drift = np.zeros(len(own)) if error is None else error.over(away)
         weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
         excused += drift / weight  # which is in the units of f

@@ -35,7 +35,6 @@ _BEND = 0.02
 _CONTENDING = 1e4
 # The share of the nudge in use falls slowly while the test is passed, and else rises fast.
 _LEAST_SHARE, _MOST_SHARE, _SHRINKING, _GROWING = 0.1, 4.0, 0.8, 4.0
-_COARSER = 100.0  # the most that the lengths' own stretch changes a slope's error
 _TYPICAL = 0.5  # of a slope's `error`, which is a bound
 _LEAST_NUDGE = 5.0  # differences
 _NUDGES = 2  # for one slope
@@ -84,7 +83,6 @@ class Differences:
         # The magnitude at which the noise was measured, and the doubts to let pass first.
         self._measured_at, self._doubts, self._lowest = math.inf, 0, math.inf
         self._measurements, self._measured_x = 0, 0.0
-        self._errors: dict[bytes, SlopeError] = {}  # by point
 
     def planned(self, x: Array, magnitude: float) -> tuple[Array, Array | None]:
         """As `Lengths.at`, in the geometry as it is now."""
@@ -129,24 +127,11 @@ class Differences:
             ):
                 break
             off_kinks = False
-        self._errors[x.tobytes()] = found.error
-        if len(self._errors) > _MOST_KEPT:
-            del self._errors[next(iter(self._errors))]
         fell, self._lowest = value < self._lowest, min(value, self._lowest)
         if nudge is None:
             lengths.adapt(blurred=not fell)
             return found._replace(values=at_x.values - found.bend / len(at_x.values))
         return found if found.x is x else self._brought_back(found, x, at_x)
-
-    def error_at(self, x: Array, magnitude: float) -> SlopeError:
-        """Of a slope that would be taken now."""
-        steps, _ = self.planned(x, magnitude)
-        return SlopeError(self.lengths.frame, self.lengths.error(x, magnitude) / steps)
-
-    def is_outdated(self, x: Array, now: SlopeError) -> bool:
-        """Whether the slope at `x` is far coarser than one `now`, in the latter's frame."""
-        then, units = self._errors.get(x.tobytes()), now.frame.move(np.ones(len(x)))
-        return then is not None and bool(then.over(units) > _COARSER * now.over(units))
 
     def proves_mixed(self, x: Array) -> bool:
         """Whether the slope at `x`, if it was spared the test so far, now fails it."""

@@ -15,7 +15,7 @@ from .._inputs.options import Options
 from .._inputs.problem import Problem
 from .._master.data import Box
 from .._master.problem import OutOfTime
-from .._model.point import Point, SlopeError
+from .._model.point import Point
 from .._model.yardstick import Yardstick
 from .._types import Array
 from .answers import Values, require_same_count
@@ -134,12 +134,6 @@ class ValuesOnly:
 
     def proves_mixed(self, x: Array) -> bool:
         return self._differences.proves_mixed(x)
-
-    def error_at(self, best: Point) -> SlopeError:
-        return self._differences.error_at(best.x, abs(best.loss))
-
-    def is_outdated(self, x: Array, now: SlopeError) -> bool:
-        return self._differences.is_outdated(x, now)
 
     def _at(self, x: Array) -> tuple[Values, Tangents | None]:
         if not self._plain:

@@ -108,11 +108,12 @@ def test_timestamps_and_a_column_that_nearly_repeats_others():
     assert result.nfev < 30
 
 
-def test_a_cubic_in_raw_years_from_values():
+@pytest.mark.parametrize("years", [5, 20])
+def test_a_cubic_in_raw_years_from_values(years):
     """Differences along the axes have fewer digits than its columns share."""
     t = np.linspace(-1, 1, 300)
     y = 3 * t**3 + np.random.default_rng(0).normal(0, 0.1, 300)
-    design, least = np.vander(1980 + 20 * t, 4), np.polyfit(t, y, 3, full=True)[1][0] / 2
+    design, least = np.vander(1980 + years * t, 4), np.polyfit(t, y, 3, full=True)[1][0] / 2
     result = fit(lambda x: y - design @ x, np.zeros(4), "squares", None)
     assert result.success and result.fun == pytest.approx(least, rel=1e-5)
 
@@ -184,7 +185,7 @@ def test_large_jumps_are_reported():
     assert result.status == 4 and "noise of about 3.0e-01" in result.message
 
 
-@pytest.mark.parametrize("decades", [7, 9])
+@pytest.mark.parametrize("decades", [7, 9, 11])
 def test_differences_find_a_faint_variable_that_starts_at_zero(decades):
     rng = np.random.default_rng(0)
     even, y = rng.normal(size=(60, 4)), rng.normal(size=60)

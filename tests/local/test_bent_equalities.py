@@ -139,3 +139,11 @@ def test_a_kink_of_an_equality_is_no_minimum(side):
     )
     result = solve(Distance([5 * side, -9], [1, 0.5]), [-3 * side, 3], knee)
     assert result.success and result.fun == pytest.approx(7, abs=1e-4)
+
+
+@pytest.mark.parametrize(("most", "status"), [(np.inf, 0), (KNEE, 2)])
+def test_a_row_that_contradicts_only_the_straight_part(most, status):
+    row = LinearConstraint(np.eye(3)[:2], [-np.inf, 2], [most, np.inf])
+    result = solve(constraints=[BENT, row])
+    assert result.status == status
+    assert status or result.fun == pytest.approx(LEAST, abs=1e-4)

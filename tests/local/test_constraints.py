@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from benchmarks.problems.nonconvex.hock_schittkowski import hock_schittkowski_problems
+from benchmarks.problems.soak import rerun
 from nsopt import minimize_nonsmooth
+from nsopt._model.standings import Standings
 
 from ..oracles import Distance, Recorder
 
@@ -129,3 +131,28 @@ def test_a_start_without_a_value_is_moved_inside_the_constraints(jac):
 def test_a_function_without_any_value_is_still_reported():
     result = solve(lambda x: (np.nan, x), [3.0, 1.0], sphere(1, 1))
     assert result.status == 5 and result.nfev < 30
+
+
+@pytest.mark.parametrize("angle", [1.0, 2.0, 2.5])
+def test_a_penalty_far_above_the_multipliers_hides_no_slope(angle, monkeypatch):
+    """As it is after a long way in. The start is feasible, and far from the minimum."""
+    begin = Standings.__init__
+    monkeypatch.setattr(Standings, "__init__", lambda s, p, k: begin(s, p, 1e12 * k))
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    result = minimize_nonsmooth(
+        lambda x: (-x[0], [-1, 0]),
+        [np.cos(angle), np.sin(angle)],
+        constraints=circle,
+        convex=False,
+    )
+    assert result.success and result.fun == pytest.approx(-1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("seed", "family"),
+    [(720494, "nonconvex-raw"), (910753, "values-only-raw"), (900490, "values-only")],
+    ids=["saddle of the violation", "far tangents", "f rises on the way in"],
+)
+def test_a_long_way_to_the_feasible_set(seed, family):
+    _, result, verdict = rerun(seed, family)
+    assert not verdict.faults and verdict.violation <= 1e-6 and result.status != 4

@@ -122,3 +122,21 @@ def test_tangents_of_a_sphere_s_far_side_do_not_hold_the_steps():
     runs = [solve(Distance(0, 0), x0, constraints=sphere) for x0 in starts]
     assert all(run.success for run in runs)
     assert np.mean([run.nfev for run in runs]) < 50
+
+
+def test_a_hump_beside_the_minimum_is_no_jump():
+    """The start and the first steps are on its level top."""
+
+    def wells(x):
+        bump = 0.01 * np.exp(-((x[1] / 0.005) ** 4))
+        slope = 2 * x - [2, 4 * bump * x[1] ** 3 / 0.005**4]
+        return 10 + (x[0] - 1) ** 2 + x[1] ** 2 + bump, slope
+
+    result = solve(wells, [-4, 0])
+    assert result.success and "noise" not in result.message
+
+
+def test_a_level_objective_does_not_turn_the_frame_along_an_equality():
+    plane = NonlinearConstraint(lambda x: x @ np.sqrt(np.arange(1, 7)), 1, 1)
+    result = solve(Distance(0, 0), np.arange(1.0, 7), "2-point", constraints=plane)
+    assert result.success and result.nfev < 350

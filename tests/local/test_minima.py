@@ -60,6 +60,14 @@ def test_a_convex_function_is_a_case_of_it(name):
     assert reached <= 2 * PAPER[name].solve().nfev
 
 
+def test_rounding_does_not_decide_how_far_an_overreaching_step_is_cut():
+    problem, rng = PAPER["Maxquad"], np.random.default_rng(0)
+    starts = problem.x0 + 1e-13 * rng.normal(size=(12, len(problem.x0)))
+    options = {"maxfev": 3}
+    values = [problem.solve(x0=x0, convex=False, options=options).fun for x0 in starts]
+    assert np.ptp(values) <= 1e-6
+
+
 def _ridge(x):
     return abs(x[0]) + (x[1] ** 2 - 1) ** 2, [np.sign(x[0]), 4 * x[1] * (x[1] ** 2 - 1)]
 

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint, least_squares, minimize_scalar
 
+from benchmarks.problems.nonconvex import local_problem_named
+from benchmarks.problems.nonconvex.disguises import Disguise
+from benchmarks.problems.soak import rerun
+
 from ..oracles import Recorder
 from .runs import both_ways, solve, squares
 
@@ -171,3 +175,31 @@ def test_no_success_where_two_large_exponentials_nearly_cancel(amplitude):
     x0 = [0.382, amplitude + 0.47, -amplitude, 0.0167 - apart, 0.0167 + apart]
     result = solve(squares(misses, jacobian), x0, maxfev=500)
     assert result.fun <= 2e-6 if result.success else result.status in (1, 4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_valleys_of_many_lengths_are_all_taken_in(seed):
+    """The start is at the bottom of all but the longest."""
+    rng = np.random.default_rng(seed)
+    turn = np.linalg.qr(rng.normal(size=(7, 7)))[0]
+    columns = np.array([1, 2e-2, 2e-3, 1e-3, 1e-4, 5e-5, 3e-7])[:, None] * turn
+    x0 = rng.normal(size=7)
+    seen = columns @ x0 + [0.1, 0, 0, 0, 0, 0, 0.2]
+    bowl = squares(lambda x: columns @ x - seen, lambda _: columns)
+    result = solve(lambda x: (1 + bowl(x)[0], bowl(x)[1]), x0)
+    assert result.fun <= 1 + 1e-4
+
+
+@pytest.mark.parametrize("name", ["evd52", "davidon2", "logistic_l1"])
+def test_no_success_beside_a_bottom_that_float32_slopes_cannot_show(name):
+    problem = local_problem_named(name)
+    shown = Disguise(single_precision=True).apply(problem)
+    result = solve(shown.oracle, shown.x0, "2-point", bounds=shown.bounds)
+    assert not result.success or problem.error(result.fun) <= 5e-5
+
+
+@pytest.mark.parametrize(
+    "seed", [915170, 916963, 918868], ids=["saddle cancels wall", "rounding", "cubic wall"]
+)
+def test_a_ladder_that_seems_to_level_off_hides_no_saddle(seed):
+    assert not rerun(seed, "values-only-raw")[2].faults

@@ -161,9 +161,10 @@ def test_slopes_from_before_the_noise_was_found_set_no_lengths(seed):
     assert found.slopes[0] == pytest.approx([1, 2, 3], abs=1.5)
 
 
-@pytest.mark.parametrize(("factor", "outdated"), [(3.0, False), (1e5, True)])
-def test_a_slope_is_outdated_once_an_axis_is_far_longer(factor, outdated):
-    x = np.ones(2)
-    differences, geometry, _ = measured(lambda x: x[0] + 1e-6 * x[1], x, x)
-    geometry.adopt(geometry.frame.scaled(np.array([1, factor]), x))
-    assert differences.is_outdated(x, differences.error_at(x, 1.0)) == outdated
+def test_a_constraint_keeps_its_slope_in_a_far_shorter_frame():
+    x = np.array([2.0, 3.0])
+    differences, geometry, _ = measured(lambda x: x @ [1, 2] - 5, x, x)
+    x = np.array([1.0, 2.0])
+    geometry.adopt(geometry.frame.scaled(np.full(2, 1e-9), x))
+    at_x = next(evaluator_of(lambda x: x @ [1, 2] - 5)([x]))
+    assert differences.tangents(x, at_x).slopes[0] == pytest.approx([1, 2], rel=0.1)
