@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
+from benchmarks.problems.soak import rerun
 from nsopt._model.standings import Standings
 
 from ..oracles import Distance
@@ -124,15 +125,8 @@ def test_tangents_of_a_sphere_s_far_side_do_not_hold_the_steps():
     assert np.mean([run.nfev for run in runs]) < 50
 
 
-def test_a_hump_beside_the_minimum_is_no_jump():
-    """The start and the first steps are on its level top."""
-
-    def wells(x):
-        bump = 0.01 * np.exp(-((x[1] / 0.005) ** 4))
-        slope = 2 * x - [2, 4 * bump * x[1] ** 3 / 0.005**4]
-        return 10 + (x[0] - 1) ** 2 + x[1] ** 2 + bump, slope
-
-    result = solve(wells, [-4, 0])
+def test_a_saddle_beside_the_minimum_is_no_jump():
+    _, result, _ = rerun(720017, "nonconvex")
     assert result.success and "noise" not in result.message
 
 
