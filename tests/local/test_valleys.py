@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.optimize import NonlinearConstraint, least_squares, minimize_scalar
 
 from benchmarks.problems.nonconvex import local_problem_named
 from benchmarks.problems.nonconvex.disguises import Disguise
 from benchmarks.problems.soak import rerun
+from nsopt._local.escape import Escape
+from nsopt._local.floors import floor_from
 
 from ..oracles import Recorder
 from .runs import both_ways, solve, squares
@@ -192,19 +195,21 @@ def test_more_than_two_long_valleys_are_taken_in():
     assert sum(map(is_solved, range(8))) >= 4
 
 
-@pytest.mark.parametrize("seed", [0, 4])
-def test_a_saddle_below_smooth_walls_of_many_steepnesses_is_left(seed):
-    rng = np.random.default_rng(seed)
+def test_a_floor_below_smooth_walls_of_many_steepnesses_is_reached(monkeypatch):
+    """Across the move along x[0] to 1, where the floor is at 1."""
+    rng, heights = np.random.default_rng(0), []
     walls = np.geomspace(1, 1e-2, 8)[:, None] * np.linalg.qr(rng.normal(size=(8, 8)))[0]
-    bend = rng.normal(size=8)
+    columns = block_diag(1, 10 * walls)
 
-    def trough(x):
-        misses, along = walls @ (x[:-1] - 1 - bend * x[-1] ** 2), x[-1] ** 2 - 1
-        across = 2 * misses @ walls
-        slope = np.append(across, x[-1] * (4e-4 * along - 2 * across @ bend))
-        return 1 + misses @ misses + 1e-4 * along**2, slope
+    def search(escape, _ways):
+        end = yield np.append(1, 0.1 * rng.normal(size=8))
+        floor = yield from floor_from(escape._state, end, np.eye(9)[0], 1, 2, 1e-12)
+        heights.append(floor.fun - 1)
+        return False
 
-    assert solve(trough, np.zeros(9)).fun <= 1 + 1e-5
+    monkeypatch.setattr(Escape, "search", search)
+    solve(squares(columns.dot, lambda _: columns), np.ones(9), options={"x_scale": 1})
+    assert heights[0] <= 1e-8
 
 
 def test_no_success_beside_a_bottom_that_float32_slopes_cannot_show():
