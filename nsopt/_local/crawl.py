@@ -4,19 +4,22 @@ A step ends where the valley bends away from it. But many together show the bend
 a point far along it probes can go down to the floor.
 """
 
+import math
+
 import numpy as np
 
 from .._certificate.probing import Calls
 from .._model.state import State
-from .._types import Array
+from .._types import TINY, Array
 from .floors import floor_from
 
-# Steps between two marks: more than most whole runs take, as a leap costs about as many.
+# Steps between two marks. A leap that fails costs about as many calls.
 _STEPS, _STEPS_PER_VARIABLE = 20, 3
 # Steps crawl if one stretch gains this share of the last, and their angle has this cosine.
 _STEADY, _ALIGNED = 0.05, 0.8
 _GROWTH = 1.5  # from leap to leap: the error of a parabola grows with the cube of that
-_MOST_LEAPS = 12
+_MOST_LEAPS = 12  # in a row: the method's own steps then show the way anew
+_MOST_FACTOR = 1e3  # on a variable, in one leap: its logarithm could lead to overflow
 _AIM = 0.5  # of the last gain: the valley flattens, and the next leap goes on down anyway
 
 
@@ -72,6 +75,8 @@ class Crawl:
         (move, bend), (in_logs, of_logs) = (self._along(m, growth) for m in (marks, logs))
         if bend <= of_logs:
             return move
+        folds = np.abs(in_logs / x)[signed].max(initial=TINY)
+        in_logs *= min(math.log(_MOST_FACTOR) / folds, 1.0)
         return np.where(signed, x * np.expm1(in_logs / x), in_logs)
 
     def _along(self, marks: Array, growth: float) -> tuple[Array, float]:

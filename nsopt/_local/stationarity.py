@@ -160,9 +160,8 @@ class LocalTest(StoppingTest):
                 return False
             if (yield from self._escapes(tolerance)):
                 return False
-        if self._gap > tolerance_at(
-            self._state, before
-        ):  # the calls have shown f to be finer
+        # The calls may have shown f to be finer.
+        if self._gap > tolerance_at(self._state, before):
             return False
         self._vouched = self._gap
         self.on_plateau = survey.level

@@ -137,7 +137,7 @@ class Run:
                 affine = () if self._options.convex else problem.constraints.affine
                 if not (affine and ending.cause in _BY_ROWS):
                     return ending
-                problem, bend = problem.with_bent(affine[0]), self._x0
+                problem, bend = problem.with_bent(affine[0]), stepper.domain.start
             except Bent as bent:
                 problem, bend = problem.with_bent(bent.rows), bent.x
             saved = ledger.saved

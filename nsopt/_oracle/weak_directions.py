@@ -21,7 +21,7 @@ _WEAK, _LONGER = 1 / 3, 2 / 3
 _ROUNDS = 3
 _FAINT = 1e4  # roundings that a change must exceed, and the factor on one that did not
 _FURTHEST = 0.1  # of the variables' sizes
-_IDLE_REACH = 10.0  # and for a column of zeros: as far as a local run's ladders go
+_FAINT_REACH = 10.0  # and for a variable that has shown some effect, if too faint a one
 
 
 def with_faint_columns(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
@@ -33,15 +33,17 @@ def with_faint_columns(found: Tangents, evaluate: Evaluate, box: Any) -> Array:
     for k in np.flatnonzero(~slopes.any(axis=0)):
         axis = np.arange(len(x)) == k
         length = _FAINT * abs(found.steps[k]) * found.error.frame.lengths[k]
+        size, reach = max(abs(x[k]), 1.0), _FURTHEST
         while length > 0 and not slopes[:, k].any():
-            furthest = _IDLE_REACH * max(abs(x[k]), 1.0)
-            end = np.clip(x + axis * min(length, furthest), *box)
+            length = min(length, reach * size)
+            end = np.clip(x + axis * length, *box)
             if end[k] == x[k] or (answer := next(evaluate([end]))).outside:
                 break
             change = answer.values - found.values
             if np.abs(change).sum() > _FAINT * likely(np.abs(found.values).sum()):
                 slopes[:, k] = change / (end[k] - x[k])
-            length *= _FAINT * (length < furthest)
+            reach = _FAINT_REACH if change.any() else reach
+            length *= _FAINT * (length < reach * size)
     return slopes
 
 

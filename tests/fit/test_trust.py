@@ -1,5 +1,7 @@
 """Where a fit's model misleads, its success can still be believed."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -194,3 +196,12 @@ def test_differences_find_a_faint_variable_that_starts_at_zero(decades):
     result = fit(lambda x: y - design @ x, np.zeros(4), "squares", None)
     least = np.linalg.lstsq(even, y, rcond=None)[1][0] / 2
     assert result.success and result.fun == pytest.approx(least, rel=1e-6)
+
+
+def test_a_rate_without_an_amplitude_is_not_sent_to_overflow():
+    times = np.linspace(0, 100, 20)
+
+    def misses(p):
+        return [p[0] * math.exp(p[1] * t) - 3 * math.exp(t / 100) for t in times]
+
+    assert fit(misses, [0, 0.02], "squares", None).x == pytest.approx([3, 0.01], rel=1e-4)

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.problems.nonconvex import local_problem_named
 
+from ..oracles import Recorder
 from .runs import both_ways, solve, squares
 
 
@@ -32,3 +33,14 @@ def test_an_amplitude_that_must_grow_by_many_decades(rate, jac):
     )
     result = solve(fit, [1, rate], jac, maxfev=550 if jac is True else 2500)
     assert result.success and result.x == pytest.approx([4, 0.05], rel=1e-3)
+
+
+def test_leaps_out_along_an_endless_valley_stay_finite():
+    def hyperbola(x):
+        wall = 30 * np.sign(x[0] * x[1] - 1)
+        return wall * (x[0] * x[1] - 1) - np.log(x[0]), wall * x[::-1] - [1 / x[0], 0]
+
+    oracle = Recorder(hyperbola)
+    solve(oracle, [1, 1], maxfev=600, bounds=[(1e-3, None), (None, None)])
+    reached = np.maximum.accumulate(np.array(oracle.points)[:, 0])
+    assert reached[-1] > 1e6 and (reached[1:] / reached[:-1]).max() < 1e4
