@@ -12,13 +12,16 @@ import numpy as np
 
 from .._certificate.probing import Calls, Glance
 from .._inexact import floor
+from .._model.locality import local_tolerance, own_values
 from .._model.point import Point
 from .._model.state import State
 from .._model.yardstick import RISE
 from .._types import TINY, Array
 
 RUNGS_PER_UNIT = 30.0  # the length at the top of a ladder is this share of a unit
-_RUNGS, _SPACING = 9, 30.0  # at most so many lengths, at most this factor apart
+# At most so many lengths after one that is too long, or beyond the variables' sizes, and
+# at most this factor apart.
+_RUNGS, _SPACING = 9, 30.0
 NEAR_ENOUGH = 8.0  # a change within this factor of the rise gives the length
 _POWER = 1.5  # of the length, by which f is taken to change: between a kink and a bowl
 # A change that grows with less than this power of the length has levelled off.
@@ -59,6 +62,10 @@ def rise_of(state: State) -> float:
     return state.yardstick.rise + RISE * (standings.merit(centre) - centre.fun)
 
 
+def tolerance_at(state: State, centre: Point) -> float:
+    return local_tolerance(state.yardstick, centre, state.standings.penalty_parameter)
+
+
 def whole_of(state: State, centre: Point, move: Array) -> float:
     """The multiple of `move` that changes some variable by its size."""
     sizes = np.maximum(np.abs(centre.x), np.maximum(state.geometry.lengths, 1.0))
@@ -72,25 +79,32 @@ def ladder(
     whole = whole_of(state, centre, move)
     scale, below, above = 1.0, (0.0, 0.0), math.inf
     found = first = Ladder(Top.IDLE, 1.0, [])
-    for _ in range(_RUNGS):
+    rungs, last = 0, found.ends
+    while rungs < _RUNGS:
         ends, change = yield from _rung(state, centre, scale * move, NEAR_ENOUGH * rise)
+        if above == math.inf and ends and _are_same(ends, last):
+            return found  # bounds or rows leave no more room
+        last = ends
         if change < math.inf:
             first = first if first.ends else Ladder(Top.IDLE, scale, ends)
             found = Ladder(Top.LEVELLED, scale, ends) if change else first
         slow = 0 < change < below[1] * (scale / (below[0] + TINY)) ** _LEVELLING
-        if slow and not _is_from_slopes(state, centre, change):
+        # Below the tolerance that may be rounding, so a ladder with a reach goes on.
+        slight = change < tolerance_at(state, centre)
+        if slow and not (slight and (reach < math.inf or centre.slope_error is None)):
             return found._replace(scale=below[0])
         wanted = (rise / change) ** (1 / _POWER) if change else _SPACING
         if 1 / NEAR_ENOUGH <= change / rise <= NEAR_ENOUGH:
             return Ladder(Top.RISE, scale * wanted, ends)
         below, above = ((scale, change), above) if wanted > 1 else (below, scale)
+        rungs += above < math.inf or scale > whole  # however short the unit was
         furthest = whole * (reach if change else _IDLE_REACH)
         if (wanted > 1 and scale >= furthest) or above < 2 * below[0]:
             break
         scale *= min(
             max(wanted, _SPACING**-2 if change < math.inf else 1 / _SPACING), _SPACING
         )
-        if not below[0] < scale < above:
+        if below[0] and above < math.inf:
             scale = math.sqrt(below[0] * above)
         scale = min(scale, max(furthest, 1.0))
     if above < _BLOCKED and not _has_values(found, above):
@@ -106,7 +120,11 @@ def _terms(state: State, point: Point, move: Array) -> float:
 
 def _is_from_slopes(state: State, centre: Point, change: float) -> bool:
     """Whether slopes tell it better. f may cancel terms unseen, and so round coarsely."""
-    return centre.slope_error is None and change < state.yardstick.resolution
+    return centre.slope_error is None and change < tolerance_at(state, centre)
+
+
+def _are_same(ends: list[Point], others: list[Point]) -> bool:
+    return np.array_equal([end.x for end in ends], [end.x for end in others])
 
 
 def _has_values(found: Ladder, scale: float) -> bool:
@@ -205,39 +223,35 @@ class Survey:
         So no early ladder could measure it.
         """
         model, standings, yardstick, _, geometry = self._state
-        cuts, frame = model.cuts, geometry.frame
+        cuts, best, frame = model.cuts, standings.incumbent, geometry.frame
         if frame.basis is not None or self._first_slope is None:
             return
-        variation = max(self._variation, yardstick.origin.fun - standings.incumbent.fun)
-        slots = cuts.of_oracle()
-        slopes, points = cuts.slopes[slots], cuts.points[slots]
+        variation = max(self._variation, abs(yardstick.origin.fun - best.fun))
         # A cut from far uphill says nothing of the slopes here.
-        values = np.abs(cuts.stated[slots] + np.einsum("ij,ij->i", slopes, points))
-        low = (
-            values + floor(cuts.sizes[slots])
-            < abs(yardstick.origin.fun) + _SHARP * variation
-        )
-        steepest = np.abs(slopes[low]).max(axis=0, initial=0.0)
-        worth = steepest * frame.lengths
-        if (sharp := (steepest > _WOKEN * self._first_slope) & (worth > variation)).any():
+        slots = self._in_use()
+        heights = np.abs(own_values(cuts, slots)) + floor(cuts.sizes[slots])
+        low = slots[heights < abs(yardstick.origin.fun) + _SHARP * variation]
+        slope = np.abs(np.vstack([cuts.slopes[low], best.jac])).max(axis=0)
+        worth = slope * frame.lengths
+        if (sharp := (slope > _WOKEN * self._first_slope) & (worth > variation)).any():
             factors = np.where(sharp, _FIRST_RISE * variation / (worth + TINY), 1.0)
-            geometry.adopt(frame.scaled(factors, standings.incumbent.x))
+            geometry.adopt(frame.scaled(factors, best.x))
 
     def is_fresh(self) -> bool:
         _, standings, _, _, geometry = self._state
         rise, place = rise_of(self._state), self._place
         if place is None or not 1 / NEAR_ENOUGH < rise / self._rise < NEAR_ENOUGH:
             return False
-        near = geometry.distance(standings.incumbent.x - place.x) * RUNGS_PER_UNIT < 1
-        # A fall as large as the rise shows that x has left, however long the units are.
-        return near and standings.merit(place) - standings.f_best < rise
+        return geometry.distance(standings.incumbent.x - place.x) * RUNGS_PER_UNIT < 1
 
     def around_best(self) -> Calls[None]:
         _, standings, _, _, geometry = self._state
         centre, frame, rise = standings.incumbent, geometry.frame, rise_of(self._state)
         factors, self.tops, self.ends = np.ones(len(centre.x)), set(), []
         self.level, level = False, standings.merit(centre) + self._state.yardstick.tolerance
-        kinks, reach = self._slopes_in_use(), REACH if frame.basis else math.inf
+        # At a kink, the slopes in use foretell where a ladder ends.
+        kinks = np.vstack([self._state.model.cuts.slopes[self._in_use()], centre.jac])
+        reach = REACH if frame.basis else math.inf
         for axes in self._groups(np.arange(len(factors))):
             move = frame.move(_along(axes, len(factors))) / RUNGS_PER_UNIT
             foretold = rise / (float(np.abs(kinks.dot(move)).max()) + TINY)
@@ -256,12 +270,21 @@ class Survey:
         if np.abs(np.log(factors)).max() > math.log(_CONFIRMED):
             geometry.adopt(frame.scaled(factors, standings.incumbent.x))
 
-    def _slopes_in_use(self) -> Array:
-        """Those of the last step's cuts, which at a kink foretell where a ladder ends."""
-        model, standings, _, _, _ = self._state
-        slots = model.cuts.of_oracle()
-        used = model.cuts.slopes[slots[model.cuts.weights[slots] > 0]]
-        return np.vstack([used, standings.incumbent.jac])
+    def share_of_f(self) -> float:
+        """In the change of the merit along the ladders. 0 if they did not resolve it."""
+        _, standings, yardstick, _, _ = self._state
+        if self._place is None or not (self._place.feasible and self.ends):
+            return 0.0
+        of_f = max(abs(end.fun - self._place.fun) for end in self.ends)
+        penalty = standings.penalty_parameter * max(end.distance for end in self.ends)
+        return of_f / (of_f + penalty) if of_f > yardstick.rounding else 0.0
+
+    def _in_use(self) -> Array:
+        """The slots of the last step's cuts."""
+        cuts = self._state.model.cuts
+        return np.flatnonzero(
+            cuts.weights[: cuts.size] * (cuts.owner[: cuts.size] < cuts.groups)
+        )
 
     def _groups(self, axes: Array) -> list[Array]:
         most = len(axes) if self._state.standings.best.slope_error else _MOST_LADDERS

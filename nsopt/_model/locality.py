@@ -30,7 +30,6 @@ _NEAR_RISE = 0.1  # the units over which a parabola rises by about the yardstick
 # The error of a differenced slope may add up to so many tolerances: on its way to the
 # centre, and over this share of what is near. Coarser slopes could cancel by chance.
 _DRIFT, _LEAST_WAY = 3.0, 0.1
-_SLIGHT = 0.03  # tolerances: a cut that is no higher than f by this may just be rounded
 _QUIET = 0.01  # of a unit: an axis along which the run has moved less has hardly sloped
 
 
@@ -40,8 +39,6 @@ class Locality:
         self._curvatures = np.zeros((2, 1))  # by piece: for steps, and strict
         self._steepest, self._frame = np.abs(centre.jac), geometry.frame
         self._distrusted: Array | None = None
-        # A point whose slope was taken again, and the error of that.
-        self.retaken: tuple[Point, SlopeError | None] = centre, centre.slope_error
 
     def move_to(self, centre: Point, distrusted: Array | None) -> None:
         """Cuts from before the move `distrusted` are to be of no account."""
@@ -96,34 +93,33 @@ class Locality:
         errors = heights[owner] - rows.offsets[own] - slopes.dot(centre.x)
         excused = floor(cuts.sizes[own]) + 2 * self._yardstick.noise * (owner < cuts.groups)
         frame, error = self._geometry.frame, centre.slope_error
-        if centre is self.retaken[0]:
-            error = self.retaken[1]
         drift = np.zeros(len(own)) if error is None else error.over(away)
-        excused += drift + _SLIGHT * self._yardstick.tolerance
+        weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
+        excused += drift / weight  # which is in the units of f
         # From so far uphill that its rounding swamps f here, a cut would be a false wall.
         size = abs(centre.fun) + np.abs(centre.jac).dot(np.abs(centre.x))
         wild = likely(cuts.sizes[own]) > size + self._yardstick.variation
         wild &= owner < cuts.groups
-        errors[wild] = cuts.sizes[own][wild]
+        errors[wild], slopes[wild] = cuts.sizes[own][wild], 0.0
         needed = np.zeros(rows.pieces)
         np.maximum.at(needed, owner, (spread > 0) * -(errors + excused) / (spread + TINY))
         self._curvatures = np.maximum(self._curvatures, needed / t)
         curvature = self._curvatures[int(strict)]
 
-        weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
         eta = _SAFETY * t * curvature[owner] * weight
         eta += _LEAST_ETA / cuts.groups * curvature.any()
         if cuts.elastic:
             errors = _below_own_side(cuts, own, errors, away)
         errors = np.maximum(errors * weight + eta * spread, 0.0)
         slopes *= weight[:, None]
+        tolerance = local_tolerance(self._yardstick, centre, penalty_parameter)
         if (move := self._distrusted) is not None:
             move = frame.moves_in(move)
             back = frame.moves_in(away).dot(move) / move.dot(move)
-            errors += (np.abs(back) > 0.5) * self._yardstick.resolution / NEAR**2
+            errors += (np.abs(back) > 0.5) * tolerance / NEAR**2
         if strict:
             remoteness = np.mean((frame.moves_in(away) / self.near()) ** 2, axis=1)
-            errors += self._yardstick.resolution / cuts.groups * remoteness
+            errors += tolerance / cuts.groups * remoteness
             if error is not None:
                 drift += (
                     _LEAST_WAY
@@ -155,6 +151,18 @@ def _below_own_side(cuts: CutStore, slots: Array, errors: Array, away: Array) ->
         if side in slacks and errors[k] > 0:
             errors[k] = max(errors[k], 2 * slacks[side] - errors[k])
     return errors
+
+
+def local_tolerance(yardstick: Yardstick, centre: Point, penalty_parameter: float) -> float:
+    """A penalty on constraints need only be stationary to a share of itself."""
+    penalty = 0.0 if centre.feasible else penalty_parameter * centre.distance
+    return yardstick.resolution + NEAR**2 * penalty
+
+
+def own_values(cuts: CutStore, slots: Array) -> Array:
+    """Of these cuts, at the points that they are from."""
+    slopes, points = cuts.slopes[slots], cuts.points[slots]
+    return cuts.stated[slots] + np.einsum("ij,ij->i", slopes, points)
 
 
 def as_centre(

@@ -1,5 +1,7 @@
 """Where a fit's model misleads, its success can still be believed."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -108,11 +110,12 @@ def test_timestamps_and_a_column_that_nearly_repeats_others():
     assert result.nfev < 30
 
 
-def test_a_cubic_in_raw_years_from_values():
+@pytest.mark.parametrize("years", [5, 20])
+def test_a_cubic_in_raw_years_from_values(years):
     """Differences along the axes have fewer digits than its columns share."""
     t = np.linspace(-1, 1, 300)
     y = 3 * t**3 + np.random.default_rng(0).normal(0, 0.1, 300)
-    design, least = np.vander(1980 + 20 * t, 4), np.polyfit(t, y, 3, full=True)[1][0] / 2
+    design, least = np.vander(1980 + years * t, 4), np.polyfit(t, y, 3, full=True)[1][0] / 2
     result = fit(lambda x: y - design @ x, np.zeros(4), "squares", None)
     assert result.success and result.fun == pytest.approx(least, rel=1e-5)
 
@@ -184,7 +187,7 @@ def test_large_jumps_are_reported():
     assert result.status == 4 and "noise of about 3.0e-01" in result.message
 
 
-@pytest.mark.parametrize("decades", [7, 9])
+@pytest.mark.parametrize("decades", [7, 9, 11])
 def test_differences_find_a_faint_variable_that_starts_at_zero(decades):
     rng = np.random.default_rng(0)
     even, y = rng.normal(size=(60, 4)), rng.normal(size=60)
@@ -193,3 +196,12 @@ def test_differences_find_a_faint_variable_that_starts_at_zero(decades):
     result = fit(lambda x: y - design @ x, np.zeros(4), "squares", None)
     least = np.linalg.lstsq(even, y, rcond=None)[1][0] / 2
     assert result.success and result.fun == pytest.approx(least, rel=1e-6)
+
+
+def test_a_rate_without_an_amplitude_is_not_sent_to_overflow():
+    times = np.linspace(0, 100, 20)
+
+    def misses(p):
+        return [p[0] * math.exp(p[1] * t) - 3 * math.exp(t / 100) for t in times]
+
+    assert fit(misses, [0, 0.02], "squares", None).x == pytest.approx([3, 0.01], rel=1e-4)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
+from benchmarks.problems.soak import rerun
 from nsopt._model.standings import Standings
 
 from ..oracles import Distance
@@ -122,3 +123,14 @@ def test_tangents_of_a_sphere_s_far_side_do_not_hold_the_steps():
     runs = [solve(Distance(0, 0), x0, constraints=sphere) for x0 in starts]
     assert all(run.success for run in runs)
     assert np.mean([run.nfev for run in runs]) < 50
+
+
+def test_a_saddle_beside_the_minimum_is_no_jump():
+    _, result, _ = rerun(720017, "nonconvex")
+    assert result.success and "noise" not in result.message
+
+
+def test_a_level_objective_does_not_turn_the_frame_along_an_equality():
+    plane = NonlinearConstraint(lambda x: x @ np.sqrt(np.arange(1, 7)), 1, 1)
+    result = solve(Distance(0, 0), np.arange(1.0, 7), "2-point", constraints=plane)
+    assert result.success and result.nfev < 350

@@ -2,7 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.optimize import NonlinearConstraint, least_squares, minimize_scalar
+
+from benchmarks.problems.nonconvex import local_problem_named
+from benchmarks.problems.nonconvex.disguises import Disguise
+from benchmarks.problems.soak import rerun
+from nsopt._local.escape import Escape
+from nsopt._local.floors import floor_from
 
 from ..oracles import Recorder
 from .runs import both_ways, solve, squares
@@ -171,3 +178,67 @@ def test_no_success_where_two_large_exponentials_nearly_cancel(amplitude):
     x0 = [0.382, amplitude + 0.47, -amplitude, 0.0167 - apart, 0.0167 + apart]
     result = solve(squares(misses, jacobian), x0, maxfev=500)
     assert result.fun <= 2e-6 if result.success else result.status in (1, 4)
+
+
+def test_more_than_two_long_valleys_are_taken_in():
+    """The start is at the bottom of all but the longest, which two turns seldom expose."""
+
+    def is_solved(seed):
+        rng = np.random.default_rng(seed)
+        turn = np.linalg.qr(rng.normal(size=(7, 7)))[0]
+        columns = np.array([1, 1e-3, 3e-4, 1e-4, 5e-5, 3e-5, 1e-7])[:, None] * turn
+        x0 = rng.normal(size=7)
+        seen = columns @ x0 + [0.1, 0, 0, 0, 0, 0, 0.05]
+        bowl = squares(lambda x: columns @ x - seen, lambda _: columns)
+        return solve(lambda x: (1 + bowl(x)[0], bowl(x)[1]), x0).fun <= 1 + 1e-4
+
+    assert sum(map(is_solved, range(8))) >= 4
+
+
+def test_a_floor_below_smooth_walls_of_many_steepnesses_is_reached(monkeypatch):
+    """Across the move along x[0] to 1, where the floor is at 1."""
+    rng, heights = np.random.default_rng(0), []
+    walls = np.geomspace(1, 1e-2, 8)[:, None] * np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    columns = block_diag(1, 10 * walls)
+
+    def search(escape, _ways):
+        end = yield np.append(1, 0.1 * rng.normal(size=8))
+        floor = yield from floor_from(escape._state, end, np.eye(9)[0], 1, 2, 1e-12)
+        heights.append(floor.fun - 1)
+        return False
+
+    monkeypatch.setattr(Escape, "search", search)
+    solve(squares(columns.dot, lambda _: columns), np.ones(9), options={"x_scale": 1})
+    assert heights[0] <= 1e-8
+
+
+def test_no_success_beside_a_bottom_that_float32_slopes_cannot_show():
+    problem = local_problem_named("logistic_l1")
+    shown = Disguise(single_precision=True).apply(problem)
+    x0 = problem.x0 * (1 + 0.02 * np.random.default_rng(2).normal(size=3))
+    result = solve(shown.oracle, x0, "2-point", maxfev=1200)
+    assert not result.success or problem.error(result.fun) <= 1e-4
+
+
+def test_a_floor_that_slid_back_to_the_centre_aims_no_ladder():
+    def largest_square(x):
+        return max(x * x), 2 * x * (np.arange(3) == np.abs(x).argmax())
+
+    result = solve(largest_square, [1, 2, 3])
+    assert result.success and result.nfev <= 45
+
+
+@pytest.mark.parametrize(("ripple", "thinness"), [(1e-9, 1e-6), (1e-8, 1e-5)])
+def test_rounding_below_the_tolerance_does_not_end_a_ladder_from_values(ripple, thinness):
+    def rough(u):
+        value = 1 + (u[0] - 1) ** 2 + (u[1] ** 2 - 1) ** 2 + ripple * np.sin(3e8 * u[1])
+        return value, np.zeros(2)
+
+    assert solve(turned(rough, thinness), [0, 0], "2-point").fun <= 1 + 1e-4
+
+
+@pytest.mark.parametrize(
+    "seed", [915170, 916963, 918868], ids=["saddle cancels wall", "rounding", "cubic wall"]
+)
+def test_a_ladder_that_seems_to_level_off_hides_no_saddle(seed):
+    assert not rerun(seed, "values-only-raw")[2].faults
