@@ -95,7 +95,8 @@ class Locality:
         frame, error = self._geometry.frame, centre.slope_error
         drift = np.zeros(len(own)) if error is None else error.over(away)
         weight = np.where(owner < cuts.groups, 1.0, penalty_parameter)
-        excused += drift / weight  # which is in the units of f
+        if error is not None:  # nor do differences resolve less than f's rounding
+            excused += (drift + self._yardstick.rounding) / weight
         # From so far uphill that its rounding swamps f here, a cut would be a false wall.
         size = abs(centre.fun) + np.abs(centre.jac).dot(np.abs(centre.x))
         wild = likely(cuts.sizes[own]) > size + self._yardstick.variation
