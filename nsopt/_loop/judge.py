@@ -70,7 +70,9 @@ class Judge:
     def _after_progress(self, state: State, call: Call) -> Ending | None:
         best, gap = state.standings.best, self._stepper.test.gap
         distance = gap if best.feasible else best.violation
-        if call.target.role is not Role.GLANCE:
+        # A local test limits its own probes, which could use up all the patience.
+        role = call.target.role
+        if role is not Role.GLANCE and (self._options.convex or role is not Role.PROBE):
             self._progress.observe(state, distance, self._informative(state, call))
         if self._reporter.progress(gap, call.iterated):
             return Ending(Cause.CALLBACK)
