@@ -10,11 +10,13 @@ from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint
 
 from benchmarks.problems.classic import chained_lq
+from benchmarks.problems.field import build
 from nsopt import minimize_nonsmooth
 from nsopt._master.basis import Basis
 from nsopt._master.data import Accuracy, Box, Rows
 from nsopt._master.dual.ascent import ascend
 from nsopt._master.dual.shortcut import shortcut
+from nsopt._master.dual.simplex import walk_on_simplex
 from nsopt._master.level import Level, level_step
 from nsopt._master.problem import Effort, Known, Master, Workspace
 from nsopt._master.solve import MAX_PASSES, solve_in_basis, solve_master
@@ -190,6 +192,19 @@ def test_the_shortcut_draws_back_from_newton_steps_that_free_variables():
             assert_allclose(step.x, expected.x, atol=1e-3)
             answered += 1
     assert answered >= 15
+
+
+def test_the_shortcut_does_not_work_on_a_whole_crowd_of_rows(monkeypatch):
+    sizes = []
+
+    def walk(hessian, gradient, weights):
+        sizes.append(len(weights))
+        return walk_on_simplex(hessian, gradient, weights)
+
+    monkeypatch.setattr("nsopt._master.dual.shortcut.walk_on_simplex", walk)
+    problem = build("fir_201").form()
+    assert problem.solve(options={"maxfev": 7}).nfev == 7
+    assert 0 < max(sizes) <= 4 * len(problem.x0)
 
 
 def _crowded(seed):

@@ -109,7 +109,8 @@ def shortcut(
         weights[working] = moved / total
         if level is not None:
             t = level.clamped(t * total)
-        spare *= 2
+        # Of a crowd of rows most would leave again, at a pivot each.
+        spare = 2 * (min(spare, used) if many else spare)
     return None, best
 
 
