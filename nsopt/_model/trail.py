@@ -8,16 +8,22 @@ _SPACING = 1.15  # between the call counts of the points kept, so that they are 
 
 class Trail:
     def __init__(self, origin: Point) -> None:
-        self._calls, self._marks = 0, [(1, origin)]
+        self.calls, self._marks, self._values = 0, [(1, origin)], [origin.fun]
 
     @property
     def earlier(self) -> Point:
         """The best point before the last third or so of the calls."""
         return self._marks[0][1]
 
+    @property
+    def late_change(self) -> float:
+        """Of the best value, over the last half of the calls."""
+        return abs(self._values[self.calls // 2] - self._values[-1])
+
     def observe(self, best: Point) -> None:
-        self._calls += 1
-        if self._calls >= _SPACING * self._marks[-1][0]:
-            self._marks.append((self._calls, best))
-            while self._marks[1][0] <= _EARLIER * self._calls:
+        self.calls += 1
+        self._values.append(best.fun)
+        if self.calls >= _SPACING * self._marks[-1][0]:
+            self._marks.append((self.calls, best))
+            while self._marks[1][0] <= _EARLIER * self.calls:
                 del self._marks[0]

@@ -44,6 +44,7 @@ class Yardstick:
         self.large = len(origin.x) > MAX_SUSPICIOUS
         # Long steps among the kinks of sparse rows are dear, so none is tried before then.
         self.awaits_settling = self.lenient = False
+        self._flat = min(self._tol, _FINE)  # of the first slope: what counts as vanished
         self.first_radius = max(1.0, math.sqrt(origin.x.dot(origin.x)))
         self.first_slope = float(
             np.linalg.norm(origin.jac) or np.linalg.norm(steepness) or 1.0
@@ -135,12 +136,16 @@ class Yardstick:
 
         Among k kinks a slope vanishes only after k calls, whose steps cost k^3 each. So
         the run is lenient once the last third of its calls has gained next to nothing.
+        A loose `tol` on the slope can hide any gain, so that takes half of the calls.
         """
         gain = abs(self.trail.earlier.fun - self._measured.fun)
         settled = gain <= _LENIENCY * self.requested
         self.awaits_settling = known > FEW_KINKS and (slope_falls or not settled)
-        if (lenient := settled and learnt + known > FEW_KINKS) != self.lenient:
-            self.lenient, self._radius = lenient, None
+        lenient = settled and learnt + known > FEW_KINKS
+        long_settled = lenient and self.trail.late_change <= self.requested
+        flat = self._tol if long_settled else min(self._tol, _FINE)
+        if (lenient, flat) != (self.lenient, self._flat):
+            self.lenient, self._flat, self._radius = lenient, flat, None
             self.resolve(self.rounding)
 
     def extent(self, x: Array) -> float:
@@ -157,14 +162,13 @@ class Yardstick:
         """How far off a minimiser may be, in the geometry's norm.
 
         After a short journey, it is so long that the slope must have nearly vanished.
-        So it is under a loose `tol`, which would hide more valleys, unless it is lenient.
+        So it is under a loose `tol`, which would hide more valleys, until f has settled.
         """
         geometry = self._geometry
         if geometry.frame is not self._frame:
             self._reframe()
         if self._radius is None:
-            flat = self._tol if self.lenient else min(self._tol, _FINE)
-            slope = max(flat, 1e-9) * self.weighed_slope
+            slope = max(self._flat, 1e-9) * self.weighed_slope
             least = self.strict_tolerance / slope if slope else self.first_radius
             least = min(least, 1e3 * self.reach / geometry.lengths.min())
             journeys = 1.0 if self.lenient else _RADIUS_FACTOR

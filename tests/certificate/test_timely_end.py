@@ -65,7 +65,7 @@ def test_a_long_plateau_among_hundreds_of_kinks_is_no_success(seed, calls):
     assert_right_or_unfinished(result, case.f_star, 2e-6 * case.truth.scale)
 
 
-@pytest.mark.parametrize("seed", [285, 312, 338, 385, 393, 758])
+@pytest.mark.parametrize("seed", [285, 312, 338, 385, 393, 758, 950055])
 def test_a_plateau_before_a_valley_or_a_chain_is_no_success(seed):
     """The value settles early, far above the minimum."""
     case = build_case(seed, "long")
