@@ -171,6 +171,7 @@ class Yardstick:
             slope = max(self._flat, 1e-9) * self.weighed_slope
             least = self.strict_tolerance / slope if slope else self.first_radius
             least = min(least, 1e3 * self.reach / geometry.lengths.min())
-            journeys = 1.0 if self.lenient else _RADIUS_FACTOR
+            # Under a loose `tol` on the slope, only the journey guards against a chain.
+            journeys = 1.0 if self.lenient and self._flat <= _FINE else _RADIUS_FACTOR
             self._radius = max(journeys * geometry.distance(self._moved), least)
         return self._radius

@@ -50,7 +50,7 @@ def test_a_loose_tol_widens_the_radius_until_f_has_settled_among_kinks(
     loose, fine = (_after(values, np.ones(300), tol) for tol in (1e-3, 1e-6))
     loose.note_kinks(kinks, 0, slope_falls=False)
     ratio = loose.radius() / fine.radius()
-    assert ratio == pytest.approx(1 / 3) if narrows else ratio > 100
+    assert ratio == pytest.approx(1.0) if narrows else ratio > 100
 
 
 @pytest.mark.parametrize(
