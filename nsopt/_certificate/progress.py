@@ -31,8 +31,8 @@ class ProgressWatch:
         """A call is `informative` if its cuts changed the model beyond rounding, or the
         method knowingly stepped away from the best point.
         """
-        value = state.standings.f_best
-        if value < self._value - 0.1 * state.yardstick.tolerance or gap < 0.9 * self._gap:
+        value, tolerance = state.standings.f_best, state.yardstick.strict_tolerance
+        if value < self._value - 0.1 * tolerance or gap < 0.9 * self._gap:
             refuted = self._value - value > self._gap  # f fell by more than that gap
             self._gap = gap if refuted else min(gap, self._gap)
             self._value = min(value, self._value)

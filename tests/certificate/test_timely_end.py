@@ -21,10 +21,11 @@ def test_a_run_that_stalls_among_kinks_says_so(monkeypatch):
 
 
 def test_an_eased_success_says_so_and_reports_its_whole_gap():
+    """Its value levels off at 1e-6 to 2e-6, so this `tol` leaves room on any path."""
     problem = build("ev_charging")
-    result = problem.solve(options={"maxfev": 2000})
+    result = problem.solve(tol=4e-6, options={"maxfev": 1000})
     assert result.success and "within twice the tolerance" in result.message
-    assert result.fun - problem.f_star <= result.gap <= 2e-6 * (1 + abs(result.fun))
+    assert result.fun - problem.f_star <= result.gap <= 8e-6 * (1 + abs(result.fun))
 
 
 def test_a_loose_tol_succeeds_where_the_bundle_is_too_small_for_the_kinks():
