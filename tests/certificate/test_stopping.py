@@ -132,7 +132,7 @@ def test_an_infimum_that_is_not_attained_is_approached(method, oracle):
 
 def test_a_gap_that_a_lower_value_outdated_does_not_hide_later_progress():
     def state(value):
-        return Mock(standings=Mock(f_best=value), yardstick=Mock(tolerance=1e-3))
+        return Mock(standings=Mock(f_best=value), yardstick=Mock(strict_tolerance=1e-3))
 
     watch = ProgressWatch(1e-6)
     for value, gap in (100.0, 0.1), (0.0, 50.0), (0.0, 20.0):
